@@ -1,0 +1,26 @@
+/** A run of bytes, named by its SHA-256 in lower-case hex. */
+export interface Content {
+  readonly hash: string
+  readonly size: number
+}
+
+/** A file's bytes, with the compressed forms that were worth keeping. */
+export interface Blob extends Content {
+  readonly br?: Content
+  readonly gzip?: Content
+}
+
+export interface FileEntry extends Blob {
+  /** The whole `Content-Type` value. */
+  readonly type: string
+}
+
+/** By path: in Unicode NFC, without a leading slash, as in `docs/index.html`. */
+export type Files = ReadonlyMap<string, FileEntry>
+
+/** Something that a site's owner should know of a deploy. `line` is 0 when it concerns the whole file. */
+export interface Warning {
+  readonly file: string
+  readonly line: number
+  readonly message: string
+}
