@@ -1,0 +1,33 @@
+import { formatBytes } from '../site/bytes.ts'
+import type { Limits } from '../site/limits.ts'
+import { Refusal } from '../site/refusal.ts'
+import { quoted } from './file-path.ts'
+
+/** Counts a deploy's files as they are announced, so that it is refused before the bytes past a limit are read. */
+export class Tally {
+  readonly #limits: Limits
+  #files = 0
+  #bytes = 0
+
+  constructor(limits: Limits) {
+    this.#limits = limits
+  }
+
+  /** Throws `PayloadTooLarge`, naming the file and the limit. */
+  add(path: string, size: number): void {
+    const { files, fileBytes, siteBytes, ruleFileBytes } = this.#limits
+    this.#files += 1
+    this.#bytes += size
+    if (size > fileBytes)
+      refuse(path, `is ${formatBytes(size)}, past the limit of ${formatBytes(fileBytes)} for one file`)
+    if (size > ruleFileBytes && (path === '_redirects' || path === '_headers')) {
+      refuse(path, `is ${formatBytes(size)}, past the limit of ${formatBytes(ruleFileBytes)} for a file of rules`)
+    }
+    if (this.#files > files) refuse(path, `takes the site past the limit of ${files.toLocaleString('en')} files`)
+    if (this.#bytes > siteBytes) refuse(path, `takes the site past the limit of ${formatBytes(siteBytes)} in all`)
+  }
+}
+
+function refuse(path: string, problem: string): never {
+  throw new Refusal('PayloadTooLarge', `${quoted(path)} ${problem}`)
+}
