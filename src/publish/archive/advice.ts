@@ -1,0 +1,32 @@
+import type { Warning } from '../../site/files.ts'
+import { quoted } from '../file-path.ts'
+
+const GIT_FOLDER = /^(.*?\/)??\.git(?=\/)/s
+const ENV_FILE = /(^|\/)\.env(\.(?!(example|sample|template)$)[^/]*)?$/
+const MAX_SECRET_WARNINGS = 10
+
+/** Warnings for the usual slips in packing a site. The files are published as they came. */
+export function adviceOn(paths: readonly string[]): Warning[] {
+  return [...loneFolder(paths), ...secrets(paths)]
+}
+
+function loneFolder(paths: readonly string[]): Warning[] {
+  const [folder = ''] = paths[0]?.split('/') ?? []
+  // A site that only proves who owns its domain is meant to look like this.
+  if (folder === '.well-known' || !paths.every((path) => path.startsWith(`${folder}/`))) return []
+  const message =
+    `The archive's only top entry is the folder ${quoted(folder)}, so the site's root is empty. ` +
+    'Pack what is inside the folder instead, as in: tar -czf site.tar.gz -C FOLDER .'
+  return [{ file: folder, line: 0, message }]
+}
+
+function secrets(paths: readonly string[]): Warning[] {
+  const found = new Map<string, string>()
+  for (const path of paths) {
+    if (found.size === MAX_SECRET_WARNINGS) break
+    const git = GIT_FOLDER.exec(path)?.[0]
+    if (git) found.set(git, "This .git folder is now public, with the repository's whole history")
+    else if (ENV_FILE.test(path)) found.set(path, 'This .env file is now public, with any secrets in it')
+  }
+  return Array.from(found, ([file, risk]) => ({ file, line: 0, message: `${risk}. Deploy again without it` }))
+}

@@ -1,0 +1,128 @@
+import { formatBytes } from '../../site/bytes.ts'
+import type { Warning } from '../../site/files.ts'
+import type { Limits } from '../../site/limits.ts'
+import { Refusal } from '../../site/refusal.ts'
+import { isAbsolute, namesIn, quoted, sitePath } from '../file-path.ts'
+import type { Piece, Spool } from '../spool.ts'
+import { Tally } from '../tally.ts'
+import { type Entry, invalid, pacer } from './entry.ts'
+import { type Folder, follow, type Leaf, Tree } from './tree.ts'
+
+/** What macOS adds beside the files it packs. */
+const LITTER = /(^|\/)(__MACOSX|\.DS_Store|\._[^/]*)(\/|$)/
+const MAX_TARGET_LENGTH = 1024
+const MAX_LEFT_OUT_WARNINGS = 50
+const STEPS_PER_ENTRY = 16
+
+/** Leaves room for a folder beside every file, and for the companion that macOS gives both. */
+export function maxEntries(limits: Limits): number {
+  return 4 * limits.files + 1000
+}
+
+/** Turns an archive's entries into a site's files, within the limits. */
+export class Collector {
+  readonly #spool: Pick<Spool, 'append'>
+  readonly #limits: Limits
+  readonly #tally: Tally
+  readonly #tree: Tree
+  readonly #pace = pacer()
+  readonly #files = new Map<string, Piece>()
+  readonly #warnings: Warning[] = []
+  #leftOut = 0
+  #entries = 0
+  #litterBytes = 0
+  #steps = 0
+
+  constructor(spool: Pick<Spool, 'append'>, limits: Limits) {
+    this.#spool = spool
+    this.#limits = limits
+    this.#tally = new Tally(limits)
+    this.#tree = new Tree(maxEntries(limits))
+  }
+
+  async add(entry: Entry): Promise<void> {
+    await this.#pace()
+    if (++this.#entries > maxEntries(this.#limits)) {
+      throw tooLarge(entry.name, `${maxEntries(this.#limits).toLocaleString('en')} entries`)
+    }
+    // The archive's own root, as `./` or `/`.
+    if (entry.kind === 'folder' && namesIn(entry.name).length === 0) return
+    const path = sitePath(entry.name, 'InvalidArchive')
+    if (LITTER.test(path)) return this.#discard(path, entry)
+
+    switch (entry.kind) {
+      case 'file':
+        this.#tally.add(path, entry.size)
+        return this.#tree.put(path, { kind: 'file', piece: await this.#spool.append(entry.content) })
+      case 'hardlink':
+        return this.#tree.put(path, this.#original(path, entry.target))
+      case 'symlink':
+        if (entry.target.length > MAX_TARGET_LENGTH) throw tooLarge(path, `${MAX_TARGET_LENGTH} characters for a link`)
+        return this.#tree.put(path, { kind: 'link', target: entry.target.normalize('NFC') })
+      case 'special':
+        return this.#leaveOut(path, 'it is a device or a pipe, not a file')
+    }
+  }
+
+  /** The files, with a copy for whatever a symbolic link leads to. */
+  async finish(): Promise<{ files: Map<string, Piece>; warnings: Warning[] }> {
+    await this.#gather(this.#tree.root, '', new Set(), false)
+    const unlisted = this.#leftOut - this.#warnings.length
+    if (unlisted > 0) this.#warnings.push({ file: '.', line: 0, message: `${unlisted} more entries were left out` })
+    return { files: this.#files, warnings: this.#warnings }
+  }
+
+  async #discard(path: string, entry: Entry): Promise<void> {
+    if (entry.kind !== 'file') return
+    this.#litterBytes += entry.size
+    if (this.#litterBytes > this.#limits.siteBytes) throw tooLarge(path, formatBytes(this.#limits.siteBytes))
+    for await (const _ of entry.content) await this.#pace()
+  }
+
+  /** A hard link names an earlier entry, from the archive's root. */
+  #original(path: string, target: string): Leaf {
+    const original = isAbsolute(target) ? undefined : this.#tree.get(namesIn(target).join('/').normalize('NFC'))
+    if (!original || original.kind === 'folder') {
+      throw invalid(`${quoted(path)} is a hard link to ${quoted(target)}, which is not a file in the archive`)
+    }
+    if (original.kind === 'file') this.#tally.add(path, original.piece.size)
+    return original
+  }
+
+  async #gather(folder: Folder, prefix: string, above: Set<Folder>, isCopy: boolean): Promise<void> {
+    above.add(folder)
+    for (const [name, child] of folder.children) {
+      await this.#pace()
+      const path = prefix + name
+      const copied = isCopy || child.kind === 'link'
+      // A copy's path is new, and may be too long.
+      if (copied) this.#step(sitePath(path, 'InvalidArchive'))
+      const node = child.kind === 'link' ? follow(folder, child.target, () => this.#step(path)) : child
+
+      if (typeof node === 'string' || (node.kind === 'folder' && above.has(node))) {
+        const link = child.kind === 'link' ? `it is a link to ${quoted(child.target)}, which` : 'it'
+        this.#leaveOut(path, `${link} ${typeof node === 'string' ? node : 'leads in a loop'}`)
+      } else if (node.kind === 'folder') {
+        await this.#gather(node, `${path}/`, above, copied)
+      } else {
+        if (copied) this.#tally.add(path, node.piece.size)
+        this.#files.set(path, node.piece)
+      }
+    }
+    above.delete(folder)
+  }
+
+  /** Links to folders of links multiply, also where they end in no file for the tally to count. */
+  #step(path: string): void {
+    const limit = STEPS_PER_ENTRY * maxEntries(this.#limits)
+    if (++this.#steps > limit) throw tooLarge(path, `${limit.toLocaleString('en')} steps along links`)
+  }
+
+  #leaveOut(file: string, reason: string): void {
+    if (++this.#leftOut <= MAX_LEFT_OUT_WARNINGS) this.#warnings.push({ file, line: 0, message: `Left out: ${reason}` })
+  }
+}
+
+function tooLarge(name: string, limit: string): Refusal {
+  return new Refusal('PayloadTooLarge', `${quoted(name)} takes the archive past the limit of ${limit}`)
+}

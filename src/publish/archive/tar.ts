@@ -1,0 +1,151 @@
+import { isUtf8 } from 'node:buffer'
+import { extract } from 'tar-stream'
+import { formatBytes } from '../../site/bytes.ts'
+import { Refusal } from '../../site/refusal.ts'
+import { quoted } from '../file-path.ts'
+import { type Entry, invalid, pacer } from './entry.ts'
+
+/** The parts of tar-stream's header that are used, as they really are. */
+interface Header {
+  readonly name: string
+  readonly linkname: string | null
+  readonly type: string | null
+  readonly size: number
+  /** Where the content starts. */
+  readonly byteOffset: number
+  readonly pax: Record<string, string> | null
+}
+
+/** Latin-1 keeps a name's bytes, which may or may not be UTF-8. tar-stream's types don't list its options. */
+const PARSER_OPTIONS: object = { filenameEncoding: 'latin1', allowUnknownFormat: true }
+const BLOCK_BYTES = 512
+const END_MARKER = Buffer.alloc(2 * BLOCK_BYTES)
+/** Headers and padding between two entries, or after the last. They compress to nothing, and belong to no file. */
+const MAX_GAP_BYTES = 2 * 1024 ** 2
+const MAX_PAX_FIELDS = 256
+/** The parser handles what it is given in one go. */
+const SLICE_BYTES = 16 * 1024
+
+/** The entries of a tar. Ends only if the archive is whole. Throws only `Refusal`. */
+export async function* tarEntries(source: AsyncIterable<Uint8Array>, maxOverheadBytes: number): AsyncGenerator<Entry> {
+  const parser = extract(PARSER_OPTIONS)
+  const meter = new Meter(maxOverheadBytes)
+  feed(parser, meter.slices(source)).catch((error) => parser.destroy(error))
+
+  let place = 'before its first entry'
+  try {
+    for await (const stream of parser) {
+      const header = stream.header as unknown as Header
+      const entry = entryOf(header, stream)
+      meter.expect(header.byteOffset, entry.kind === 'file' ? entry.size : 0)
+      place = `after ${quoted(entry.name)}`
+      yield entry
+      if (entry.kind !== 'file') stream.resume()
+    }
+  } catch (error) {
+    throw refusalOf(error, place)
+  } finally {
+    parser.destroy()
+  }
+  // The parser is content with a tar that stops between two entries.
+  if (!meter.sawEndMarker) throw invalid(`The archive is cut short ${place}`)
+}
+
+async function feed(parser: ReturnType<typeof extract>, slices: AsyncIterable<Uint8Array>): Promise<void> {
+  let resume = (): void => {}
+  parser.on('drain', () => resume()).on('close', () => resume())
+  const pace = pacer()
+  for await (const slice of slices) {
+    if (parser.destroyed) return
+    if (!parser.write(slice)) {
+      await new Promise<void>((resolve) => {
+        resume = resolve
+      })
+    }
+    await pace()
+  }
+  parser.end(undefined)
+}
+
+/** Watches the bytes of a tar that are no file's content. */
+class Meter {
+  readonly #maxOverheadBytes: number
+  #passed = 0
+  #contentBytes = 0
+  #entryEnd = 0
+  #tail: Uint8Array = new Uint8Array()
+
+  constructor(maxOverheadBytes: number) {
+    this.#maxOverheadBytes = maxOverheadBytes
+  }
+
+  expect(offset: number, size: number): void {
+    this.#contentBytes += size
+    this.#entryEnd = offset + Math.ceil(size / BLOCK_BYTES) * BLOCK_BYTES
+  }
+
+  get sawEndMarker(): boolean {
+    return this.#passed - this.#entryEnd >= END_MARKER.length && END_MARKER.equals(this.#tail)
+  }
+
+  async *slices(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of source) {
+      for (let start = 0; start < chunk.length; ) {
+        if (this.#passed - this.#entryEnd > MAX_GAP_BYTES) throw tooMuchOverhead(MAX_GAP_BYTES, 'in one place')
+        if (this.#passed - this.#contentBytes > this.#maxOverheadBytes)
+          throw tooMuchOverhead(this.#maxOverheadBytes, 'in all')
+        const slice = chunk.subarray(start, start + Math.max(SLICE_BYTES, this.#entryEnd - this.#passed))
+        start += slice.length
+        this.#passed += slice.length
+        yield slice
+      }
+      this.#tail = Buffer.concat([this.#tail, chunk.subarray(-END_MARKER.length)]).subarray(-END_MARKER.length)
+    }
+  }
+}
+
+function tooMuchOverhead(limit: number, where: string): Refusal {
+  return new Refusal(
+    'PayloadTooLarge',
+    `The archive's headers and padding pass the limit of ${formatBytes(limit)} ${where}`,
+  )
+}
+
+function entryOf({ type, size, pax, ...header }: Header, stream: AsyncIterable<unknown>): Entry {
+  const name = pax?.['GNU.sparse.name'] || pax?.path || decodeName(header.name)
+  const fields = Object.keys(pax ?? {})
+  if (fields.length > MAX_PAX_FIELDS) {
+    throw new Refusal('PayloadTooLarge', `${quoted(name)} is past the limit of ${MAX_PAX_FIELDS} pax fields`)
+  }
+  if (type === null || fields.some((field) => field.startsWith('GNU.sparse.'))) {
+    throw invalid(
+      `${quoted(name)} is a sparse file or another special entry. Pack with tar --format=ustar or without --sparse`,
+    )
+  }
+  if (type === 'file' || type === 'contiguous-file')
+    return { kind: 'file', name, size, content: contentOf(stream, name) }
+  if (type === 'directory') return { kind: 'folder', name }
+  if (size > 0) throw invalid(`The archive is damaged: ${quoted(name)} is not a file, yet has content`)
+  if (type !== 'link' && type !== 'symlink') return { kind: 'special', name }
+  const target = pax?.linkpath || decodeName(header.linkname ?? '')
+  return { kind: type === 'link' ? 'hardlink' : 'symlink', name, target }
+}
+
+function decodeName(latin1: string): string {
+  const bytes = Buffer.from(latin1, 'latin1')
+  return isUtf8(bytes) ? bytes.toString() : latin1
+}
+
+async function* contentOf(stream: AsyncIterable<unknown>, name: string): AsyncGenerator<Uint8Array> {
+  try {
+    yield* stream as AsyncIterable<Uint8Array>
+  } catch (error) {
+    throw refusalOf(error, `at ${quoted(name)}`)
+  }
+}
+
+function refusalOf(error: unknown, place: string): Refusal {
+  if (error instanceof Refusal) return error
+  const cutShort = error instanceof Error && error.message === 'Unexpected end of data'
+  return invalid(`The archive is ${cutShort ? 'cut short' : 'damaged'} ${place}`, error)
+}
