@@ -1,0 +1,180 @@
+import { lru } from 'tiny-lru'
+import { FrequencySketch, MAX_FREQUENCY } from './frequency.ts'
+import type { ObjectRef } from './types.ts'
+
+export interface HotOptions {
+  maxBytes: number
+  maxCount: number
+  /** Counted from when an object enters memory. */
+  ttlMs?: number
+}
+
+const WINDOW_SHARE = 0.05
+const OBJECT_SHARE = 1 / 8
+const MAX_OBJECT_BYTES = 4 * 1024 * 1024
+
+interface Entry {
+  ref: ObjectRef
+  bytes: Buffer
+  hash: number
+  expiresAt: number
+}
+
+/** A recency list that knows its weight in bytes, which `tiny-lru` doesn't count. */
+class Segment {
+  readonly entries = lru<Entry>(0)
+  readonly maxBytes: number
+  readonly maxCount: number
+  bytes = 0
+
+  constructor(maxBytes: number, maxCount: number) {
+    this.maxBytes = maxBytes
+    this.maxCount = maxCount
+  }
+
+  add(entry: Entry): void {
+    this.entries.set(entry.ref.key, entry)
+    this.bytes += entry.bytes.length
+  }
+
+  delete(key: string): void {
+    this.bytes -= this.entries.peek(key)?.bytes.length ?? 0
+    this.entries.delete(key)
+  }
+
+  /** The least recent entries that must go for `entry` to fit. Undefined if it never would. */
+  displacedBy(entry: Entry): Entry[] | undefined {
+    if (entry.bytes.length > this.maxBytes || this.maxCount < 1) return undefined
+    const displaced: Entry[] = []
+    let excess = this.bytes + entry.bytes.length - this.maxBytes
+    for (let item = this.entries.first; item; item = item.next) {
+      if (excess <= 0 && this.entries.size - displaced.length < this.maxCount) break
+      displaced.push(item.value)
+      excess -= item.value.bytes.length
+    }
+    return displaced
+  }
+}
+
+/**
+ * Objects in memory, admitted by frequency (W-TinyLFU). A newcomer waits in a small window, and moves on to
+ * the main segment only if it is asked for more often than what it would push out. So a crawler, which asks
+ * for everything once, churns the window and nothing else.
+ */
+export class HotTier {
+  readonly #window: Segment
+  readonly #main: Segment
+  readonly #sketch: FrequencySketch
+  readonly #ttlMs: number
+  readonly #maxObjectBytes: number
+  #evictions = 0
+
+  constructor({ maxBytes, maxCount, ttlMs = 0 }: HotOptions) {
+    this.#window = new Segment(Math.floor(maxBytes * WINDOW_SHARE), Math.floor(maxCount * WINDOW_SHARE))
+    this.#main = new Segment(maxBytes - this.#window.maxBytes, maxCount - this.#window.maxCount)
+    this.#sketch = new FrequencySketch(Math.min(maxCount, maxBytes / 4096))
+    this.#ttlMs = ttlMs
+    this.#maxObjectBytes = maxBytes > 0 && maxCount > 0 ? Math.min(maxBytes * OBJECT_SHARE, MAX_OBJECT_BYTES) : -1
+  }
+
+  /** Whether an object of this size is within its fair share. */
+  accepts(size: number): boolean {
+    return size <= this.#maxObjectBytes
+  }
+
+  get(ref: ObjectRef): Buffer | undefined {
+    const entry = this.#main.entries.get(ref.key) ?? this.#window.entries.get(ref.key)
+    if (!entry || !this.#answers(entry, ref)) return undefined
+    this.#sketch.record(entry.hash)
+    return entry.bytes
+  }
+
+  has(ref: ObjectRef): boolean {
+    const entry = this.#main.entries.peek(ref.key) ?? this.#window.entries.peek(ref.key)
+    return entry !== undefined && this.#answers(entry, ref)
+  }
+
+  /** Counts a request that missed, and keeps the object if it earns a place. */
+  offer(ref: ObjectRef, bytes: Buffer): void {
+    this.#sketch.record(hashOf(ref))
+    if (this.has(ref)) return
+    const entry = this.#replace(ref, bytes)
+    const displaced = this.#window.displacedBy(entry)
+    if (displaced) {
+      for (const candidate of displaced) {
+        this.#window.delete(candidate.ref.key)
+        this.#contest(candidate)
+      }
+      this.#window.add(entry)
+    } else {
+      this.#contest(entry)
+    }
+  }
+
+  /** Keeps an object that is expected to be popular, and has had no chance to show it. */
+  insert(ref: ObjectRef, bytes: Buffer): void {
+    const entry = this.#replace(ref, bytes)
+    const displaced = this.#main.displacedBy(entry)
+    if (displaced) this.#admit(entry, displaced)
+  }
+
+  /** Whether `insert` would push nothing out. */
+  hasRoomFor(size: number): boolean {
+    return this.#main.bytes + size <= this.#main.maxBytes && this.#main.entries.size < this.#main.maxCount
+  }
+
+  delete(key: string): void {
+    this.#window.delete(key)
+    this.#main.delete(key)
+  }
+
+  /** Every object held, the most popular last. */
+  refs(): ObjectRef[] {
+    return [...this.#window.entries.values(), ...this.#main.entries.values()]
+      .filter((entry) => entry !== undefined)
+      .sort((a, b) => this.#worth(a) - this.#worth(b))
+      .map((entry) => entry.ref)
+  }
+
+  usage(): { items: number; bytes: number; evictions: number } {
+    return {
+      items: this.#window.entries.size + this.#main.entries.size,
+      bytes: this.#window.bytes + this.#main.bytes,
+      evictions: this.#evictions,
+    }
+  }
+
+  #answers(entry: Entry, ref: ObjectRef): boolean {
+    return entry.ref.sha256 === ref.sha256 && !this.#expired(entry)
+  }
+
+  #expired(entry: Entry): boolean {
+    return this.#ttlMs > 0 && entry.expiresAt <= Date.now()
+  }
+
+  #worth(entry: Entry): number {
+    return this.#expired(entry) ? 0 : this.#sketch.estimate(entry.hash)
+  }
+
+  #replace(ref: ObjectRef, bytes: Buffer): Entry {
+    this.delete(ref.key)
+    return { ref, bytes, hash: hashOf(ref), expiresAt: Date.now() + this.#ttlMs }
+  }
+
+  #contest(candidate: Entry): void {
+    const displaced = this.#main.displacedBy(candidate)
+    const worth = this.#worth(candidate)
+    const cost = displaced?.reduce((sum, entry) => sum + this.#worth(entry), 0) ?? 0
+    // Counts stop at a ceiling, so one that reached it wins: else yesterday's favourites would never leave.
+    if (displaced && (worth > cost || cost === 0 || worth === MAX_FREQUENCY)) this.#admit(candidate, displaced)
+    else this.#evictions++
+  }
+
+  #admit(entry: Entry, displaced: Entry[]): void {
+    for (const victim of displaced) this.#main.delete(victim.ref.key)
+    this.#evictions += displaced.length
+    this.#main.add(entry)
+  }
+}
+
+const hashOf = (ref: ObjectRef): number => Number.parseInt(ref.sha256.slice(0, 7), 16)

@@ -1,0 +1,133 @@
+import { Agent as HttpAgent } from 'node:http'
+import { Agent as HttpsAgent } from 'node:https'
+import { Readable } from 'node:stream'
+import type * as Sdk from '@aws-sdk/client-s3'
+import { onAbort, untilAborted } from './abort.ts'
+import { reasonOf, StorageUnavailable } from './errors.ts'
+import type { S3Options } from './s3-store.ts'
+
+const DEFAULT_TIMEOUT_MS = 4000
+const MAX_SOCKETS = 512
+
+type Request<T> = (s3: Sdk.S3, options: { abortSignal?: AbortSignal }) => Promise<T>
+
+interface Clients {
+  prompt: Sdk.S3
+  patient: Sdk.S3
+}
+
+/** Calls to one bucket with every wait bounded. Each failure is a `StorageUnavailable` around the SDK's error. */
+export class S3Connection {
+  readonly #options: S3Options
+  readonly #timeoutMs: number
+  #clients: Promise<Clients> | undefined
+
+  constructor(options: S3Options) {
+    this.#options = options
+    this.#timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS
+  }
+
+  /** One deadline covers credentials, the wait for a socket, retries and the head of the answer. */
+  async ask<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
+    const { prompt } = await this.#connect()
+    const call = new AbortController()
+    const timer = setTimeout(() => call.abort(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs)
+    const stopListening = onAbort(signal, () => call.abort())
+    try {
+      return await untilAborted(request(prompt, { abortSignal: call.signal }), call.signal)
+    } catch (error) {
+      throw signal?.aborted ? signal.reason : this.unavailable(error)
+    } finally {
+      clearTimeout(timer)
+      stopListening()
+    }
+  }
+
+  /** For uploads and upkeep, which may take as long as bytes keep moving. They have sockets of their own. */
+  async work<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
+    const { patient } = await this.#connect()
+    try {
+      return await request(patient, { abortSignal: signal })
+    } catch (error) {
+      throw signal?.aborted ? signal.reason : this.unavailable(error)
+    }
+  }
+
+  /** Fails a body that stalls. Only time spent waiting for S3 counts, so a slow reader is no stall. */
+  watch(body: Readable): Readable {
+    const chunks = body.on('error', () => {})[Symbol.asyncIterator]()
+    const fail = (error: unknown): void => void watched.destroy(this.unavailable(error))
+    const watched: Readable = new Readable({
+      read: () => {
+        const timer = setTimeout(() => fail(new Error(`stalled for ${this.#timeoutMs} ms`)), this.#timeoutMs)
+        chunks
+          .next()
+          .finally(() => clearTimeout(timer))
+          .then(({ done, value }) => watched.push(done ? null : value), fail)
+      },
+      destroy: (error, done) => {
+        body.destroy()
+        done(error)
+      },
+    })
+    return watched
+  }
+
+  unavailable(cause: unknown): StorageUnavailable {
+    return new StorageUnavailable(`The S3 bucket ${this.#options.bucket} ${diagnose(cause)}`, { cause })
+  }
+
+  close(): void {
+    this.#clients?.then(
+      ({ prompt, patient }) => {
+        prompt.destroy()
+        patient.destroy()
+      },
+      () => {},
+    )
+  }
+
+  #connect(): Promise<Clients> {
+    this.#clients ??= createClients(this.#options, this.#timeoutMs)
+    return this.#clients
+  }
+}
+
+async function createClients(options: S3Options, timeoutMs: number): Promise<Clients> {
+  // The SDK is pinned to a release that supports Node 20, so its notice about later ones is noise.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
+  const { S3 } = await import('@aws-sdk/client-s3')
+  const pool = { keepAlive: true, maxSockets: MAX_SOCKETS }
+  const create = (timeouts: { connectionTimeout?: number; socketTimeout?: number }): Sdk.S3 =>
+    new S3({
+      region: options.region ?? process.env.AWS_REGION ?? 'us-east-1',
+      endpoint: options.endpoint,
+      forcePathStyle: options.forcePathStyle,
+      credentials: options.credentials && { ...options.credentials },
+      // R2 and others refuse or corrupt uploads that carry the SDK's default checksums.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      expectContinueHeader: false,
+      requestHandler: { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent(pool), ...timeouts },
+    })
+  return {
+    prompt: create({ socketTimeout: 0 }),
+    patient: create({ connectionTimeout: timeoutMs, socketTimeout: 2 * timeoutMs }),
+  }
+}
+
+/** What S3 answered, if the failure was an answer. */
+export function answerOf(error: unknown): { status?: number; code?: string } {
+  const source = error instanceof StorageUnavailable ? error.cause : error
+  if (!(source instanceof Error)) return {}
+  return { status: (source as Partial<Sdk.S3ServiceException>).$metadata?.httpStatusCode, code: source.name }
+}
+
+function diagnose(error: unknown): string {
+  const { status, code } = answerOf(error)
+  if (code === 'NoSuchBucket' || code === 'NotFound') return 'does not exist'
+  if (code === 'CredentialsProviderError') return 'needs credentials, and none were found'
+  if (status === 401 || status === 403) return 'denied access: check the credentials and their permissions'
+  if (status === 301) return 'is in another region'
+  return status ? `answered ${status}: ${reasonOf(error)}` : `is unreachable: ${reasonOf(error)}`
+}

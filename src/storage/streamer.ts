@@ -1,0 +1,168 @@
+import type { Readable } from 'node:stream'
+import { untilAborted } from './abort.ts'
+import { startStream } from './block-stream.ts'
+import { lengthOf } from './body.ts'
+import type { ColdTier } from './cold-tier.ts'
+import { Download } from './download.ts'
+import { DiskFailure, WrongBytes } from './errors.ts'
+import { Flights } from './flights.ts'
+import type { ByteRange, ObjectRef, ReadOptions } from './types.ts'
+import { BLOCK_BYTES } from './warm-file.ts'
+import type { WarmLease } from './warm-lease.ts'
+import type { WarmTier } from './warm-tier.ts'
+
+/** How much of a download a range will wait for. One that starts further ahead goes to the cold tier. */
+const NEAR_BYTES = 8 * 1024 * 1024
+const MAX_BACKGROUND_DOWNLOADS = 4
+
+type Source = 'warm' | 'cold'
+
+interface Request {
+  ref: ObjectRef
+  /** Undefined for the whole object. */
+  range: ByteRange | undefined
+}
+
+interface Parts {
+  cold: ColdTier
+  warm: WarmTier | undefined
+  mayBeWarm(ref: ObjectRef): boolean
+  onServed(tier: Source, bytes: number): void
+  onError(error: unknown): void
+}
+
+/** Serves objects too large to hold in memory: from a warm file, behind a download, or straight from cold. */
+export class Streamer {
+  readonly #parts: Parts
+  readonly #downloads = new Flights<Download>()
+  readonly #background = new Set<string>()
+  #closed = false
+
+  constructor(parts: Parts) {
+    this.#parts = parts
+  }
+
+  async read(ref: ObjectRef, { range, signal }: ReadOptions): Promise<{ tier: Source; body: Readable }> {
+    const request = { ref, range }
+    const start = async (
+      tier: Source,
+      produce: (signal: AbortSignal) => AsyncGenerator<Buffer>,
+    ): Promise<{ tier: Source; body: Readable }> => ({
+      tier,
+      body: await startStream((stop) => this.#account(request, tier, produce(stop)), signal),
+    })
+
+    const file = this.#parts.warm?.lease(ref)
+    const warm = file && (await start('warm', (stop) => this.#fromFile(request, file, stop)).catch(unlessDisk))
+    if (warm) return warm
+
+    const near = (range?.start ?? 0) <= (this.#downloads.get(ref)?.readableBytes ?? 0) + NEAR_BYTES
+    const seat = near ? this.#join(ref) : undefined
+    const followed = seat && (await start('cold', (stop) => this.#follow(request, seat, stop)).catch(unlessDisk))
+    return followed ?? start('cold', (stop) => this.#parts.cold.blocks(ref, range, stop))
+  }
+
+  /** Brings an object into the warm tier, if it may be there and fits. */
+  async download(ref: ObjectRef, signal?: AbortSignal): Promise<void> {
+    const seat = this.#parts.warm?.has(ref) ? undefined : this.#join(ref)
+    if (seat) await untilAborted(seat.task.done, signal).catch(unlessDisk).finally(seat.leave)
+  }
+
+  cancel(prefix: string): Promise<void> {
+    return this.#downloads.cancel(prefix)
+  }
+
+  close(): Promise<void> {
+    this.#closed = true
+    return this.cancel('')
+  }
+
+  #join(ref: ObjectRef): { task: Download; leave(): void } | undefined {
+    const { cold, warm, mayBeWarm } = this.#parts
+    if (this.#closed) return undefined
+    const running = this.#downloads.get(ref)
+    if (running) return this.#downloads.join(ref, () => running)
+    const draft = mayBeWarm(ref) ? warm?.draft(ref) : undefined
+    return (
+      draft && this.#downloads.join(ref, (stop) => new Download(ref.size, cold.blocks(ref, undefined, stop), draft))
+    )
+  }
+
+  async *#follow(
+    request: Request,
+    seat: { task: Download; leave(): void },
+    signal: AbortSignal,
+  ): AsyncGenerator<Buffer> {
+    const { ref, range } = request
+    // A range of a modest object can afford to wait for the hash of the whole.
+    const earliest = range && ref.size <= NEAR_BYTES ? Math.ceil(ref.size / BLOCK_BYTES) - 1 : 0
+    const reach = (index: number): Promise<void> => seat.task.reach(Math.max(index, earliest), signal)
+    try {
+      yield* this.#fromFile(request, seat.task.file.retain(), signal, reach)
+    } finally {
+      seat.leave()
+    }
+  }
+
+  /** Throws `DiskFailure` only before the first block. After that, the cold tier takes over. */
+  async *#fromFile(
+    request: Request,
+    file: WarmLease,
+    signal: AbortSignal,
+    reach?: (index: number) => Promise<void>,
+  ): AsyncGenerator<Buffer> {
+    const { start, end } = request.range ?? { start: 0, end: request.ref.size - 1 }
+    let position = start
+    try {
+      while (position <= end) {
+        const index = Math.floor(position / BLOCK_BYTES)
+        const offset = index * BLOCK_BYTES
+        await reach?.(index)
+        const part = (await file.block(index)).subarray(position - offset, end + 1 - offset)
+        position += part.length
+        yield part
+      }
+    } catch (error) {
+      if (!(error instanceof DiskFailure) || position === start) throw error
+      if (request.range) yield* this.#parts.cold.blocks(request.ref, { start: position, end }, signal)
+      else yield* this.#resumeWhole(request.ref, file, position / BLOCK_BYTES, signal)
+    } finally {
+      await file.release()
+    }
+  }
+
+  /** Reads from the start again, because only the whole object can be checked against its hash. */
+  async *#resumeWhole(ref: ObjectRef, file: WarmLease, sent: number, signal: AbortSignal): AsyncGenerator<Buffer> {
+    let index = 0
+    for await (const block of this.#parts.cold.blocks(ref, undefined, signal)) {
+      if (index >= sent) yield block
+      else if (!(await file.matches(index, block))) throw new WrongBytes(ref.key)
+      index++
+    }
+  }
+
+  async *#account({ ref, range }: Request, tier: Source, blocks: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
+    let remaining = range ? lengthOf(range) : ref.size
+    for await (const block of blocks) {
+      this.#parts.onServed(tier, block.length)
+      remaining -= block.length
+      if (range && remaining === 0 && tier === 'cold') this.#finishInBackground(ref)
+      yield block
+    }
+  }
+
+  /** Players ask for a video only by range, so without this it would never become warm. */
+  #finishInBackground(ref: ObjectRef): void {
+    if (this.#background.has(ref.key) || this.#background.size >= MAX_BACKGROUND_DOWNLOADS) return
+    this.#background.add(ref.key)
+    this.download(ref)
+      .catch((error) => this.#closed || this.#parts.onError(error))
+      .finally(() => this.#background.delete(ref.key))
+  }
+}
+
+/** The warm tier has reported its failure already, and the caller has another way. */
+function unlessDisk(error: unknown): undefined {
+  if (!(error instanceof DiskFailure)) throw error
+  return undefined
+}

@@ -1,0 +1,63 @@
+import type { DiskFailure } from './errors.ts'
+import type { WarmFile } from './warm-file.ts'
+
+/** What the tier does on a lease's behalf. */
+interface Terms {
+  open(): Promise<WarmFile>
+  /** Lists a file that was being written. */
+  commit?(): Promise<void>
+  /** Reports the failure and forgets the file. */
+  fail(cause: unknown): DiskFailure
+  end(): Promise<void>
+}
+
+/** A warm file that can't be evicted until its last user has released it. Every failure is a `DiskFailure`. */
+export class WarmLease {
+  readonly #terms: Terms
+  #opening: Promise<WarmFile> | undefined
+  #failure: DiskFailure | undefined
+  #users = 1
+
+  constructor(terms: Terms) {
+    this.#terms = terms
+  }
+
+  block(index: number): Promise<Buffer> {
+    return this.#use((file) => file.block(index))
+  }
+
+  /** Whether this is the block that the file held at `index`. */
+  matches(index: number, block: Buffer): Promise<boolean> {
+    return this.#use((file) => file.matches(index, block))
+  }
+
+  append(bytes: Buffer): Promise<void> {
+    return this.#use((file) => file.append(bytes))
+  }
+
+  /** Call once the bytes have passed their hash. If it fails, the open file can still be read. */
+  async commit(): Promise<void> {
+    if (!this.#failure) await this.#use(() => this.#terms.commit?.()).catch(() => {})
+  }
+
+  retain(): this {
+    this.#users++
+    return this
+  }
+
+  async release(): Promise<void> {
+    if (--this.#users > 0) return
+    await this.#opening?.then((file) => file.close()).catch(() => {})
+    await this.#terms.end()
+  }
+
+  async #use<T>(action: (file: WarmFile) => T | Promise<T>): Promise<T> {
+    try {
+      this.#opening ??= this.#terms.open()
+      return await action(await this.#opening)
+    } catch (error) {
+      this.#failure ??= this.#terms.fail(error)
+      throw this.#failure
+    }
+  }
+}
