@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import type { Stats } from 'node:fs'
+import { existsSync, type Stats } from 'node:fs'
 import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
@@ -37,7 +37,7 @@ const MAX_LINKED_ENTRIES = 200_000
 /** The files that a deploy of `dir` publishes. Links are followed as long as they stay inside it. */
 export async function readFolder(dir: string): Promise<Folder> {
   const root = await rootOf(dir)
-  const walk = new Walk(root, await ignoresOf(root))
+  const walk = new Walk(root, await ignoreRulesOf(root))
   await walk.visit([root], '', false)
 
   const { files, warnings } = walk
@@ -57,15 +57,14 @@ async function rootOf(dir: string): Promise<string> {
   return root
 }
 
-async function ignoresOf(root: string): Promise<Ignore> {
+async function ignoreRulesOf(root: string): Promise<string[]> {
   const bytes = await readFile(join(root, IGNORE_FILE)).catch((error) => {
     if (codeOf(error) === 'ENOENT') return Buffer.alloc(0)
     throw unreadable(IGNORE_FILE, error)
   })
-  const lines = decode(bytes)
+  return decode(bytes)
     .normalize('NFC')
     .split(/\r\n?|\n/)
-  return ignore({ allowRelativePaths: true }).add(DEFAULT_IGNORES).add(lines)
 }
 
 /** A rule that is misread publishes what it was meant to hide, so every editor's encoding has to work. */
@@ -82,11 +81,13 @@ class Walk implements Folder {
   readonly warnings: Warning[] = []
   readonly #root: string
   readonly #ignores: Ignore
+  readonly #ownIgnores: Ignore
   #linkedEntries = 0
 
-  constructor(root: string, ignores: Ignore) {
+  constructor(root: string, rules: string[]) {
     this.#root = root
-    this.#ignores = ignores
+    this.#ownIgnores = ignore({ allowRelativePaths: true }).add(rules)
+    this.#ignores = ignore({ allowRelativePaths: true }).add(DEFAULT_IGNORES).add(rules)
   }
 
   /** `trail` holds the real paths of the folders that led here, this one first. */
@@ -102,7 +103,7 @@ class Walk implements Folder {
 
     const kept = entries
       .map((entry) => ({ entry, path: prefix + entry.name.normalize('NFC') }))
-      .filter(({ entry, path }) => !this.#ignores.ignores(entry.isDirectory() ? `${path}/` : path))
+      .filter(({ entry, path }) => !(entry.isDirectory() ? this.#skipsFolder(path) : this.#ignores.ignores(path)))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
     const looked = await Promise.all(
       kept.map(async ({ entry, path }) => {
@@ -115,10 +116,20 @@ class Walk implements Folder {
       if ('problem' in found) this.#leaveOut(path, found.problem)
       else if (found.stats.isFile()) this.#keep(sitePath(path), found.absolute, found.stats)
       else if (!found.stats.isDirectory()) this.#leaveOut(path, 'it is a device, a socket or a pipe, not a file')
-      else if (this.#ignores.ignores(`${path}/`)) continue
+      else if (this.#skipsFolder(path)) continue
       else if (trail.includes(found.absolute)) this.#leaveOut(path, 'it is a link that leads in a loop')
       else await this.visit([found.absolute, ...trail], `${path}/`, linked || isLink)
     }
+  }
+
+  #skipsFolder(path: string): boolean {
+    if (!this.#ignores.ignores(`${path}/`)) return false
+    // The defaults mean Python's environments, but a manual's page on the subject has the same name.
+    const name = /(?:^|\/)(v?env)$/i.exec(path)?.[1]
+    if (name && !this.#ownIgnores.ignores(`${path}/`) && existsSync(join(this.#root, path, 'index.html'))) {
+      this.#leaveOut(path, `it is ignored by default. To publish it, add the line "!${name}" to ${IGNORE_FILE}`)
+    }
+    return true
   }
 
   async #look(name: string, isLink: boolean): Promise<Found> {

@@ -84,7 +84,8 @@ export class Proxier {
       const answer = await this.#outbound.send(new URL(proxied.url), call, 'public')
       watchdog.allow(this.#limits.idleMs)
       const body = pipeline(answer, watchdog.tap(), () => {}).once('close', finish)
-      watchdog.signal.addEventListener('abort', () => body.destroy(watchdog.signal.reason))
+      // The pipeline lets go once the upstream is done, and by then nobody may be listening to the body yet.
+      watchdog.signal.addEventListener('abort', () => body.on('error', () => {}).destroy(watchdog.signal.reason))
       return { status: answer.statusCode ?? 502, headers: visitorHeaders(answer.headers), body }
     } catch (error) {
       finish()

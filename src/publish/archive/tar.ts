@@ -30,25 +30,40 @@ const SLICE_BYTES = 16 * 1024
 export async function* tarEntries(source: AsyncIterable<Uint8Array>, maxOverheadBytes: number): AsyncGenerator<Entry> {
   const parser = extract(PARSER_OPTIONS)
   const meter = new Meter(maxOverheadBytes)
-  feed(parser, meter.slices(source)).catch((error) => parser.destroy(error))
+  let last: string | undefined
+  const place = (): string => (last ? `after ${last}` : 'before its first entry')
+  // An entry's stream may know only that it was destroyed, and not why.
+  let failure: unknown
+  feed(parser, meter.slices(source)).catch((error) => {
+    failure = error
+    parser.destroy(error)
+  })
+  async function* contentOf(stream: AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
+    try {
+      yield* stream as AsyncIterable<Uint8Array>
+    } catch {
+      throw refusalOf(failure, 'cut short', `at ${last}`)
+    }
+  }
 
-  let place = 'before its first entry'
   try {
     for await (const stream of parser) {
       const header = stream.header as unknown as Header
-      const entry = entryOf(header, stream)
+      const entry = entryOf(header, contentOf(stream))
       meter.expect(header.byteOffset, entry.kind === 'file' ? entry.size : 0)
-      place = `after ${quoted(entry.name)}`
+      last = quoted(entry.name)
       yield entry
       if (entry.kind !== 'file') stream.resume()
     }
   } catch (error) {
-    throw refusalOf(error, place)
+    if (error instanceof Refusal && error !== failure) throw error
+    const cutShort = error instanceof Error && error.message === 'Unexpected end of data'
+    throw refusalOf(failure, cutShort ? 'cut short' : 'damaged', place())
   } finally {
     parser.destroy()
   }
   // The parser is content with a tar that stops between two entries.
-  if (!meter.sawEndMarker) throw invalid(`The archive is cut short ${place}`)
+  if (!meter.sawEndMarker) throw invalid(`The archive is cut short ${place()}`)
 }
 
 async function feed(parser: ReturnType<typeof extract>, slices: AsyncIterable<Uint8Array>): Promise<void> {
@@ -111,7 +126,7 @@ function tooMuchOverhead(limit: number, where: string): Refusal {
   )
 }
 
-function entryOf({ type, size, pax, ...header }: Header, stream: AsyncIterable<unknown>): Entry {
+function entryOf({ type, size, pax, ...header }: Header, content: AsyncIterable<Uint8Array>): Entry {
   const name = pax?.['GNU.sparse.name'] || pax?.path || decodeName(header.name)
   const fields = Object.keys(pax ?? {})
   if (fields.length > MAX_PAX_FIELDS) {
@@ -122,8 +137,7 @@ function entryOf({ type, size, pax, ...header }: Header, stream: AsyncIterable<u
       `${quoted(name)} is a sparse file or another special entry. Pack with tar --format=ustar or without --sparse`,
     )
   }
-  if (type === 'file' || type === 'contiguous-file')
-    return { kind: 'file', name, size, content: contentOf(stream, name) }
+  if (type === 'file' || type === 'contiguous-file') return { kind: 'file', name, size, content }
   if (type === 'directory') return { kind: 'folder', name }
   if (size > 0) throw invalid(`The archive is damaged: ${quoted(name)} is not a file, yet has content`)
   if (type !== 'link' && type !== 'symlink') return { kind: 'special', name }
@@ -136,16 +150,9 @@ function decodeName(latin1: string): string {
   return isUtf8(bytes) ? bytes.toString() : latin1
 }
 
-async function* contentOf(stream: AsyncIterable<unknown>, name: string): AsyncGenerator<Uint8Array> {
-  try {
-    yield* stream as AsyncIterable<Uint8Array>
-  } catch (error) {
-    throw refusalOf(error, `at ${quoted(name)}`)
-  }
-}
-
-function refusalOf(error: unknown, place: string): Refusal {
-  if (error instanceof Refusal) return error
-  const cutShort = error instanceof Error && error.message === 'Unexpected end of data'
-  return invalid(`The archive is ${cutShort ? 'cut short' : 'damaged'} ${place}`, error)
+/** When the tar's source has failed, that is the cause, whatever the parser made of it. */
+function refusalOf(failure: unknown, finding: string, place: string): Refusal {
+  if (failure instanceof Refusal)
+    return new Refusal(failure.code, `${failure.message}, ${place}`, { cause: failure.cause })
+  return invalid(`The archive is ${finding} ${place}`, failure)
 }

@@ -1,0 +1,72 @@
+import { once } from 'node:events'
+import { createServer, type RequestListener, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+
+export interface ListenOptions {
+  readonly host: string
+  readonly port: number
+  /** The variable or flag that sets the port, for the message if it is taken. */
+  readonly setting: string
+  /** How long a client may take over its request's headers. */
+  readonly headersTimeoutMs?: number
+  /** How long a connection may pass without a byte sent or taken, in the middle of a request. */
+  readonly idleTimeoutMs?: number
+}
+
+/** Longer than the proxy in front keeps its idle connections, or it would reuse one just as we close it. */
+const KEEP_ALIVE_MS = 125_000
+/** Room for the largest deploy over a slow line. */
+const REQUEST_MS = 4 * 60 * 60 * 1000
+
+function explain(error: NodeJS.ErrnoException, { host, port, setting }: ListenOptions): Error {
+  const messages: Record<string, string> = {
+    EADDRINUSE: `Port ${port} on ${host} is in use. Stop what is using it, or set ${setting} to another port.`,
+    EACCES: `This user may not listen on port ${port}. Set ${setting} to a port above 1023.`,
+    EADDRNOTAVAIL: `${host} is not an address of this machine. Set HOST to one that is.`,
+    ENOTFOUND: `${host} is not an address of this machine. Set HOST to one that is.`,
+  }
+  return new Error(messages[error.code ?? ''] ?? error.message, { cause: error })
+}
+
+/** An HTTP port. It is bound before there is anything to serve, so that a taken port stops the start at once. */
+export class Listener {
+  readonly port: number
+
+  private constructor(private readonly server: Server) {
+    this.port = (server.address() as AddressInfo).port
+  }
+
+  static async bind(options: ListenOptions): Promise<Listener> {
+    const { host, port, headersTimeoutMs = 20_000, idleTimeoutMs = 60_000 } = options
+    const server = createServer(
+      { keepAliveTimeout: KEEP_ALIVE_MS, connectionsCheckingInterval: 1000 },
+      (_, response) => {
+        response.writeHead(503, { 'retry-after': '1', 'content-type': 'text/plain' }).end('Fenlight is starting.\n')
+      },
+    )
+    server.headersTimeout = headersTimeoutMs
+    server.requestTimeout = REQUEST_MS
+    server.timeout = idleTimeoutMs
+    try {
+      await once(server.listen({ host, port, backlog: 4096 }), 'listening')
+    } catch (error) {
+      throw explain(error as NodeJS.ErrnoException, options)
+    }
+    return new Listener(server)
+  }
+
+  serve(handler: RequestListener): void {
+    this.server.removeAllListeners('request').on('request', handler)
+  }
+
+  /** Takes no new connection, lets the requests under way finish for up to `graceMs`, then cuts them off. */
+  async drain(graceMs: number): Promise<void> {
+    if (!this.server.listening) return
+    this.server.prependListener('request', (_, response) => response.setHeader('connection', 'close'))
+    const sweeper = setInterval(() => this.server.closeIdleConnections(), 50)
+    const deadline = setTimeout(() => this.server.closeAllConnections(), graceMs)
+    await once(this.server.close(), 'close')
+    clearInterval(sweeper)
+    clearTimeout(deadline)
+  }
+}

@@ -1,0 +1,88 @@
+import { realpathSync, statSync, symlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, it } from 'vitest'
+import { readFolder } from '../../src/cli/folder.ts'
+import { tempFolder } from '../support/temp.ts'
+
+const empty = (...paths) => Object.fromEntries(paths.map((path) => [path, '']))
+const pathsIn = async (folder) => [...(await readFolder(folder)).files.keys()]
+
+it('lists files by site path', async () => {
+  const folder = realpathSync(tempFolder({ 'cafe\u0301/menu.html': 'Menu' }))
+  const absolute = join(folder, 'cafe\u0301/menu.html')
+  expect(await readFolder(folder)).toEqual({
+    files: new Map([['café/menu.html', { absolute, size: 4, mtimeMs: statSync(absolute).mtimeMs }]]),
+    warnings: [],
+  })
+})
+
+it('skips the default ignores and keeps other dot files', async () => {
+  const ignored = empty('.git/HEAD', '.env', 'a/.env.local', 'a/node_modules/b.js', '._a', 'Thumbs.db', 'a.pyc')
+  const kept = ['...', '.nojekyll', '.well-known/did.json', '_redirects']
+  expect(await pathsIn(tempFolder({ ...ignored, ...empty(...kept) }))).toEqual(kept)
+})
+
+it('warns when a default ignore hides pages, unless the owner decided', async () => {
+  const files = empty('index.html', 'docs/env/index.html', 'venv/pyvenv.cfg')
+  expect((await readFolder(tempFolder(files))).warnings).toEqual([
+    { file: 'docs/env', line: 0, message: expect.stringContaining('"!env"') },
+  ])
+  expect((await readFolder(tempFolder({ ...files, '.wispignore': 'docs/env' }))).warnings).toEqual([])
+  expect(await pathsIn(tempFolder({ ...files, '.wispignore': '!env' }))).toContain('docs/env/index.html')
+})
+
+const rules = 'privé/\r\n# A comment\r\n*.map\r\n!keep.map\r\n!node_modules\r\n'
+it.each([
+  ['UTF-8', Buffer.from(rules)],
+  ['UTF-8 with a BOM', Buffer.from(`\ufeff${rules}`)],
+  ['decomposed UTF-8 with CR', Buffer.from(rules.normalize('NFD').replaceAll('\n', ''))],
+  ['UTF-16LE', Buffer.from(`\ufeff${rules}`, 'utf16le')],
+  ['UTF-16LE without a BOM', Buffer.from(rules, 'utf16le')],
+  ['UTF-16BE', Buffer.from(`\ufeff${rules}`, 'utf16le').swap16()],
+  ['Latin-1', Buffer.from(rules, 'latin1')],
+])('applies a .wispignore in %s after the defaults', async (_, bytes) => {
+  const folder = tempFolder({ '.wispignore': bytes, ...empty('privé/a', 'a.map', 'keep.map', 'node_modules/a.js') })
+  expect(await pathsIn(folder)).toEqual(['keep.map', 'node_modules/a.js'])
+})
+
+it('follows links that stay inside, and warns of others', async () => {
+  const parent = tempFolder(empty('site/v2/index.html', 'site-private/key'))
+  const links = {
+    latest: 'v2',
+    'home.html': 'latest/index.html',
+    'v2/top': '..',
+    out: '../site-private',
+    dangling: 'gone',
+    ouroboros: 'ouroboros',
+  }
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, join(parent, 'site', name))
+  symlinkSync('site', join(parent, 'current'))
+
+  const { files, warnings } = await readFolder(join(parent, 'current'))
+  expect([...files.keys()]).toEqual(['home.html', 'latest/index.html', 'v2/index.html'])
+  expect(warnings.map(({ file, message }) => `${file}: ${/outside|not exist|loop/.exec(message)}`)).toEqual([
+    'dangling: not exist',
+    'latest/top: loop',
+    'ouroboros: loop',
+    'out: outside',
+    'v2/top: loop',
+  ])
+})
+
+it.each([
+  ['missing', 'does not exist'],
+  ['file.txt', 'is not a folder'],
+  ['ignored', 'has no files to publish'],
+  ['twice', 'Two files have the path "a/b"'],
+  ['clash', '"a/b" would be both a file and the folder of "a/b/c"'],
+])('refuses the path %s', async (name, message) => {
+  const parent = tempFolder(empty('file.txt', 'ignored/.env', 'twice/a/b', 'twice/a\\b', 'clash/a/b/c', 'clash/a\\b'))
+  await expect(readFolder(join(parent, name))).rejects.toMatchObject({
+    name: 'Refusal',
+    message: expect.stringContaining(message),
+  })
+})
+
+it('does not take an empty path for the working directory', async () => {
+  await expect(readFolder('')).rejects.toThrow('is empty')
+})
