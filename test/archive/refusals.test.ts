@@ -42,6 +42,25 @@ describe.skipIf(lacks({ tar: 'tar', zip: 'zip', python3: 'python3' }))('an archi
     await fc.assert(property, { seed: 7, numRuns: 100 })
   })
 
+  it.each(['gnu', 'pax'])('or read, and nothing else, when %s headers lie about types and sizes', async (format) => {
+    const whole = pack(site, `ln a.txt hard && ln -s a.txt soft && tar -cf $OUT -b 1 --format=${format} .`)
+    const headers = [...whole.toString('latin1').matchAll(/ustar/g)].map(({ index }) => index - 257)
+    const type = fc.tuple(fc.constant(156), fc.constantFrom(...'01257xgLKS'))
+    const size = fc.tuple(fc.constant(124), fc.constantFrom('-5\0', 'zz\0', '0\0', '1000\0', '\x81', '\xff'.repeat(12)))
+    const lies = fc.array(fc.tuple(fc.constantFrom(...headers), fc.oneof(type, size)), { minLength: 1, maxLength: 3 })
+    const property = fc.asyncProperty(lies, async (edits) => {
+      const bytes = Buffer.from(whole)
+      for (const [start, [field, value]] of edits) {
+        const header = bytes.subarray(start, start + 512).fill(' ', 148, 156)
+        header.write(value, field, 'latin1')
+        const checksum = header.reduce((sum, byte) => sum + byte, 0)
+        header.write(`${checksum.toString(8).padStart(6, '0')}\0`, 148)
+      }
+      await read(bytes).catch((error) => expect(error).toBeInstanceOf(Refusal))
+    })
+    await fc.assert(property, { seed: 7, numRuns: 150 })
+  })
+
   it('when a checksum is wrong', async () => {
     const zip = pack(site, 'zip -q0 $OUT *')
     zip[zip.indexOf('first')] ^= 1

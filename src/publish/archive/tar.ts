@@ -128,6 +128,8 @@ function tooMuchOverhead(limit: number, where: string): Refusal {
 
 function entryOf({ type, size, pax, ...header }: Header, content: AsyncIterable<Uint8Array>): Entry {
   const name = pax?.['GNU.sparse.name'] || pax?.path || decodeName(header.name)
+  // The parser would wait for ever on such an entry.
+  if (!Number.isInteger(size)) throw invalid(`The archive is damaged: the size of ${quoted(name)} is not a number`)
   const fields = Object.keys(pax ?? {})
   if (fields.length > MAX_PAX_FIELDS) {
     throw new Refusal('PayloadTooLarge', `${quoted(name)} is past the limit of ${MAX_PAX_FIELDS} pax fields`)
