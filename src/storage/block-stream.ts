@@ -33,6 +33,7 @@ export async function startStream(
   stream.once('close', stopListening)
   try {
     await first
+    signal?.throwIfAborted()
     return stream
   } catch (error) {
     stream.destroy()

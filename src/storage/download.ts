@@ -6,6 +6,7 @@ import type { WarmLease } from './warm-lease.ts'
 export class Download {
   readonly file: WarmLease
   readonly done: Promise<void>
+  over = false
   #readableBytes = 0
   #failure: { error: unknown } | undefined
   #progress: Promise<void> | undefined
@@ -45,6 +46,7 @@ export class Download {
       this.#announce()
       throw error
     } finally {
+      this.over = true
       await this.file.release()
     }
   }

@@ -1,6 +1,12 @@
 import { StorageUnavailable } from './errors.ts'
 import type { ObjectRef } from './types.ts'
 
+interface Shareable {
+  done: Promise<unknown>
+  /** True once it is only cleaning up, and a newcomer must start afresh. */
+  over?: boolean
+}
+
 interface Flight<Task> {
   key: string
   task: Task
@@ -10,21 +16,20 @@ interface Flight<Task> {
 }
 
 /** Runs one task for an object however many want it, and aborts it when the last of them leaves. */
-export class Flights<Task extends { done: Promise<unknown> }> {
+export class Flights<Task extends Shareable> {
   readonly #joinable = new Map<string, Flight<Task>>()
   readonly #running = new Set<Flight<Task>>()
 
   get(ref: ObjectRef): Task | undefined {
-    return this.#joinable.get(nameOf(ref))?.task
+    return this.#find(nameOf(ref))?.task
   }
 
   /** Call `leave` exactly once. */
   join(ref: ObjectRef, start: (signal: AbortSignal) => Task): { task: Task; leave(): void } {
-    const name = nameOf(ref)
-    const flight = this.#joinable.get(name) ?? this.#launch(ref, start)
+    const flight = this.#find(nameOf(ref)) ?? this.#launch(ref, start)
     flight.members++
     const leave = (): void => {
-      if (--flight.members === 0 && this.#closeDoors(name, flight)) flight.controller.abort()
+      if (--flight.members === 0 && this.#running.has(flight)) flight.controller.abort()
     }
     return { task: flight.task, leave }
   }
@@ -37,21 +42,23 @@ export class Flights<Task extends { done: Promise<unknown> }> {
     await Promise.all(flights.map(({ landed }) => landed))
   }
 
+  #find(name: string): Flight<Task> | undefined {
+    const flight = this.#joinable.get(name)
+    return flight?.task.over || flight?.controller.signal.aborted ? undefined : flight
+  }
+
   #launch(ref: ObjectRef, start: (signal: AbortSignal) => Task): Flight<Task> {
+    const name = nameOf(ref)
     const controller = new AbortController()
     const task = start(controller.signal)
     const land = (): void => {
-      this.#closeDoors(nameOf(ref), flight)
+      if (this.#joinable.get(name) === flight) this.#joinable.delete(name)
       this.#running.delete(flight)
     }
     const flight: Flight<Task> = { key: ref.key, task, controller, members: 0, landed: task.done.then(land, land) }
-    this.#joinable.set(nameOf(ref), flight)
+    this.#joinable.set(name, flight)
     this.#running.add(flight)
     return flight
-  }
-
-  #closeDoors(name: string, flight: Flight<Task>): boolean {
-    return this.#joinable.get(name) === flight && this.#joinable.delete(name)
   }
 }
 

@@ -41,7 +41,7 @@ export class FolderStore implements ColdStore {
   async read(key: string, { range, signal }: ReadOptions = {}): Promise<Readable | undefined> {
     signal?.throwIfAborted()
     const file = await this.#ifPresent(open(this.#pathOf(key)))
-    const stream = file?.createReadStream(range)
+    const stream = file?.createReadStream(range).on('error', () => {})
     return stream && signal ? addAbortSignal(signal, stream) : stream
   }
 

@@ -10,7 +10,7 @@ export class FrequencySketch {
 
   /** `capacity` is about how many items the cache can hold. */
   constructor(capacity: number) {
-    const bits = Math.min(22, Math.max(10, Math.ceil(Math.log2(capacity * 32))))
+    const bits = Math.min(22, Math.max(16, Math.ceil(Math.log2(capacity * 32))))
     this.#counters = new Uint8Array(2 ** bits)
     this.#shift = 32 - bits
     this.#period = this.#counters.length / 2
