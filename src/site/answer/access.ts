@@ -1,0 +1,79 @@
+import { admits } from '../logins.ts'
+import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE } from '../manifest.ts'
+import type { Site } from '../site.ts'
+import type { Inquiry } from './inquiry.ts'
+
+export interface Verdict {
+  /** Some guard covers the place, passed or not. */
+  readonly isGuarded: boolean
+  readonly lacksPassword: boolean
+  readonly lacksRole: boolean
+}
+
+const OPEN: Verdict = { isGuarded: false, lacksPassword: false, lacksRole: false }
+const STEPS_PER_DIGEST = 1000
+
+export function hasGuards(site: Site): boolean {
+  return !site.passwords.isEmpty || !site.roleRules.isEmpty
+}
+
+export function sourceOf(block: HeaderBlock): string {
+  return block.line === 0 ? 'the settings' : `${HEADERS_FILE} line ${block.line}`
+}
+
+/** Undefined if no password is asked for. A guard for one host holds on all, as they serve the same files. */
+function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
+  const { visit, budget } = inquiry
+  const blocks = site.passwords.matchingAny(paths, budget)
+  const block = blocks.findLast(({ host, logins }) => logins || host === undefined || host === visit.host)
+  if (!block?.logins) return undefined
+  const authorization = visit.header('authorization')
+  if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * block.logins.digests.length)
+  const passes = admits(block.logins, authorization)
+  inquiry.usedPassword = true
+  inquiry.tell?.(
+    `Basic-Auth in ${sourceOf(block)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} valid login.`,
+  )
+  return passes
+}
+
+/** Undefined if no role is asked for. */
+function hasRole(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
+  const rules = site.roleRules.matchingAny(paths, inquiry.budget)
+  if (!rules[0]?.when) return undefined
+  const passed = rules.find((rule) => rule.when && !inquiry.unmet(rule.when))
+  const { line } = passed ?? rules[0]
+  inquiry.tell?.(
+    `Role in ${REDIRECTS_FILE} line ${line} guards ${paths[0]}: the visitor ${passed ? 'has' : 'lacks'} it.`,
+  )
+  return passed !== undefined
+}
+
+/**
+ * Judges the visitor by one deploy's guards. A file is judged under all the paths that serve it, in that deploy and in
+ * the one visited, so that a guard on one spelling holds for the others.
+ */
+export function judge(inquiry: Inquiry, site: Site | undefined, path: string, file?: string): Verdict {
+  if (!site || !hasGuards(site)) return OPEN
+  const spellings = file === undefined ? [] : [...inquiry.site.layout.pathsOf(file), ...site.layout.pathsOf(file)]
+  const paths = [...new Set([path, ...spellings])]
+  const password = hasPassword(inquiry, site, paths)
+  const role = hasRole(inquiry, site, paths)
+  if (password === undefined && role === undefined) return OPEN
+  inquiry.isStable = false
+  inquiry.isPrivate = true
+  return { isGuarded: true, lacksPassword: password === false, lacksRole: role === false }
+}
+
+export function both(a: Verdict, b: Verdict): Verdict {
+  return {
+    isGuarded: a.isGuarded || b.isGuarded,
+    lacksPassword: a.lacksPassword || b.lacksPassword,
+    lacksRole: a.lacksRole || b.lacksRole,
+  }
+}
+
+/** Judges by the deploy visited and, at a kept deploy's own URL, by the live one too. */
+export function judgeFully(inquiry: Inquiry, path: string, file?: string): Verdict {
+  return both(judge(inquiry, inquiry.site, path, file), judge(inquiry, inquiry.around.live, path, file))
+}

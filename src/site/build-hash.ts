@@ -1,0 +1,56 @@
+const ASSET = /\.(?:[cm]?js|css|wasm|woff2?|ttf|otf|eot|png|jpe?g|gif|webp|avif|svg|ico|mp[34]|webm)$/
+const CODE = /\.(?:[cm]?js|css)$/
+/** Next and SvelteKit keep these folders for files that never change. */
+const HASHED_FOLDER = /(?:^|\/)(?:_next\/static\/(?:chunks|css|media)|_app\/immutable)\//
+const BUNDLER_FOLDER = /(?:^|\/)(?:assets|_astro|_nuxt|build|chunks)\//
+const HEX_LENGTHS = new Set([8, 10, 12, 16, 20, 32, 40, 64, 96, 128])
+const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/
+const DATED = /^(?:19|20)\d\d[01]\d|(?:19|20)\d\d$/
+
+/** webpack, Parcel, Hugo and older Vite: `main.3f2a9c1b.js`. */
+function isHex(word: string): boolean {
+  if (!HEX_LENGTHS.has(word.length) || !/^[\da-f]+$/.test(word)) return false
+  const runs = word.match(/\d+|\D+/g)?.length ?? 0
+  return word.length >= 16 ? runs >= 4 : runs >= 3 && !DATED.test(word)
+}
+
+/** esbuild: `app-5XK2QF7B.js`. Capitals alone could be a word, except after `chunk-`. */
+function isBase32(stem: string): boolean {
+  return /-(?=[A-Z2-7]{8}$).*[A-Z]\d+[A-Z]+\d|-(?=[A-Z2-7]{8}$)\d.*[A-Z]\d|^chunk-[A-Z2-7]{8}$/.test(stem)
+}
+
+/** Vite and Astro: `index-BxK3a9Qz.js`. It has to change case too often, or too oddly, to be words like `SemiBold`. */
+function isBase64(word: string, isBundledCode: boolean): boolean {
+  if (!/[A-Z]/.test(word) || !/[a-z]/.test(word) || /\d{4}/.test(word)) return false
+  const pieces = word.match(/[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g) ?? []
+  const isOdd = (piece: string): boolean =>
+    /^[^aeiouy\d]{4}|^[b-df-hj-np-tv-xz][bdfgjkqvxz]|[qwj][b-dfgjkr]/i.test(piece)
+  const isWord = (piece: string): boolean => /^[A-Z]?[a-z]+$/.test(piece) && piece.length > 2 && !isOdd(piece)
+  const words = pieces.filter((piece) => isWord(piece) && /[aeiouy]/i.test(piece)).length
+  return isBundledCode
+    ? words === 0 || pieces.length >= 5
+    : pieces.length >= 5 && words === 0 && !/[_-].*[_-]/.test(word)
+}
+
+/**
+ * Whether the name surely holds a hash of the content, so that it can be cached for good. A wrong yes would pin a
+ * stale file in browsers for a year and a wrong no costs a 304, so doubt means no.
+ */
+export function isBuildHashed(path: string): boolean {
+  const file = path.replace(/\.map$/, '')
+  if (!ASSET.test(file)) return false
+  const stem = file.slice(file.lastIndexOf('/') + 1).replace(/(?:\.(?:min|chunk|bundle))*\.\w+$/, '')
+  if (UUID.test(stem)) return false
+  if (HASHED_FOLDER.test(file) && /[\w-]{8}/.test(stem) && /\d|[a-z][A-Z]|[A-Z]{2}/.test(stem)) return true
+  if (/(?:^|\/)_astro\/[^/]+\.[\w-]{8}(?:_\w+)?\.\w+$/.test(file)) return true
+
+  const isCode = CODE.test(file)
+  const words = stem.split(/[._-]/)
+  const last = words.at(-1) ?? ''
+  // A name that is all hex may be an id, such as an avatar's, unless it has webpack's length.
+  if (isHex(last) && (words.length > 1 || isCode || last.length === 20)) return true
+  if (isCode && isBase32(stem)) return true
+  const tail = /[.-]([\w-]{8})$/.exec(stem)?.[1]
+  const isBundled = BUNDLER_FOLDER.test(file)
+  return tail !== undefined && (isCode || isBundled) && isBase64(tail, isCode && isBundled)
+}

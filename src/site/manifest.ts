@@ -1,0 +1,63 @@
+import type { Files } from './files.ts'
+import type { Settings } from './settings.ts'
+
+export const REDIRECTS_FILE = '_redirects'
+export const HEADERS_FILE = '_headers'
+
+/** Within a list any one value suffices. Countries and languages are in lower case. */
+export interface Conditions {
+  readonly country?: readonly string[]
+  readonly language?: readonly string[]
+  readonly cookie?: readonly string[]
+  readonly role?: readonly string[]
+}
+
+/** A line of `_redirects`. */
+export interface RedirectRule {
+  readonly line: number
+  /** Scheme and host of a domain-level rule, as in `https://example.com`. */
+  readonly origin?: string
+  /** The path pattern as written. */
+  readonly from: string
+  /** Decoded query tests. A value that starts with a colon is a placeholder. */
+  readonly query?: readonly (readonly [name: string, value: string])[]
+  /** Absent when the path maps to itself. */
+  readonly to?: string
+  readonly status: number
+  readonly force?: true
+  readonly when?: Conditions
+}
+
+/** A name in lower case, and its value: null removes the header, and only `set-cookie` has a list. */
+export type HeaderChange = readonly [name: string, value: string | readonly string[] | null]
+
+/** Who may pass a `Basic-Auth` guard: the salted SHA-256 of each `user:password`. With none, nobody may. */
+export interface Logins {
+  readonly salt: string
+  readonly digests: readonly string[]
+}
+
+/** A path line of `_headers`, with the lines under it. */
+export interface HeaderBlock {
+  readonly line: number
+  readonly host?: string
+  /** The path pattern as written. */
+  readonly path: string
+  readonly changes: readonly HeaderChange[]
+  /** Null lifts the guard of an earlier block. */
+  readonly logins?: Logins | null
+}
+
+/** A deploy's rule files, parsed and checked. Plain JSON that is stored for good, and holds no password. */
+export interface Rules {
+  readonly version: 1
+  readonly redirects: readonly RedirectRule[]
+  readonly headers: readonly HeaderBlock[]
+}
+
+export interface Manifest {
+  /** The rule files are among these, but are never served or listed. */
+  readonly files: Files
+  readonly rules: Rules
+  readonly settings: Settings
+}

@@ -1,0 +1,52 @@
+import { Transform } from 'node:stream'
+import { essenceOf } from './content-type.ts'
+import { htmlReader, type Reader, scan } from './rebase/html.ts'
+import { cssScanner, type UrlScanners, urlScanners } from './rebase/scanners.ts'
+import { Splicer } from './rebase/splicer.ts'
+
+const MOST_HELD = 1024 ** 2
+const SLICE = 64 * 1024
+
+export function needsRebase(type: string): boolean {
+  return ['text/html', 'application/xhtml+xml', 'text/css'].includes(essenceOf(type))
+}
+
+function cssReader(splicer: Splicer, urls: UrlScanners): Reader {
+  const scanner = cssScanner(urls)
+  return {
+    write(text): number {
+      scan(scanner, text, splicer.end - text.length)
+      return splicer.end
+    },
+    end: () => scanner('', splicer.end),
+  }
+}
+
+/**
+ * Puts `prefix` before each root-relative URL of an HTML or CSS file that lacks it. All other bytes pass as they are,
+ * in any encoding that extends ASCII; UTF-16 passes unchanged. It holds back a few hundred bytes, and never over 1 MiB.
+ */
+export function rebase(type: string, prefix: string): Transform {
+  // These are fine in a URL, but would end one in an attribute, a srcset or url().
+  const inert = prefix.replace(/['()&,]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
+  const splicer = new Splicer(inert)
+  const urls = urlScanners(inert, (offset) => splicer.mark(offset))
+  const reader = (essenceOf(type) === 'text/css' ? cssReader : htmlReader)(splicer, urls)
+  // Whether a URL needs the prefix is known only once that many characters of it are read, each perhaps an entity.
+  const lookahead = 64 + 8 * inert.length
+  return new Transform({
+    transform(chunk: Buffer, _encoding, done): void {
+      for (let at = 0; at < chunk.length; at += SLICE) {
+        const text = chunk.toString('latin1', at, at + SLICE)
+        splicer.append(text)
+        const ready = splicer.release(Math.max(reader.write(text) - lookahead, splicer.end - MOST_HELD))
+        if (ready.length > 0) this.push(ready)
+      }
+      done()
+    },
+    flush(done): void {
+      reader.end()
+      done(null, splicer.release(splicer.end))
+    },
+  })
+}

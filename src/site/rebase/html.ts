@@ -1,0 +1,79 @@
+import { Tokenizer, type TokenizerCallbacks } from 'htmlparser2'
+import { cssScanner, type Scanner, srcsetScanner, type UrlScanners } from './scanners.ts'
+import type { Splicer } from './splicer.ts'
+
+/** Takes the text that was just appended to a splicer, and marks its URLs there. */
+export interface Reader {
+  /** Returns the offset from which the text is still needed. */
+  write(text: string): number
+  end(): void
+}
+
+const URL_ATTRIBUTES = new Set(['src', 'href', 'action', 'data', 'poster', 'formaction', 'xlink:href'])
+
+function scannerFor(attribute: string, urls: UrlScanners): Scanner | undefined {
+  if (URL_ATTRIBUTES.has(attribute)) return urls()
+  if (attribute === 'srcset' || attribute === 'imagesrcset') return srcsetScanner(urls)
+  return attribute === 'style' ? cssScanner(urls) : undefined
+}
+
+export function scan(scanner: Scanner, text: string, offset: number): void {
+  for (let at = 0; at < text.length; at++) scanner(text.charAt(at), offset + at)
+}
+
+function ignore(): void {}
+
+export function htmlReader(splicer: Splicer, urls: UrlScanners): Reader {
+  let tag = ''
+  let scanner: Scanner | undefined
+  let scanned = 0
+  let isValueBegun = false
+
+  const read = (start: number, end: number): void => {
+    if (scanner) scan(scanner, splicer.slice(start, end), start)
+    scanned = end
+    isValueBegun = true
+  }
+  const begin = (next: Scanner | undefined, offset: number): void => {
+    scanner?.('', offset)
+    scanner = next
+    scanned = offset
+    isValueBegun = false
+  }
+  const openTag = (end: number): void => begin(tag === 'style' ? cssScanner(urls) : undefined, end)
+
+  const callbacks: TokenizerCallbacks = {
+    onopentagname(start, end): void {
+      tag = splicer.slice(start, end).toLowerCase()
+    },
+    onattribname: (start, end) => begin(scannerFor(splicer.slice(start, end).toLowerCase(), urls), end),
+    onattribdata: read,
+    onattribentity(codepoint): void {
+      // The tokenizer does not tell where an entity stands, so its place is worked out from what came before.
+      if (!scanner) return
+      const offset = isValueBegun ? scanned : scanned + splicer.slice(scanned, splicer.end).indexOf('&')
+      scanner(String.fromCodePoint(codepoint), offset)
+      scanned = offset + (/^&#?\w+;?/.exec(splicer.slice(offset, offset + 64))?.[0].length ?? 0)
+      isValueBegun = true
+    },
+    onattribend: (_quote, end) => begin(undefined, end),
+    onopentagend: openTag,
+    onselfclosingtag: openTag,
+    ontext: read,
+    onclosetag: (_start, end) => begin(undefined, end),
+    onend: () => begin(undefined, splicer.end),
+    oncdata: ignore,
+    oncomment: ignore,
+    ondeclaration: ignore,
+    onprocessinginstruction: ignore,
+    ontextentity: ignore,
+  }
+  const tokenizer = new Tokenizer({}, callbacks)
+  return {
+    write(text): number {
+      tokenizer.write(text)
+      return scanner ? scanned : splicer.end
+    },
+    end: () => tokenizer.end(),
+  }
+}

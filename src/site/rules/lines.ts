@@ -1,0 +1,72 @@
+export interface Line {
+  readonly number: number
+  /** Trimmed, and neither empty nor a comment. */
+  readonly text: string
+}
+
+/** Why a line is dropped. It never quotes what might be a password. */
+export class BadLine {
+  constructor(readonly cause: string) {}
+}
+
+export type Report = (severity: 'error' | 'warning', line: number, message: string) => void
+
+function decodeUtf32(bytes: Uint8Array, isLittleEndian: boolean): string {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  let text = ''
+  for (let at = 0; at + 4 <= bytes.length; at += 4) {
+    const point = view.getUint32(at, isLittleEndian)
+    text += String.fromCodePoint(point > 0x10ffff ? 0xfffd : point)
+  }
+  return text
+}
+
+/** A rule file starts with a byte-order mark or with ASCII, so its first bytes tell the encoding. */
+function decode(bytes: Uint8Array): string {
+  const [first, second, third, fourth] = bytes
+  if (first === 0 && second === 0) return decodeUtf32(bytes, false)
+  if (third === 0 && fourth === 0) return decodeUtf32(bytes, true)
+  if ((first === 0xff && second === 0xfe) || second === 0) return new TextDecoder('utf-16le').decode(bytes)
+  if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder('utf-16be').decode(bytes)
+  return new TextDecoder().decode(bytes)
+}
+
+/** The lines that say something, the same however an editor saved them. */
+export function* readLines(bytes: Uint8Array): Generator<Line, void> {
+  const content = decode(bytes)
+  let number = 1
+  for (const [piece] of content.matchAll(/[^\r\n]+|\r*\n|\r+/g)) {
+    if (piece.endsWith('\n')) number++
+    else if (piece.startsWith('\r')) number += piece.length
+    else {
+      const text = piece
+        .replace(/[\u200b\u2060\ufeff]/g, '')
+        .replace(/[^\S\t ]/g, ' ')
+        .trim()
+      if (text !== '' && !text.startsWith('#')) yield { number, text }
+    }
+  }
+}
+
+/** The words of a line, up to a comment. */
+export function wordsOf(text: string): string[] {
+  const words = text.split(/\s+/).filter((word) => word !== '')
+  const comment = words.findIndex((word) => word.startsWith('#'))
+  return comment < 0 ? words : words.slice(0, comment)
+}
+
+export function checkCharacters(text: string): void {
+  if (/[\ufffd\p{Cs}]/u.test(text)) throw new BadLine('The line is not valid UTF-8: save the file as UTF-8')
+  if (/[^\P{Cc}\t]/u.test(text)) throw new BadLine('The line holds a control character')
+}
+
+/** What `parse` gives, or undefined once a bad line is reported. */
+export function attempt<T>(line: Line, report: Report, parse: () => T): T | undefined {
+  try {
+    return parse()
+  } catch (error) {
+    if (!(error instanceof BadLine)) throw error
+    report('error', line.number, error.cause)
+    return undefined
+  }
+}

@@ -1,0 +1,108 @@
+import type { Layout } from '../layout.ts'
+import type { RedirectRule } from '../manifest.ts'
+import { Budget, OverBudget } from '../match/budget.ts'
+import { type Captures, costOf, instanceOf, matchPattern, type Pattern, parsePattern } from '../match/pattern.ts'
+import { PatternIndex } from '../match/pattern-index.ts'
+import { bind, fillTarget, hasNames, parseTarget } from '../match/target.ts'
+import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
+import { mapsToItself } from '../site.ts'
+
+interface Earlier {
+  readonly rule: RedirectRule
+  readonly pattern: Pattern
+}
+
+/** Past this a rule gets the benefit of the doubt, which keeps the whole check linear. */
+const STEPS_PER_RULE = 20_000
+const STEPS_PER_TARGET = 2000
+/** No rule can spell this, so only a wildcard matches it. */
+const ANYTHING = '\ufffd'
+/** The last is deeper than a rule has placeholders, so only a star matches it. */
+const STAR_SAMPLES = [ANYTHING, '', Array(18).fill(ANYTHING).join('/')]
+
+/** Tells which rules can never apply. It stays silent where it can't be sure. */
+export class Reachability {
+  readonly #earlier = new PatternIndex<Earlier>()
+  readonly #guarded = new PatternIndex<RedirectRule>()
+
+  constructor(
+    private readonly layout: Layout,
+    rules: readonly RedirectRule[],
+  ) {
+    for (const rule of rules) if (rule.when?.role) this.#guarded.add(parsePattern(rule.from), rule)
+  }
+
+  /** Why the rule can never apply, if that is so. Call it for each rule, in order. */
+  check(rule: RedirectRule): string | undefined {
+    const pattern = parsePattern(rule.from)
+    const budget = new Budget(STEPS_PER_RULE)
+    try {
+      // A Role rule guards its path even if it never answers.
+      if (rule.when?.role) return undefined
+      return this.#hiddenByRule(rule, pattern, budget) ?? this.#hiddenAtItsPath(rule, pattern, budget)
+    } catch (error) {
+      if (error instanceof OverBudget) return undefined
+      throw error
+    } finally {
+      this.#earlier.add(pattern, { rule, pattern })
+    }
+  }
+
+  #hiddenAtItsPath(rule: RedirectRule, pattern: Pattern, budget: Budget): string | undefined {
+    if (!pattern.isExact || rule.force || mapsToItself(rule)) return undefined
+    const path = rule.from.endsWith('/') ? `${pattern.head}/` : pattern.head
+    const file = this.layout.find(path)?.file
+    // A guarded file hides nothing from those who lack the role.
+    if (!file || this.#guarded.matchingAny(this.layout.pathsOf(file), budget).length > 0) return undefined
+    return `The rule never applies, because the file ${file} answers first. Write ${rule.status}! to force it`
+  }
+
+  #hiddenByRule(rule: RedirectRule, pattern: Pattern, budget: Budget): string | undefined {
+    const [sample, ...others] = samplesOf(pattern)
+    if (sample === undefined) return undefined
+    for (const { value: earlier, captures } of this.#earlier.matches(sample, budget)) {
+      if (!asksNoMore(earlier.rule, rule)) continue
+      for (const path of others) budget.spend(costOf(earlier.pattern, path))
+      if (!others.every((path) => matchPattern(earlier.pattern, path))) continue
+      budget.spend(STEPS_PER_TARGET)
+      if (mayBeSkipped(earlier.rule, { rule, pattern }, sample, captures)) continue
+      return `The rule never applies, because line ${earlier.rule.line} matches first`
+    }
+    return undefined
+  }
+}
+
+/** Paths that stand for all that the pattern matches; none if it has too many stars to tell. */
+function samplesOf(pattern: Pattern): string[] {
+  const stars = pattern.runs.length - 1
+  if (stars > 2) return []
+  let fillings: string[][] = [[]]
+  for (let star = 0; star < stars; star++) {
+    fillings = fillings.flatMap((filling) => STAR_SAMPLES.map((sample) => [...filling, sample]))
+  }
+  return fillings.map((filling) => instanceOf(pattern, filling, ANYTHING) || '/')
+}
+
+function asksNoMore(earlier: RedirectRule, later: RedirectRule): boolean {
+  const implied = (a: unknown, b: unknown): boolean => a === undefined || JSON.stringify(a) === JSON.stringify(b)
+  // A conditional rule with a splat is passed over under its own target.
+  if (earlier.when && earlier.to?.endsWith(':splat')) return false
+  return (
+    implied(earlier.origin, later.origin) && implied(earlier.query, later.query) && implied(earlier.when, later.when)
+  )
+}
+
+/** Whether the earlier rule redirects some path of the later one to itself, and so lets that path through. */
+function mayBeSkipped(earlier: RedirectRule, later: Earlier, sample: string, captures: Captures): boolean {
+  if (earlier.status < 300 || earlier.status >= 400) return false
+  const target = parseTarget(earlier.to ?? '')
+  if (target.origin !== '' && later.rule.origin !== undefined && later.rule.origin !== target.origin) return false
+  const address = readAddress(encodePath(sample))
+  const filled = address && fillTarget(target, bind(address, captures), false)
+  const path = filled && readAddress(filled.path)?.path
+  if (!path) return true
+  if (later.pattern.isExact) return withoutFinalSlash(path) === later.pattern.head
+  if (!hasNames(target.path)) return matchPattern(later.pattern, path) !== null
+  const fixed = parsePattern(target.path.slice(0, target.path.indexOf(':'))).head
+  return fixed.startsWith(withoutFinalSlash(later.pattern.head)) || later.pattern.head.startsWith(fixed)
+}

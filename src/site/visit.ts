@@ -1,0 +1,40 @@
+import type { FileEntry } from './files.ts'
+import type { Site } from './site.ts'
+
+export interface Visit {
+  readonly method: string
+  /** Path and query as sent, raw bytes as Latin-1, with `prefix` cut off. It starts with a slash. */
+  readonly target: string
+  /** In lower case and ASCII, without port or final dot. */
+  readonly host: string
+  readonly scheme: 'http' | 'https'
+  /** Where the site stands under path hosting, safe in a URL, as in `/alice.example/blog`. Else empty. */
+  readonly prefix: string
+  readonly roles: readonly string[]
+  header(lowerCaseName: string): string | undefined
+}
+
+/** Other deploys of the same site that have a say. */
+export interface Around {
+  /** Given when a kept deploy is visited at its own URL: the live deploy's guards must pass too. */
+  readonly live?: Site | undefined
+  /** Recently replaced deploys, newest first. They lend the build-hashed files that this one lacks. */
+  readonly previous?: readonly Site[] | undefined
+}
+
+/** By name in lower case. Every value is safe to hand to Node. */
+export type Headers = Record<string, string | string[]>
+
+export type Decision = {
+  /** A fresh object. For a proxy it holds only what must be added to the upstream's answer. */
+  headers: Headers
+  /** Every GET and HEAD of this host and path gets this decision, whatever its query, scheme, headers and roles. */
+  stable: boolean
+  /** The path names an asset that this deploy lacks, and the answer is a fallback. */
+  missedAsset?: true
+} & (
+  | { kind: 'file'; status: number; path: string; entry: FileEntry }
+  | { kind: 'redirect'; status: number }
+  | { kind: 'page'; status: number; html: string }
+  | { kind: 'proxy'; url: string; dropAuthorization: boolean }
+)
