@@ -1,0 +1,61 @@
+import { Refusal, type RefusalCode } from '../site/refusal.ts'
+
+// A call into this folder fails in one of three ways: `AccountGone`, `Unavailable` (try again later), or a `Refusal`
+// (the same would happen again, and the message is for the site's owner).
+
+/** The account doesn't exist, or its PDS no longer offers it. It may come back. */
+export class AccountGone extends Error {
+  override readonly name = 'AccountGone'
+
+  constructor(
+    readonly did: string,
+    /** `deleted`, `deactivated`, `takendown`, `suspended`, or another word of the PDS's. */
+    readonly status: string,
+  ) {
+    super(`The account ${did} is ${status === 'takendown' ? 'taken down' : status}`)
+  }
+}
+
+/** The answer can't be had now. This says nothing of whether the thing exists. */
+export class Unavailable extends Error {
+  override readonly name: string = 'Unavailable'
+  /** Set when there is a known time to wait, as with a rate limit. */
+  readonly retryAfterMs: number | undefined
+
+  constructor(message: string, { retryAfterMs, ...options }: ErrorOptions & { retryAfterMs?: number } = {}) {
+    super(message, options)
+    this.retryAfterMs = retryAfterMs
+  }
+}
+
+export class RateLimited extends Unavailable {
+  override readonly name = 'RateLimited'
+}
+
+const CODES: Record<number, RefusalCode> = {
+  401: 'AuthenticationRequired',
+  403: 'Forbidden',
+  404: 'NotFound',
+  413: 'PayloadTooLarge',
+}
+
+/** A server said no. */
+export class XrpcRefusal extends Refusal {
+  constructor(
+    readonly status: number,
+    /** The XRPC name, such as `RecordNotFound`, if the answer had one. */
+    readonly error: string | undefined,
+    message: string,
+  ) {
+    super(CODES[status] ?? 'InvalidRequest', message)
+  }
+}
+
+export function isXrpcError(error: unknown, ...names: string[]): error is XrpcRefusal {
+  return error instanceof XrpcRefusal && names.includes(error.error ?? '')
+}
+
+/** A stranger's text, fit for a message: short, and without control characters. */
+export function excerpt(text: string): string {
+  return (text.length > 200 ? `${text.slice(0, 200)}…` : text).replace(/[\p{Cc}\p{Surrogate}]/gu, '\ufffd')
+}

@@ -1,0 +1,154 @@
+import { Readable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { z } from 'zod'
+import { Refusal } from '../site/refusal.ts'
+import type { Bytes } from './byte-streams.ts'
+import { isXrpcError, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
+import { type BlobRef, blobRef } from './lexicon.ts'
+import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
+import type { Abortable } from './repos.ts'
+import type { Session } from './session.ts'
+import { readJson, succeed, xrpcPath } from './xrpc.ts'
+
+export interface WriteOptions extends Abortable {
+  /**
+   * Called when the PDS limits the rate, and should resolve after `ms`; the call is then made again. It may throw to
+   * give up instead. Without it, the write fails with `RateLimited`.
+   */
+  readonly waitOut?: (ms: number) => Promise<void>
+}
+
+const WHO = 'Your PDS'
+const RETRY_DELAYS_MS = [250, 1000, 4000]
+/** Enough for a daily limit that has lapsed to be followed by an hourly one, and several short ones. */
+const MAX_WAITS = 10
+const MAX_WRITES_IN_BATCH = 200
+const uploaded = z.object({ blob: blobRef })
+const described = z.object({ blobUploadLimit: z.number().optional() })
+
+/** The signed-in account's repository. Calls are made again after passing faults and rate limits. */
+export class OwnRepo {
+  readonly did: string
+  #waiting: Promise<void> | undefined
+
+  constructor(
+    private readonly session: Session,
+    private readonly options: WriteOptions,
+  ) {
+    this.did = session.did
+  }
+
+  getRecord(collection: string, rkey: string): Promise<RepoRecord | null> {
+    return getRecord(this.#query, this.did, collection, rkey)
+  }
+
+  listRecords(collection: string): AsyncGenerator<RepoRecord> {
+    return listRecords(this.#query, this.did, collection)
+  }
+
+  /** With `replaces`, the CID of the record that is there or `null` for none, any other state is a `Conflict`. */
+  async putRecord(collection: string, rkey: string, fields: object, replaces?: string | null): Promise<void> {
+    const record = { ...fields, $type: collection }
+    try {
+      await this.#post('com.atproto.repo.putRecord', { collection, rkey, record, swapRecord: replaces })
+    } catch (error) {
+      if (!isXrpcError(error, 'InvalidSwap')) throw error
+      // An attempt whose answer was lost may have been what changed it.
+      const now = await this.getRecord(collection, rkey)
+      if (now && canonical(now.value) === canonical(record)) return
+      throw new Refusal('Conflict', `The ${collection} record "${rkey}" was changed by someone else meanwhile`)
+    }
+  }
+
+  /** A record that isn't there counts as deleted. */
+  async deleteRecords(collection: string, rkeys: readonly string[]): Promise<void> {
+    for (let start = 0; start < rkeys.length; start += MAX_WRITES_IN_BATCH) {
+      const batch = rkeys.slice(start, start + MAX_WRITES_IN_BATCH)
+      const writes = batch.map((rkey) => ({ $type: 'com.atproto.repo.applyWrites#delete', collection, rkey }))
+      try {
+        await succeed(WHO, this.#send('com.atproto.repo.applyWrites', { writes }))
+      } catch {
+        // A batch fails whole if one of its records is gone.
+        for (const rkey of batch) await this.#post('com.atproto.repo.deleteRecord', { collection, rkey })
+      }
+    }
+  }
+
+  /** `open` is called for each attempt. The reference is the PDS's own, whose type may not be the one sent. */
+  async uploadBlob(open: () => Bytes, size: number): Promise<BlobRef> {
+    const headers = { 'content-type': 'application/octet-stream', 'content-length': String(size) }
+    const { blob } = await this.#persist(async () => {
+      const source = Readable.from(open(), { objectMode: false })
+      const body = Readable.toWeb(source) as ReadableStream
+      const init = { method: 'POST', headers, body, duplex: 'half', signal: this.options.signal } as const
+      try {
+        return await readJson(WHO, this.session.fetchHandler(xrpcPath('com.atproto.repo.uploadBlob'), init), uploaded)
+      } catch (error) {
+        // To the connection, a file that can't be read looks like a fault of the network.
+        throw source.errored && source.errored.name !== 'AbortError' ? source.errored : error
+      } finally {
+        source.destroy()
+      }
+    })
+    return blob
+  }
+
+  /** The largest blob that the PDS takes, if it tells. */
+  async blobLimit(): Promise<number | undefined> {
+    return (await this.#query('com.atproto.server.describeServer', {}, described)).blobUploadLimit
+  }
+
+  readonly #query: Query = (method, params, schema) => {
+    const init = { signal: this.options.signal }
+    return this.#persist(() => readJson(WHO, this.session.fetchHandler(xrpcPath(method, params), init), schema))
+  }
+
+  async #post(method: string, input: object): Promise<void> {
+    await this.#persist(async () => (await succeed(WHO, this.#send(method, input))).body?.cancel())
+  }
+
+  #send(method: string, input: object): Promise<Response> {
+    return this.session.fetchHandler(xrpcPath(method), {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ repo: this.did, ...input }),
+      signal: this.options.signal,
+    })
+  }
+
+  async #persist<T>(attempt: () => Promise<T>): Promise<T> {
+    const { waitOut, signal } = this.options
+    const delays = [...RETRY_DELAYS_MS]
+    let waits = 0
+    let renewed = false
+    for (;;) {
+      await this.#waiting
+      signal?.throwIfAborted()
+      try {
+        return await attempt()
+      } catch (error) {
+        if (error instanceof RateLimited) {
+          if (!waitOut || ++waits > MAX_WAITS) throw error
+          // Calls that are limited together wait together.
+          this.#waiting ??= waitOut(error.retryAfterMs ?? 0).finally(() => {
+            this.#waiting = undefined
+          })
+          renewed = false
+        } else if (isStaleCredential(error) && !renewed) renewed = true
+        else if (error instanceof Unavailable && delays.length > 0) await sleep(delays.shift(), undefined, { signal })
+        else throw error
+      }
+    }
+  }
+}
+
+function isStaleCredential(error: unknown): boolean {
+  return error instanceof XrpcRefusal && (error.status === 401 || error.error === 'ExpiredToken')
+}
+
+/** JSON with sorted keys, since a PDS doesn't keep their order. */
+function canonical(value: object): string {
+  return JSON.stringify(value, (_key, item) =>
+    item?.constructor === Object ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
+  )
+}

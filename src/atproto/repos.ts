@@ -1,0 +1,136 @@
+import { isValidDid } from '@atproto/syntax'
+import { z } from 'zod'
+import { AccountGone, excerpt, isXrpcError, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
+import type { Identities } from './identity.ts'
+import { getRecord, listRecords, PAGE_RECORDS, type Query, type RepoRecord } from './records.ts'
+import { type Fetcher, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
+
+export interface Abortable {
+  readonly signal?: AbortSignal
+}
+
+const TIMEOUT_MS = 20_000
+const RECORD_BYTES = 1.25 * 1024 ** 2
+const SLOWEST_BYTES_PER_MS = 200
+const GONE = new Map([
+  ['RepoNotFound', 'deleted'],
+  ['RepoTakendown', 'takendown'],
+  ['RepoSuspended', 'suspended'],
+  ['RepoDeactivated', 'deactivated'],
+])
+const repoStatus = z.object({ active: z.boolean(), status: z.string().nullish(), rev: z.string().nullish() })
+const repoPage = z.object({ repos: z.array(z.object({ did: z.string() })), cursor: z.string().nullish() })
+
+/** Reads anyone's repository from the PDS that holds it, and follows an account that has moved. */
+export class Repos {
+  constructor(
+    private readonly outbound: Fetcher,
+    private readonly identities: Pick<Identities, 'resolve' | 'forget'>,
+  ) {}
+
+  /**
+   * Throws `AccountGone` unless the account is active, and gives its latest revision if the PDS tells it. Ask this
+   * before reading records: for an inactive account, some PDSes pass those calls on to a stale index.
+   */
+  status(did: string, { signal }: Abortable = {}): Promise<{ rev?: string }> {
+    return this.#atPds(did, async (pds) => {
+      try {
+        const query = this.#queryAt(pds, RECORD_BYTES, signal)
+        const { active, status, rev } = await query('com.atproto.sync.getRepoStatus', { did }, repoStatus)
+        if (!active) throw new AccountGone(did, excerpt(status ?? 'inactive'))
+        return { rev: rev ?? undefined }
+      } catch (error) {
+        if (!(error instanceof XrpcRefusal) || ![404, 501].includes(error.status) || GONE.has(error.error ?? '')) {
+          throw error
+        }
+        // With an XRPC name it is a PDS that lacks the method. Without, it is no PDS, and its 404s prove nothing.
+        if (error.error) return {}
+        throw new Unavailable(error.message, { cause: error })
+      }
+    })
+  }
+
+  getRecord(did: string, collection: string, rkey: string, { signal }: Abortable = {}): Promise<RepoRecord | null> {
+    return getRecord(this.#query(did, RECORD_BYTES, signal), did, collection, rkey)
+  }
+
+  listRecords(did: string, collection: string, { signal }: Abortable = {}): AsyncGenerator<RepoRecord> {
+    return listRecords(this.#query(did, PAGE_RECORDS * RECORD_BYTES, signal), did, collection)
+  }
+
+  /** A blob's bytes as the PDS sends them, not yet checked. The time allowed grows with `maxBytes`. */
+  async *getBlob(
+    did: string,
+    cid: string,
+    { maxBytes, signal }: Abortable & { maxBytes: number },
+  ): AsyncGenerator<Uint8Array> {
+    // The room to spare is for the body of an error.
+    const limits = { maxBytes: maxBytes + 4096, timeoutMs: TIMEOUT_MS + Math.ceil(maxBytes / SLOWEST_BYTES_PER_MS) }
+    const path = xrpcPath('com.atproto.sync.getBlob', { did, cid })
+    const init = { signal, headers: { 'accept-encoding': 'identity' } }
+    const { body } = await this.#atPds(did, (pds) => succeed(who(pds), this.outbound.fetch(pds + path, init, limits)))
+    try {
+      yield* body ?? []
+    } catch (error) {
+      rethrowSorted(error)
+    }
+  }
+
+  #query(did: string, maxBytes: number, signal?: AbortSignal): Query {
+    return (method, params, schema) =>
+      this.#atPds(did, (pds) => this.#queryAt(pds, maxBytes, signal)(method, params, schema))
+  }
+
+  #queryAt(pds: string, maxBytes: number, signal?: AbortSignal): Query {
+    return (method, params, schema) => {
+      const limits = { maxBytes, timeoutMs: TIMEOUT_MS }
+      return readJson(who(pds), this.outbound.fetch(pds + xrpcPath(method, params), { signal }, limits), schema)
+    }
+  }
+
+  async #atPds<T>(did: string, call: (pds: string) => Promise<T>): Promise<T> {
+    const pds = await this.#locate(did, false)
+    try {
+      return await call(pds).catch((error) => rethrowGone(did, error))
+    } catch (error) {
+      // The PDS that an account has left says that it is gone, or has itself gone.
+      if (error instanceof Unavailable && !(error instanceof RateLimited)) this.identities.forget(did)
+      const now = error instanceof AccountGone ? await this.#locate(did, true) : pds
+      if (now === pds) throw error
+      return call(now).catch((again) => rethrowGone(did, again))
+    }
+  }
+
+  async #locate(did: string, fresh: boolean): Promise<string> {
+    const identity = await this.identities.resolve(did, { fresh })
+    if (identity?.pds) return identity.pds
+    // A remembered miss may be from before the account was made.
+    if (!fresh) return this.#locate(did, true)
+    throw new AccountGone(did, identity ? 'without a PDS' : 'deleted')
+  }
+}
+
+const who = (pds: string): string => `The PDS at ${new URL(pds).host}`
+
+function rethrowGone(did: string, error: unknown): never {
+  const status = isXrpcError(error, ...GONE.keys()) && GONE.get(error.error ?? '')
+  throw status ? new AccountGone(did, status) : error
+}
+
+/**
+ * One page of the DIDs that hold records of a collection, from a relay or a PDS (`http(s):` or `ws(s):`). A service
+ * without `listReposByCollection` refuses; `listRepos`, without a `collection`, then gives every DID that it has.
+ */
+export async function listRepos(
+  outbound: Fetcher,
+  service: string,
+  { collection, cursor, signal }: Abortable & { collection?: string; cursor?: string },
+): Promise<{ dids: string[]; cursor: string | undefined }> {
+  const method = collection ? 'com.atproto.sync.listReposByCollection' : 'com.atproto.sync.listRepos'
+  const url = new URL(xrpcPath(method, { collection, cursor, limit: 1000 }), service.replace(/^ws/, 'http'))
+  const page = await readJson(url.host, outbound.fetch(url, { signal }), repoPage)
+  return {
+    dids: page.repos.map(({ did }) => did).filter((did) => isValidDid(did)),
+    cursor: page.cursor && page.cursor !== cursor ? page.cursor : undefined,
+  }
+}
