@@ -3,6 +3,7 @@ const CODE = /\.(?:[cm]?js|css)$/
 /** Next and SvelteKit keep these folders for files that never change. */
 const HASHED_FOLDER = /(?:^|\/)(?:_next\/static\/(?:chunks|css|media)|_app\/immutable)\//
 const BUNDLER_FOLDER = /(?:^|\/)(?:assets|_astro|_nuxt|build|chunks)\//
+const LONGEST_PATH = 512
 const HEX_LENGTHS = new Set([8, 10, 12, 16, 20, 32, 40, 64, 96, 128])
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/
 const DATED = /^(?:19|20)\d\d[01]\d|(?:19|20)\d\d$/
@@ -38,7 +39,7 @@ function isBase64(word: string, isBundledCode: boolean): boolean {
  */
 export function isBuildHashed(path: string): boolean {
   const file = path.replace(/\.map$/, '')
-  if (!ASSET.test(file)) return false
+  if (file.length > LONGEST_PATH || !ASSET.test(file)) return false
   const stem = file.slice(file.lastIndexOf('/') + 1).replace(/(?:\.(?:min|chunk|bundle))*\.\w+$/, '')
   if (UUID.test(stem)) return false
   if (HASHED_FOLDER.test(file) && /[\w-]{8}/.test(stem) && /\d|[a-z][A-Z]|[A-Z]{2}/.test(stem)) return true

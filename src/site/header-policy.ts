@@ -24,7 +24,6 @@ const RESERVED = new Set([
 const ORIGIN_WIDE = new Set([
   'accept-ch',
   'accept-ch-lifetime',
-  'alt-svc',
   'clear-site-data',
   'critical-ch',
   'expect-ct',

@@ -74,13 +74,15 @@ async function inTurns<T>(items: Iterable<T>, handle: (item: T) => void): Promis
   }
 }
 
-async function linesOf(source: SiteSource, file: string): Promise<Iterable<Line>> {
-  if (!source.paths.has(file)) return []
+async function eachLine(source: SiteSource, file: string, handle: (line: Line) => void): Promise<void> {
+  if (!source.paths.has(file)) return
   const most = source.limits.ruleFileBytes
   if (source.sizeOf(file) > most) {
     throw new Refusal('PayloadTooLarge', `${file} is larger than the limit of ${formatBytes(most)} for a rule file`)
   }
-  return readLines(await source.read(file))
+  await inTurns(readLines(await source.read(file)), (line) => {
+    if (line.text !== '') handle(line)
+  })
 }
 
 function checkCount({ limits }: SiteSource, file: string, count: number): void {
@@ -90,7 +92,7 @@ function checkCount({ limits }: SiteSource, file: string, count: number): void {
 
 async function readRedirects(source: SiteSource, report: Report): Promise<RedirectRule[]> {
   const rules: RedirectRule[] = []
-  await inTurns(await linesOf(source, REDIRECTS_FILE), (line) => {
+  await eachLine(source, REDIRECTS_FILE, (line) => {
     const rule = parseRedirect(line, report)
     if (rule) checkCount(source, REDIRECTS_FILE, rules.push(rule))
   })
@@ -104,7 +106,7 @@ async function readRedirects(source: SiteSource, report: Report): Promise<Redire
 
 async function readHeaders(source: SiteSource, report: Report): Promise<HeaderBlock[]> {
   const parser = new HeadersParser(report)
-  await inTurns(await linesOf(source, HEADERS_FILE), (line) => {
+  await eachLine(source, HEADERS_FILE, (line) => {
     parser.read(line)
     checkCount(source, HEADERS_FILE, parser.count)
   })
@@ -114,7 +116,7 @@ async function readHeaders(source: SiteSource, report: Report): Promise<HeaderBl
 async function checkNetlifyToml(source: SiteSource, report: Report): Promise<void> {
   if (!source.paths.has(NETLIFY_TOML) || source.sizeOf(NETLIFY_TOML) > source.limits.ruleFileBytes) return
   const seen = new Set<string>()
-  await inTurns(await linesOf(source, NETLIFY_TOML), ({ number, text }) => {
+  await eachLine(source, NETLIFY_TOML, ({ number, text }) => {
     const [, table, array] =
       /^\[\[\s*(?:[\w.-]+\.)?(redirects|headers)\s*\]\]|^(redirects|headers)\s*=\s*\[/.exec(text) ?? []
     const kind = table ?? array
@@ -139,6 +141,7 @@ function checkSettings({ paths, settings }: SiteSource, report: Report): void {
   for (const { name, value } of settings.headers ?? []) {
     const objection = objectionTo(name.toLowerCase(), value)
     if (objection) report('warning', 0, objection)
+    if (/^basic-auth$/i.test(name)) report('warning', 0, 'Settings are stored as written: move Basic-Auth to _headers')
   }
 }
 

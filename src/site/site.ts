@@ -6,7 +6,7 @@ import { isLogin, sealLogins } from './logins.ts'
 import type { HeaderBlock, Manifest, RedirectRule } from './manifest.ts'
 import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
-import { withoutFinalSlash } from './path.ts'
+import { isRoleGuard, isUnconditional, mapsToItself } from './rules/kinds.ts'
 import type { Settings } from './settings.ts'
 
 /** A deploy, ready to answer requests. It never changes. */
@@ -38,18 +38,10 @@ function indexOf<T>(values: readonly T[], patternOf: (value: T) => Pattern): Pat
   return index
 }
 
-/** Whether the rule serves each path's own file, as `/docs/* 200` and `/docs/* /docs/:splat 200` do. */
-export function mapsToItself({ from, to, status }: RedirectRule): boolean {
-  if (status !== 200) return false
-  return to === undefined || withoutFinalSlash(to) === withoutFinalSlash(from.replace('*', ':splat'))
-}
-
 function roleRulesOf(redirects: readonly RedirectRule[]): RedirectRule[] {
-  return redirects.slice(0, redirects.findLastIndex((rule) => rule.when?.role) + 1).filter((rule) => {
-    // `/ preview=1 /draft.html 200! Role=editor` is about one query, and must not lock the home page.
-    if (rule.when?.role) return !rule.query || mapsToItself(rule)
-    return mapsToItself(rule) && !rule.when && !rule.query && !rule.origin
-  })
+  return redirects
+    .slice(0, redirects.findLastIndex(isRoleGuard) + 1)
+    .filter((rule) => isRoleGuard(rule) || (isUnconditional(rule) && mapsToItself(rule)))
 }
 
 function blocksOf(settings: Settings): HeaderBlock[] {

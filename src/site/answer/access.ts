@@ -1,5 +1,6 @@
 import { admits } from '../logins.ts'
 import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE } from '../manifest.ts'
+import { isRoleGuard, isUnconditional } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
 import type { Inquiry } from './inquiry.ts'
 
@@ -13,7 +14,7 @@ export interface Verdict {
 const OPEN: Verdict = { isGuarded: false, lacksPassword: false, lacksRole: false }
 const STEPS_PER_DIGEST = 1000
 
-export function hasGuards(site: Site): boolean {
+function hasGuards(site: Site): boolean {
   return !site.passwords.isEmpty || !site.roleRules.isEmpty
 }
 
@@ -37,16 +38,18 @@ function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): bo
   return passes
 }
 
-/** Undefined if no role is asked for. */
+/** Undefined if no role is asked for. Later `Role` rules can let the visitor in, down to a rule that takes everyone. */
 function hasRole(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
-  const rules = site.roleRules.matchingAny(paths, inquiry.budget)
-  if (!rules[0]?.when) return undefined
-  const passed = rules.find((rule) => rule.when && !inquiry.unmet(rule.when))
-  const { line } = passed ?? rules[0]
-  inquiry.tell?.(
-    `Role in ${REDIRECTS_FILE} line ${line} guards ${paths[0]}: the visitor ${passed ? 'has' : 'lacks'} it.`,
-  )
-  return passed !== undefined
+  const [guard] = site.roleRules.matchingAny(paths, inquiry.budget)
+  if (!guard?.when) return undefined
+  const deciding = site.redirects
+    .matchingAny(paths, inquiry.budget)
+    .filter(({ line }) => line >= guard.line)
+    .find((rule) => (isRoleGuard(rule) ? !inquiry.unmet(rule.when ?? {}) : isUnconditional(rule)))
+  const passes = deciding?.when !== undefined
+  const source = `${REDIRECTS_FILE} line ${guard.line}`
+  inquiry.tell?.(`Role in ${source} guards ${paths[0]}: the visitor ${passes ? 'has a' : 'has no'} role that opens it.`)
+  return passes
 }
 
 /**

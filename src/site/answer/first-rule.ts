@@ -1,7 +1,8 @@
 import { REDIRECTS_FILE, type RedirectRule } from '../manifest.ts'
-import type { Captures } from '../match/pattern.ts'
+import { type Captures, matchPattern, parsePattern } from '../match/pattern.ts'
 import { bind, fillTarget, parseTarget, type Target } from '../match/target.ts'
 import { encodePath, readAddress, splitOnce } from '../path.ts'
+import { isRedirect } from '../rules/kinds.ts'
 import type { Inquiry } from './inquiry.ts'
 
 export interface Ruling {
@@ -13,8 +14,6 @@ export interface Ruling {
 
 /** What filling in a target costs, beside its length. */
 const STEPS_PER_TARGET = 4000
-
-export const isRedirect = ({ status }: RedirectRule): boolean => status >= 300 && status < 400
 
 export function describe(rule: RedirectRule): string {
   const words = [(rule.origin ?? '') + rule.from, rule.to, `${rule.status}${rule.force ? '!' : ''}`]
@@ -51,18 +50,18 @@ function obstacleTo(inquiry: Inquiry, rule: RedirectRule): string | undefined {
     if (value === undefined || (value !== wanted && !isPlaceholder(wanted))) return `the query lacks ${name}=${wanted}`
   }
   if (!rule.when) return undefined
-  if (isLocalisedAlready(rule, inquiry.address.path)) return 'the path is under its target already'
+  if (isLocalisedAlready(inquiry, rule)) return 'the path is under its target already'
   const unmet = inquiry.unmet(rule.when)
   return unmet && `the visitor does not meet its ${unmet} condition`
 }
 
 /** `/* /de/:splat 302 Language=de` would otherwise send /de/ on to /de/de/, without end. */
-function isLocalisedAlready({ from, to, when }: RedirectRule, path: string): boolean {
+function isLocalisedAlready(inquiry: Inquiry, { from, to, when }: RedirectRule): boolean {
   if (when?.role || !from.endsWith('/*') || !to?.endsWith('/:splat')) return false
   const folder = to.slice(0, -':splat'.length)
-  return (
-    folder.length >= from.length && folder.startsWith(from.slice(0, -1)) && `${encodePath(path)}/`.startsWith(folder)
-  )
+  if (folder.length < from.length || !folder.startsWith(from.slice(0, -1))) return false
+  inquiry.budget.spend(STEPS_PER_TARGET + 20 * to.length + inquiry.address.path.length)
+  return matchPattern(parsePattern(`${folder}*`), inquiry.address.path) !== null
 }
 
 function targetOf(inquiry: Inquiry, rule: RedirectRule, captures: Captures): Target | null {

@@ -5,10 +5,11 @@ import type { RedirectRule } from '../manifest.ts'
 import { matchPattern, parsePattern } from '../match/pattern.ts'
 import { formatTarget, hasNames, type Target } from '../match/target.ts'
 import { readAddress } from '../path.ts'
+import { isRedirect } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
 import { both, judge } from './access.ts'
 import { fallBack, notFound } from './fallback.ts'
-import { describe, firstRule, isRedirect } from './first-rule.ts'
+import { describe, firstRule } from './first-rule.ts'
 import type { Inquiry, Outcome } from './inquiry.ts'
 import { builtIn, fileOutcome, moveTo, refuseMethod, serveInstead } from './outcomes.ts'
 
@@ -68,7 +69,6 @@ interface Asked {
 
 function follow(inquiry: Inquiry, rule: RedirectRule, target: Target | null, asked: Asked): Outcome {
   const { site, visit, address } = inquiry
-  if (rule.query) inquiry.isStable = false
   if (!target) return builtIn(inquiry, 400, 'This address would lead outside the target of the rule that matches it.')
   if (isRedirect(rule) && visit.method !== 'OPTIONS') {
     return { kind: 'redirect', status: rule.status, location: formatTarget(target, visit.prefix, address.query) }

@@ -20,6 +20,7 @@ const WILD = '\u0001'
 const LONGEST_HEAD = 48
 /** What it costs to consider a rule at all. */
 const STEPS_PER_RULE = 100
+const STEPS_PER_MATCH = 1000
 
 /**
  * Finds the patterns that match a path without trying them all. An exact one is filed under its path. Any other is
@@ -71,17 +72,22 @@ export class PatternIndex<T> {
   matchingAny(paths: readonly string[], budget: Budget): T[] {
     if (this.isEmpty) return []
     const found = new Map<number, T>()
-    for (const path of paths) for (const { order, value } of this.matches(path, budget)) found.set(order, value)
+    for (const path of paths) {
+      for (const { order, value } of this.matches(path, budget)) {
+        budget.spend(STEPS_PER_MATCH)
+        found.set(order, value)
+      }
+    }
     return [...found].sort(([a], [b]) => a - b).map(([, value]) => value)
   }
 
   #rarestKey(pattern: Pattern): string {
-    const outline = instanceOf(pattern, Array(pattern.runs.length).fill(WILD), WILD)
     let rarest = `^${pattern.head.slice(0, LONGEST_HEAD)}`
     let fewest = this.#buckets.get(rarest)?.length ?? 0
     // Every request would have to try a pattern that is filed under the first slash alone.
     if (pattern.head.length <= 1) fewest = Number.POSITIVE_INFINITY
     if (fewest === 0) return rarest
+    const outline = instanceOf(pattern, Array(pattern.runs.length).fill(WILD), WILD)
     for (const word of outline.match(WORD) ?? []) {
       const count = this.#buckets.get(`#${word}`)?.length ?? 0
       if (count > fewest || word.includes(WILD)) continue

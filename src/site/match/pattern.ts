@@ -48,7 +48,7 @@ function parseRun(text: string): Run {
   if (!text.includes('/:')) return [decodeLiteral(text)]
   return text.split(/(?<=\/)(:[a-z_][^/]*)/i).map((piece, at) => {
     if (at % 2 === 0) return decodeLiteral(piece)
-    const name = /\w+(?:-\w+)*/.exec(piece)?.[0] ?? ''
+    const name = /\w+(?:-\w+){0,8}/.exec(piece)?.[0] ?? ''
     return { name, suffix: decodeLiteral(piece.slice(name.length + 1)) }
   })
 }
@@ -66,6 +66,7 @@ function patternOf(runs: readonly Run[], text: string): Pattern {
 
 /** A path of `_redirects` or `_headers`, with `*` and `:name`. */
 export function parsePattern(text: string): Pattern {
+  if (!text.includes('*')) return patternOf([parseRun(withoutIdleSegments(text))], text)
   return patternOf(withoutIdleSegments(text).split(/\*+/).map(parseRun), text)
 }
 
@@ -91,7 +92,9 @@ export function costOf(pattern: Pattern, path: string): number {
   const { runs, head, length } = pattern
   if (pattern.isExact || !path.startsWith(withoutFinalSlash(head))) return head.length
   const hasToSearch = runs.length > 2 || (runs[1]?.length ?? 0) > 1
-  return hasToSearch ? length * path.length : length + (runs[0]?.length === 1 ? 0 : path.length)
+  if (hasToSearch) return length * path.length
+  // Between two literals the path is at most copied, which goes many characters to a step.
+  return length + (runs[0]?.length === 1 ? path.length >> 4 : path.length)
 }
 
 /** A final slash is ignored on both sides, and `/old/*` matches `/old`. */

@@ -26,7 +26,7 @@ interface Value {
 
 export type Bindings = ReadonlyMap<string, Value>
 
-const NAME = /:([a-z_]\w*(?:-\w+)*)/gi
+const NAME = /:([a-z_]\w*(?:-\w+){0,8})/gi
 const LONGEST_TARGET = 32_768
 
 export function parseTarget(to: string): Target {

@@ -101,8 +101,8 @@ function guard(draft: Draft, text: string): void {
   const list = /^basic-auth\s*:(.*)$/is.exec(text)?.[1]
   const words = wordsOf(list ?? '')
   checkCharacters(words.join(''))
-  if (draft.logins.length + words.length > MOST_LOGINS) {
-    throw new BadLine(`The block has more than ${MOST_LOGINS} logins`)
+  if (text.length > LONGEST_VALUE || draft.logins.length + words.length > MOST_LOGINS) {
+    throw new BadLine(`The line is over ${LONGEST_VALUE} characters, or the block has over ${MOST_LOGINS} logins`)
   }
   draft.logins.push(...words.filter(isLogin))
   if (words.length === 0 || !words.every(isLogin)) {

@@ -1,6 +1,6 @@
 export interface Line {
   readonly number: number
-  /** Trimmed, and neither empty nor a comment. */
+  /** Trimmed. Empty for a comment. */
   readonly text: string
 }
 
@@ -10,6 +10,9 @@ export class BadLine {
 }
 
 export type Report = (severity: 'error' | 'warning', line: number, message: string) => void
+
+/** Far more than either parser accepts, so a line that is cut here is dropped there. */
+const LONGEST_READ = 65_536
 
 function decodeUtf32(bytes: Uint8Array, isLittleEndian: boolean): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -31,20 +34,18 @@ function decode(bytes: Uint8Array): string {
   return new TextDecoder().decode(bytes)
 }
 
-/** The lines that say something, the same however an editor saved them. */
+/** Every line, the same however an editor saved it. */
 export function* readLines(bytes: Uint8Array): Generator<Line, void> {
-  const content = decode(bytes)
   let number = 1
-  for (const [piece] of content.matchAll(/[^\r\n]+|\r*\n|\r+/g)) {
-    if (piece.endsWith('\n')) number++
-    else if (piece.startsWith('\r')) number += piece.length
-    else {
-      const text = piece
-        .replace(/[\u200b\u2060\ufeff]/g, '')
-        .replace(/[^\S\t ]/g, ' ')
-        .trim()
-      if (text !== '' && !text.startsWith('#')) yield { number, text }
-    }
+  for (const [piece] of decode(bytes).matchAll(/[^\r\n]+|\r{0,2}\n|\r/g)) {
+    const text = piece
+      .trim()
+      .slice(0, LONGEST_READ)
+      .replace(/[\u200b\u2060\ufeff]/g, '')
+      .replace(/[^\S\t ]/g, ' ')
+      .trim()
+    yield { number, text: text.startsWith('#') ? '' : text }
+    if (/^[\r\n]/.test(piece)) number++
   }
 }
 

@@ -70,6 +70,7 @@ function checkTarget(to: string | undefined, status: number): void {
     if (status !== 200) throw new BadLine('The rule has no target, which only status 200 can do without')
     return
   }
+  if (/^https?:\/\/[^/?#]{300}/i.test(to)) throw new BadLine("The target's host is too long")
   const { origin } = parseTarget(to)
   if (origin === '') return
   if (origin.includes('@')) throw new BadLine("The target can't hold a user name or a password")

@@ -5,11 +5,13 @@ import { type Captures, costOf, instanceOf, matchPattern, type Pattern, parsePat
 import { PatternIndex } from '../match/pattern-index.ts'
 import { bind, fillTarget, hasNames, parseTarget } from '../match/target.ts'
 import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
-import { mapsToItself } from '../site.ts'
+import { isRedirect, mapsToItself } from './kinds.ts'
 
-interface Earlier {
+interface Candidate {
   readonly rule: RedirectRule
   readonly pattern: Pattern
+  /** What it asks of a request beside the path, in a form that compares quickly. */
+  readonly demands: readonly (string | undefined)[]
 }
 
 /** Past this a rule gets the benefit of the doubt, which keeps the whole check linear. */
@@ -22,7 +24,7 @@ const STAR_SAMPLES = [ANYTHING, '', Array(18).fill(ANYTHING).join('/')]
 
 /** Tells which rules can never apply. It stays silent where it can't be sure. */
 export class Reachability {
-  readonly #earlier = new PatternIndex<Earlier>()
+  readonly #earlier = new PatternIndex<Candidate>()
   readonly #guarded = new PatternIndex<RedirectRule>()
 
   constructor(
@@ -35,16 +37,17 @@ export class Reachability {
   /** Why the rule can never apply, if that is so. Call it for each rule, in order. */
   check(rule: RedirectRule): string | undefined {
     const pattern = parsePattern(rule.from)
+    const candidate = { rule, pattern, demands: demandsOf(rule) }
     const budget = new Budget(STEPS_PER_RULE)
     try {
       // A Role rule guards its path even if it never answers.
       if (rule.when?.role) return undefined
-      return this.#hiddenByRule(rule, pattern, budget) ?? this.#hiddenAtItsPath(rule, pattern, budget)
+      return this.#hiddenByRule(candidate, budget) ?? this.#hiddenAtItsPath(rule, pattern, budget)
     } catch (error) {
       if (error instanceof OverBudget) return undefined
       throw error
     } finally {
-      this.#earlier.add(pattern, { rule, pattern })
+      this.#earlier.add(pattern, candidate)
     }
   }
 
@@ -57,15 +60,15 @@ export class Reachability {
     return `The rule never applies, because the file ${file} answers first. Write ${rule.status}! to force it`
   }
 
-  #hiddenByRule(rule: RedirectRule, pattern: Pattern, budget: Budget): string | undefined {
-    const [sample, ...others] = samplesOf(pattern)
+  #hiddenByRule(later: Candidate, budget: Budget): string | undefined {
+    const [sample, ...others] = samplesOf(later.pattern)
     if (sample === undefined) return undefined
     for (const { value: earlier, captures } of this.#earlier.matches(sample, budget)) {
-      if (!asksNoMore(earlier.rule, rule)) continue
+      if (!asksNoMore(earlier, later)) continue
       for (const path of others) budget.spend(costOf(earlier.pattern, path))
       if (!others.every((path) => matchPattern(earlier.pattern, path))) continue
       budget.spend(STEPS_PER_TARGET)
-      if (mayBeSkipped(earlier.rule, { rule, pattern }, sample, captures)) continue
+      if (mayBeSkipped(earlier.rule, later, sample, captures)) continue
       return `The rule never applies, because line ${earlier.rule.line} matches first`
     }
     return undefined
@@ -83,18 +86,19 @@ function samplesOf(pattern: Pattern): string[] {
   return fillings.map((filling) => instanceOf(pattern, filling, ANYTHING) || '/')
 }
 
-function asksNoMore(earlier: RedirectRule, later: RedirectRule): boolean {
-  const implied = (a: unknown, b: unknown): boolean => a === undefined || JSON.stringify(a) === JSON.stringify(b)
+function demandsOf({ origin, query, when }: RedirectRule): Candidate['demands'] {
+  return [origin, query && JSON.stringify(query), when && JSON.stringify(when)]
+}
+
+function asksNoMore(earlier: Candidate, later: Candidate): boolean {
   // A conditional rule with a splat is passed over under its own target.
-  if (earlier.when && earlier.to?.endsWith(':splat')) return false
-  return (
-    implied(earlier.origin, later.origin) && implied(earlier.query, later.query) && implied(earlier.when, later.when)
-  )
+  if (earlier.rule.when && earlier.rule.to?.endsWith(':splat')) return false
+  return earlier.demands.every((demand, at) => demand === undefined || demand === later.demands[at])
 }
 
 /** Whether the earlier rule redirects some path of the later one to itself, and so lets that path through. */
-function mayBeSkipped(earlier: RedirectRule, later: Earlier, sample: string, captures: Captures): boolean {
-  if (earlier.status < 300 || earlier.status >= 400) return false
+function mayBeSkipped(earlier: RedirectRule, later: Candidate, sample: string, captures: Captures): boolean {
+  if (!isRedirect(earlier)) return false
   const target = parseTarget(earlier.to ?? '')
   if (target.origin !== '' && later.rule.origin !== undefined && later.rule.origin !== target.origin) return false
   const address = readAddress(encodePath(sample))
