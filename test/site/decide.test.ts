@@ -67,6 +67,8 @@ describe('_redirects', () => {
     ['/old/* /new/:splat', '/old/a%2Fb/%3F%25/', '301 /new/a%2Fb/%3F%25/'],
     ['/docs/*/intro /i/:splat', '/docs/a/b/intro/', '301 /i/a/b'],
     ['/preset-* /p/:splat', '/preset-%C3%A9', '301 /p/%C3%A9'],
+    ['/blog* /news/:splat', '/blog/a', '301 /news/a'],
+    ['/a/*/b/*/ /n/:splat', '/a/1/2/b/3', '301 /n/1/2'],
     ['/*.txt /:splat.md', '/a.txt/b.txt', '301 /a.txt/b.md'],
     ['/:id/:idx /:idx-:id/:id/:identity', '/1/2', '301 /2-1/1/:identity'],
     ['/p/:slug.html /q/:slug', '/p/a.b.html', '301 /q/a.b'],

@@ -22,7 +22,7 @@ export interface Pattern {
   readonly length: number
 }
 
-/** Where in the path each name matched. The last star is `splat`. */
+/** Where in the path each name matched. The first star is `splat`, as on Netlify. */
 export type Captures = ReadonlyMap<string, readonly [start: number, end: number]>
 
 const NO_CAPTURES: Captures = new Map()
@@ -59,7 +59,7 @@ function patternOf(runs: readonly Run[], text: string): Pattern {
     runs,
     head: typeof head === 'string' ? head : '',
     isExact: runs.length === 1 && runs[0]?.length === 1,
-    isOpenEnded: text.endsWith('*'),
+    isOpenEnded: withoutFinalSlash(text).endsWith('*'),
     length: text.length,
   }
 }
@@ -101,9 +101,8 @@ export function costOf(pattern: Pattern, path: string): number {
 export function matchPattern(pattern: Pattern, path: string): Captures | null {
   const bare = withoutFinalSlash(path)
   if (pattern.isExact) return bare === pattern.head ? NO_CAPTURES : null
-  const captures = matchRuns(pattern.runs, pattern.isOpenEnded ? path : bare)
-  if (captures || pattern.runs.length === 1 || pattern.runs.at(-1)?.at(-1) !== '') return captures
-  return matchRuns(pattern.runs, `${bare}/`)
+  if (!pattern.isOpenEnded) return matchRuns(pattern.runs, bare)
+  return matchRuns(pattern.runs, path) ?? (path === bare ? matchRuns(pattern.runs, `${path}/`) : null)
 }
 
 type Found = Map<string, readonly [number, number]>
@@ -124,7 +123,7 @@ function matchRuns(runs: readonly Run[], path: string): Captures | null {
       if (isLast ? end === path.length : end >= 0) break
       if (at === 0) return null
     }
-    if (at > 0) found.set('splat', [star, start])
+    if (at === 1) found.set('splat', [star, start])
   }
   return found
 }

@@ -62,11 +62,12 @@ export function bind(address: Address, captures: Captures, fromQuery: Iterable<[
 /** Replaces whole names only. In `:year-x` the name is `year-x` if that is bound, else `year`. Null if too long. */
 function fill(template: string, bindings: Bindings, write: (value: Value) => string): string | null {
   let room = LONGEST_TARGET
-  const filled = template.replace(NAME, (whole, words: string) => {
+  const filled = template.replace(NAME, (whole, words: string, at: number) => {
     for (let end = words.length; end > 0 && room >= 0; end = words.lastIndexOf('-', end - 1)) {
       const value = bindings.get(words.slice(0, end))
       if (!value) continue
-      const written = write(value)
+      // `/blog* /news/:splat` would otherwise send /blog/a to /news//a.
+      const written = template[at - 1] === '/' ? write(value).replace(/^\//, '') : write(value)
       room -= written.length
       return written + words.slice(end)
     }

@@ -28,6 +28,8 @@ export function parseRedirect(line: Line, report: Report): RedirectRule | undefi
     const written = words[0]?.includes('=') ? undefined : words.shift()
     const status = parseStatus(written ?? '301')
     checkTarget(to, status)
+    if (to?.startsWith('//'))
+      report('warning', line.number, 'The target is a path here. For another host write https://')
     const when = parseConditions(words, (message) => report('warning', line.number, message))
     return {
       line: line.number,
