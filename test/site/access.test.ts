@@ -49,10 +49,11 @@ describe('Basic-Auth', () => {
     expect(get('/', basic('ann:sesame'))).toMatchObject({ html: expect.stringContaining('pay.html'), stable: false })
   })
 
-  it('keeps a spent login from the upstream', async () => {
+  it('guards a proxy, and keeps the spent login from the upstream', async () => {
     const { get } = await build({ _headers, _redirects: '/* https://api.test/:splat 200' })
     expect(get('/team/a', basic('ann:sesame')).dropAuthorization).toBe(true)
     expect(get('/open', basic('ann:sesame')).dropAuthorization).toBe(false)
+    expect(get('/team%2Fa').status).toBe(401)
     expect(get('/team/a', { method: 'OPTIONS' }).status).toBe(204)
   })
 

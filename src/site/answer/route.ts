@@ -4,10 +4,10 @@ import type { Found } from '../layout.ts'
 import type { RedirectRule } from '../manifest.ts'
 import { matchPattern, parsePattern } from '../match/pattern.ts'
 import { formatTarget, hasNames, type Target } from '../match/target.ts'
-import { readAddress } from '../path.ts'
+import { ESCAPED_SLASH, readAddress } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
-import { both, judge } from './access.ts'
+import { both, judge, judgeFully } from './access.ts'
 import { fallBack, notFound } from './fallback.ts'
 import { describe, firstRule } from './first-rule.ts'
 import type { Inquiry, Outcome } from './inquiry.ts'
@@ -73,9 +73,7 @@ function follow(inquiry: Inquiry, rule: RedirectRule, target: Target | null, ask
   if (isRedirect(rule) && visit.method !== 'OPTIONS') {
     return { kind: 'redirect', status: rule.status, location: formatTarget(target, visit.prefix, address.query) }
   }
-  if (rule.status === 200 && target.origin) {
-    return { kind: 'proxy', url: formatTarget({ ...target, fragment: undefined }, '', address.query) }
-  }
+  if (rule.status === 200 && target.origin) return proxy(inquiry, target)
   const refusal = refuseMethod(inquiry)
   if (refusal) return refusal
 
@@ -90,6 +88,17 @@ function follow(inquiry: Inquiry, rule: RedirectRule, target: Target | null, ask
   if (served) return served
   if (rule.status !== 200 && rule.status !== 404) return builtIn(inquiry, rule.status)
   return rule.status === 404 || file || asked.lacksRole ? notFound(inquiry) : fallBack(inquiry, false)
+}
+
+function proxy(inquiry: Inquiry, target: Target): Outcome {
+  const { path, query } = inquiry.address
+  // The upstream may take %2F for a separator, and so reach what a guard covers.
+  if (path.includes(ESCAPED_SLASH)) {
+    const { lacksPassword, lacksRole } = judgeFully(inquiry, path.replace(/[/\0]+/g, '/'))
+    if (lacksPassword) return { kind: 'challenge' }
+    if (lacksRole) return notFound(inquiry)
+  }
+  return { kind: 'proxy', url: formatTarget({ ...target, fragment: undefined }, '', query) }
 }
 
 /** In `/* /login.html 401!` the owner names the one page that is shown to those whom the same path's guard stops. */
