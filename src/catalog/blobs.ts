@@ -1,0 +1,136 @@
+import { formatBytes } from '../site/bytes.ts'
+import type { Blob, Content } from '../site/files.ts'
+import { Refusal } from '../site/refusal.ts'
+import type { SiteId } from '../site/site-id.ts'
+import type { Database, Queries, Transaction } from './database.ts'
+import { LOCKS } from './locks.ts'
+import { lockOwner } from './owners.ts'
+
+export interface ReceivedBlob extends Content {
+  /** Whether the bytes are UTF-8 text. */
+  readonly utf8: boolean
+}
+
+export interface BlobRow extends Content {
+  readonly brHash: string | null
+  readonly brSize: number | null
+  readonly gzipHash: string | null
+  readonly gzipSize: number | null
+}
+
+export interface Usage {
+  /** Every distinct file of the owner's kept deploys and pending uploads, uncompressed. */
+  readonly bytes: number
+  readonly quota: number | null
+}
+
+/** The quota of an owner who has none of their own; null for no limit. */
+export type DefaultQuota = (did: string) => number | null
+
+const form = (hash: string | null, size: number | null): Content | undefined =>
+  hash === null || size === null ? undefined : { hash, size }
+
+export const blobOfRow = (row: BlobRow): Blob => ({
+  hash: row.hash,
+  size: row.size,
+  br: form(row.brHash, row.brSize),
+  gzip: form(row.gzipHash, row.gzipSize),
+})
+
+/** Keeps garbage collection from removing any blob until this transaction ends. */
+export async function holdBlobs(tx: Transaction): Promise<void> {
+  await tx`select pg_advisory_xact_lock_shared(${LOCKS.blobs})`
+}
+
+async function bytesUsed(sql: Queries, did: string): Promise<number> {
+  const [{ bytes }] = await sql<[{ bytes: number }]>`
+    select coalesce(sum(size), 0)::bigint as bytes from blobs where hash in (
+      select hash from deploy_files join deploys on deploy = seq where did = ${did}
+      union select hash from uploads where did = ${did}
+    )`
+  return bytes
+}
+
+/** Which blobs exist, and who may use them. */
+export class Blobs {
+  constructor(
+    private readonly db: Database,
+    private readonly defaultQuota: DefaultQuota,
+  ) {}
+
+  /**
+   * Those of `hashes` that are stored and that this owner has sent before, to `site` if one is named.
+   * What only others have sent is left out, so that naming a hash neither reveals nor yields their files.
+   */
+  async held(did: string, site: string | null, hashes: readonly string[]): Promise<ReceivedBlob[]> {
+    return this.db.sql<ReceivedBlob[]>`
+      select hash, size, utf8 from blobs
+      where hash = any(${hashes}::text[]) and stored and (
+        exists (select from uploads where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site))
+        or exists (
+          select from deploy_files join deploys on deploy = seq
+          where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site)
+        )
+      )`
+  }
+
+  /**
+   * Notes that the owner has sent these bytes, which keeps them from being collected, and gives the hashes that the
+   * cold tier still lacks. Refuses them all if they don't fit the owner's quota.
+   */
+  receive({ did, name }: SiteId, blobs: readonly ReceivedBlob[]): Promise<Set<string>> {
+    const hashes = blobs.map((blob) => blob.hash)
+    return this.db.transact(async (tx) => {
+      await holdBlobs(tx)
+      await lockOwner(tx, did)
+      // In one order, or two owners who send the same files could deadlock.
+      await tx`
+        insert into blobs (hash, size, utf8)
+        select * from unnest(
+          ${hashes}::text[], ${blobs.map((blob) => blob.size)}::bigint[], ${blobs.map((blob) => blob.utf8)}::boolean[]
+        ) order by 1
+        on conflict do nothing`
+      await tx`
+        insert into uploads (did, site, hash) select ${did}, ${name}, unnest(${hashes}::text[])
+        on conflict (did, site, hash) do update set received_at = now()`
+      await this.#checkQuota(tx, did)
+      const lacking = await tx<Content[]>`select hash from blobs where hash = any(${hashes}::text[]) and not stored`
+      return new Set(lacking.map((blob) => blob.hash))
+    })
+  }
+
+  /** Call it only once the blobs and their forms are durable. */
+  async markStored(blobs: readonly Blob[]): Promise<void> {
+    const rows = JSON.stringify(blobs.map(({ hash, br, gzip }) => ({ hash, br, gzip })))
+    await this.db.sql`
+      with new as (
+        select new.* from json_to_recordset(${rows}::text::json) as new (hash text, br json, gzip json)
+        join blobs using (hash) where not stored order by hash for no key update of blobs
+      )
+      update blobs set stored = true,
+        br_hash = br->>'hash', br_size = (br->>'size')::bigint,
+        gzip_hash = gzip->>'hash', gzip_size = (gzip->>'size')::bigint
+      from new where blobs.hash = new.hash`
+  }
+
+  async usage(did: string): Promise<Usage> {
+    return { bytes: await bytesUsed(this.db.sql, did), quota: await this.#quota(this.db.sql, did) }
+  }
+
+  async #quota(sql: Queries, did: string): Promise<number | null> {
+    const [owner] = await sql<{ quotaBytes: number | null }[]>`select quota_bytes from owners where did = ${did}`
+    return owner?.quotaBytes ?? this.defaultQuota(did)
+  }
+
+  async #checkQuota(tx: Transaction, did: string): Promise<void> {
+    const quota = await this.#quota(tx, did)
+    if (quota === null) return
+    const bytes = await bytesUsed(tx, did)
+    if (bytes <= quota) return
+    throw new Refusal(
+      'QuotaExceeded',
+      `With these files you would store ${formatBytes(bytes)}, past your quota of ${formatBytes(quota)}. ` +
+        'Delete a site or some old deploys, or ask the operator for more.',
+    )
+  }
+}

@@ -1,0 +1,191 @@
+import { randomBytes } from 'node:crypto'
+import type { Warning } from '../site/files.ts'
+import type { Rules } from '../site/manifest.ts'
+import { Refusal } from '../site/refusal.ts'
+import type { Settings } from '../site/settings.ts'
+import type { SiteId } from '../site/site-id.ts'
+import { recordAudit } from './audit.ts'
+import { holdBlobs } from './blobs.ts'
+import { siteChange } from './changes.ts'
+import type { Database, Queries, Transaction } from './database.ts'
+import { pruneDeploys } from './retention.ts'
+import { lockSite, noSuchSite, type Sites, type Source } from './sites.ts'
+
+const ROWS_PER_INSERT = 2000
+
+export interface DeployFile {
+  readonly path: string
+  readonly hash: string
+  readonly size: number
+  readonly type: string
+}
+
+export interface NewDeploy {
+  readonly site: SiteId
+  readonly source: Source
+  readonly actor: string
+  readonly files: readonly DeployFile[]
+  readonly rules: Rules
+  readonly settings: Settings
+  readonly warnings: readonly Warning[]
+  /** Keep it at its own URL, without going live. */
+  readonly preview: boolean
+  readonly revision?: string
+  /** Runs in the transaction, once the site is locked and before the deploy is written. Throwing calls it off. */
+  readonly precondition?: (tx: Transaction, liveDeploy: string | null) => Promise<void>
+}
+
+export interface Deploy {
+  readonly id: string
+  readonly state: 'live' | 'preview' | 'retired'
+  readonly fileCount: number
+  readonly bytes: number
+  readonly actor: string
+  readonly revision: string | null
+  /** What was live before this one was published or promoted. */
+  readonly replaced: string | null
+  readonly settings: Settings
+  readonly warnings: readonly Warning[]
+  readonly createdAt: Date
+}
+
+const noSuchDeploy = ({ name }: SiteId, id: string): Refusal =>
+  new Refusal('NotFound', `${name} has no deploy ${JSON.stringify(id)}`)
+
+/** Newest first. */
+const deploysOf = (sql: Queries, { did, name }: SiteId, id: string | null): Promise<Deploy[]> => sql<Deploy[]>`
+  select id, file_count, bytes, actor, revision, replaced, settings, warnings, d.created_at,
+    case when id = live_deploy then 'live' when live_at is null then 'preview' else 'retired' end as state
+  from deploys d join sites s on (s.did, s.name) = (d.did, d.site)
+  where d.did = ${did} and site = ${name} and id = coalesce(${id}, id)
+  order by seq desc`
+
+async function insertFiles(tx: Transaction, deploySeq: number, files: readonly DeployFile[]): Promise<void> {
+  for (let start = 0; start < files.length; start += ROWS_PER_INSERT) {
+    const rows = files.slice(start, start + ROWS_PER_INSERT)
+    const inserted = await tx`
+      insert into deploy_files (deploy, path, hash, type)
+      select ${deploySeq}, path, hash, type
+      from json_to_recordset(${JSON.stringify(rows)}::text::json) as file (path text, hash text, type text)
+      where (select stored from blobs where hash = file.hash)`
+    if (inserted.count < rows.length) {
+      throw new Refusal('MissingBlobs', 'Some files were removed from storage during the deploy. Deploy again.')
+    }
+  }
+}
+
+async function movePointer(tx: Transaction, { did, name }: SiteId, from: string | null, to: string): Promise<void> {
+  await tx`update deploys set retired_at = clock_timestamp() where id = ${from}`
+  await tx`update deploys set live_at = clock_timestamp(), retired_at = null where id = ${to}`
+  await tx`update sites set live_deploy = ${to}, updated_at = now() where did = ${did} and name = ${name}`
+}
+
+/** What the live deploy replaced, or failing that the newest older one that has been live. */
+function rollbackTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
+  const live = deploys.find((deploy) => deploy.state === 'live')
+  const older = live ? deploys.slice(deploys.indexOf(live) + 1) : []
+  const target = deploys.find(({ id }) => id === live?.replaced) ?? older.find(({ state }) => state === 'retired')
+  if (!target) throw new Refusal('Conflict', `${name} has no earlier deploy to roll back to`)
+  return target
+}
+
+function promotionTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
+  const target = deploys.find(({ state }) => state === 'preview')
+  if (!target) throw new Refusal('Conflict', `${name} has no preview to promote`)
+  return target
+}
+
+export class Deploys {
+  constructor(
+    private readonly db: Database,
+    private readonly sites: Sites,
+    private readonly keep: number,
+  ) {}
+
+  /** Newest first. */
+  list(site: SiteId): Promise<Deploy[]> {
+    return deploysOf(this.db.sql, site, null)
+  }
+
+  async get(site: SiteId, id: string): Promise<Deploy> {
+    const [deploy] = await deploysOf(this.db.sql, site, id)
+    if (!deploy) throw noSuchDeploy(site, id)
+    return deploy
+  }
+
+  async live(site: SiteId): Promise<Deploy | undefined> {
+    const id = (await this.sites.find(site))?.liveDeploy
+    return id ? (await deploysOf(this.db.sql, site, id))[0] : undefined
+  }
+
+  /**
+   * Writes the deploy and moves the site's pointer to it, in one transaction, and gives its id.
+   * Of simultaneous commits to one site each is whole, and the last is live.
+   */
+  commit(deploy: NewDeploy): Promise<string> {
+    const { site, files, actor, preview } = deploy
+    const { did, name } = site
+    const id = randomBytes(6).toString('hex')
+    return this.db.transact(async (tx, announce) => {
+      await holdBlobs(tx)
+      const { liveDeploy } = await this.sites.lockOrCreate(tx, announce, site, deploy.source)
+      await deploy.precondition?.(tx, liveDeploy)
+      const [{ seq }] = await tx<[{ seq: number }]>`
+        insert into deploys (id, did, site, rules, settings, warnings, file_count, bytes, actor, revision, replaced)
+        values (
+          ${id}, ${did}, ${name}, ${JSON.stringify(deploy.rules)}::text::json,
+          ${JSON.stringify(deploy.settings)}::text::json, ${JSON.stringify(deploy.warnings)}::text::json,
+          ${files.length}, ${files.reduce((sum, file) => sum + file.size, 0)}, ${actor}, ${deploy.revision ?? null},
+          ${liveDeploy}
+        ) returning seq`
+      await insertFiles(tx, seq, files)
+      await tx`
+        delete from uploads where did = ${did} and site = ${name}
+        and exists (select from deploy_files where hash = uploads.hash and deploy = ${seq})`
+      if (!preview) await movePointer(tx, site, liveDeploy, id)
+      await pruneDeploys(tx, this.keep, site)
+      const detail = { deploy: id, files: files.length }
+      await recordAudit(tx, { did, actor, action: preview ? 'site.preview' : 'site.deploy', subject: name, detail })
+      announce(siteChange('update', site))
+      return id
+    })
+  }
+
+  /** Makes a kept deploy live and gives its id. Without `id`: the one before the live one, or the newest preview. */
+  activate(site: SiteId, how: 'rollback' | 'promote', id: string | undefined, actor: string): Promise<string> {
+    return this.db.transact(async (tx, announce) => {
+      const locked = await lockSite(tx, site)
+      if (!locked) throw noSuchSite(site)
+      const deploys = await deploysOf(tx, site, id ?? null)
+      const target =
+        id === undefined ? (how === 'rollback' ? rollbackTarget : promotionTarget)(site, deploys) : deploys[0]
+      if (!target) throw noSuchDeploy(site, id ?? '')
+      if (target.state === 'live') return target.id
+
+      if (how === 'promote') await tx`update deploys set replaced = ${locked.liveDeploy} where id = ${target.id}`
+      await movePointer(tx, site, locked.liveDeploy, target.id)
+      const detail = { deploy: target.id, from: locked.liveDeploy }
+      await recordAudit(tx, { did: site.did, actor, action: `site.${how}`, subject: site.name, detail })
+      announce(siteChange('update', site))
+      return target.id
+    })
+  }
+
+  remove(site: SiteId, id: string, actor: string): Promise<void> {
+    return this.db.transact(async (tx, announce) => {
+      await lockSite(tx, site)
+      const [deploy] = await deploysOf(tx, site, id)
+      if (!deploy) throw noSuchDeploy(site, id)
+      if (deploy.state === 'live') throw new Refusal('Conflict', `${id} is live. Make another deploy live first.`)
+      await tx`delete from deploys where id = ${id}`
+      await recordAudit(tx, {
+        did: site.did,
+        actor,
+        action: 'deploy.delete',
+        subject: site.name,
+        detail: { deploy: id },
+      })
+      announce(siteChange('update', site))
+    })
+  }
+}

@@ -1,0 +1,174 @@
+import { createHash } from 'node:crypto'
+import { hostOfDomain, isSubdomainLabel } from '../site/host.ts'
+import { checkClaimable, labelFault } from '../site/names.ts'
+import { Refusal } from '../site/refusal.ts'
+import { instanceDid, type SiteId } from '../site/site-id.ts'
+import { recordAudit } from './audit.ts'
+import type { Change } from './changes.ts'
+import type { Announce, Database, Queries, Transaction } from './database.ts'
+import { lockOwner } from './owners.ts'
+
+const SUBDOMAINS_PER_OWNER = 3
+/** Each costs a DNS query at every check, proven or not. */
+const CUSTOM_DOMAINS_PER_OWNER = 100
+
+export interface DomainId {
+  readonly did: string
+  /** As `parseDomainName` gives it: a subdomain's label, or a custom domain. */
+  readonly name: string
+}
+
+export interface Domain extends DomainId {
+  readonly dnsId: string | null
+  readonly site: string | null
+  readonly verified: boolean
+  readonly needsProof: boolean
+  readonly checkedAt: Date | null
+  readonly checkError: string | null
+  readonly createdAt: Date
+}
+
+export interface Claim extends DomainId {
+  /** The site to serve there; null for none; left out to keep the present one. */
+  readonly site?: string | null
+  /** On the operator's word: no DNS proof, and no limit on their number. */
+  readonly vouched: boolean
+}
+
+const dnsIdOf = ({ did, name }: DomainId): string | null =>
+  isSubdomainLabel(name) ? null : createHash('sha256').update(`${did}:${name}`).digest('hex').slice(0, 16)
+
+export function domainChange({ name, dnsId }: Pick<Domain, 'name' | 'dnsId'>, baseHost: string): Change {
+  const domain = hostOfDomain(name, baseHost)
+  return dnsId === null
+    ? { action: 'domain', domain, domainKind: 'wisp' }
+    : { action: 'domain', domain, domainKind: 'custom', customDomainId: dnsId }
+}
+
+/** Holds off other changes to this name, by any owner, until the transaction ends. */
+export async function lockDomainName(tx: Transaction, name: string): Promise<void> {
+  await tx`select pg_advisory_xact_lock(hashtextextended(${name}, 0))`
+}
+
+async function holderOf(sql: Queries, name: string): Promise<Domain | undefined> {
+  return (await sql<Domain[]>`select * from domains where name = ${name} and verified`)[0]
+}
+
+async function checkRoomFor(tx: Transaction, { did, name }: DomainId): Promise<void> {
+  const isLabel = isSubdomainLabel(name)
+  const held = await tx<DomainId[]>`select name from domains where did = ${did} and (dns_id is null) = ${isLabel}`
+  const limit = isLabel ? SUBDOMAINS_PER_OWNER : CUSTOM_DOMAINS_PER_OWNER
+  if (held.length < limit || held.some((domain) => domain.name === name)) return
+  const kind = isLabel ? 'subdomains' : 'custom domains'
+  throw new Refusal('DomainLimitReached', `An owner may hold ${limit} ${kind}. Release one first.`)
+}
+
+export class Domains {
+  constructor(
+    private readonly db: Database,
+    private readonly baseHost: string,
+  ) {}
+
+  list(did: string): Promise<Domain[]> {
+    return this.db.sql<Domain[]>`select * from domains where did = ${did} order by name`
+  }
+
+  async find({ did, name }: DomainId): Promise<Domain | undefined> {
+    return (await this.db.sql<Domain[]>`select * from domains where did = ${did} and name = ${name}`)[0]
+  }
+
+  async get(id: DomainId): Promise<Domain> {
+    const domain = await this.find(id)
+    if (!domain) throw this.#notYours(id)
+    return domain
+  }
+
+  /** The verified claim to this name, whoever's it is. */
+  holder(name: string): Promise<Domain | undefined> {
+    return holderOf(this.db.sql, name)
+  }
+
+  /** Claims a name, or changes what one's own claim is mapped to. A name has one verified holder at most. */
+  claim(claim: Claim, actor: string): Promise<Domain> {
+    const { did, name } = claim
+    return this.db.transact(async (tx, announce) => {
+      await lockOwner(tx, did)
+      const [before] = await tx<Domain[]>`select * from domains where did = ${did} and name = ${name}`
+      if (!before) checkClaimable(name)
+      if (!claim.vouched) await checkRoomFor(tx, claim)
+      const site = claim.site === undefined ? (before?.site ?? null) : claim.site
+      const domain = await this.#write(tx, announce, { ...claim, site })
+      const action = !before ? 'domain.claim' : site === null ? 'domain.unmap' : 'domain.map'
+      if (before?.site !== site || before.verified !== domain.verified) {
+        await recordAudit(tx, { did, actor, action, subject: hostOfDomain(name, this.baseHost), detail: { site } })
+      }
+      return domain
+    })
+  }
+
+  release(id: DomainId, actor: string): Promise<void> {
+    const { did, name } = id
+    return this.db.transact(async (tx, announce) => {
+      await lockOwner(tx, did)
+      const [domain] = await tx<Domain[]>`delete from domains where did = ${did} and name = ${name} returning *`
+      if (!domain) throw this.#notYours(id)
+      await recordAudit(tx, { did, actor, action: 'domain.release', subject: hostOfDomain(name, this.baseHost) })
+      announce(domainChange(domain, this.baseHost))
+    })
+  }
+
+  /** An operator's site is served at the subdomain of its name, so a new one needs that name to be free. */
+  async checkNamesake(sql: Queries, site: SiteId): Promise<void> {
+    if (!this.#hasNamesake(site)) return
+    const fault = labelFault(site.name, 1)
+    if (fault) throw new Refusal('InvalidRequest', `${JSON.stringify(site.name)} can't name a site: ${fault}`)
+    const holder = await holderOf(sql, site.name)
+    if (holder && (holder.did !== site.did || (holder.site ?? site.name) !== site.name)) throw this.#taken(site.name)
+  }
+
+  async attachNamesake(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
+    if (this.#hasNamesake(site)) await this.#write(tx, announce, { ...site, site: site.name, vouched: true })
+  }
+
+  /** For a deleted site: its namesake is released and its other domains are unmapped. */
+  async detachAll(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
+    const { did, name } = site
+    const unmapped = await tx<
+      Domain[]
+    >`update domains set site = null where did = ${did} and site = ${name} returning *`
+    if (this.#hasNamesake(site) && unmapped.some((domain) => domain.name === name)) {
+      await tx`delete from domains where did = ${did} and name = ${name}`
+    }
+    for (const domain of unmapped) announce(domainChange(domain, this.baseHost))
+  }
+
+  async #write(tx: Transaction, announce: Announce, claim: Required<Claim>): Promise<Domain> {
+    const { did, name, site } = claim
+    await lockDomainName(tx, name)
+    const holder = await holderOf(tx, name)
+    if (holder && holder.did !== did) throw this.#taken(name)
+    const proven = claim.vouched || isSubdomainLabel(name)
+    const [domain] = await tx<[Domain]>`
+      insert into domains (did, name, dns_id, site, verified, needs_proof)
+      values (${did}, ${name}, ${dnsIdOf(claim)}, ${site}, ${proven}, ${!proven})
+      on conflict (did, name) do update set
+        site = excluded.site,
+        verified = domains.verified or excluded.verified,
+        needs_proof = domains.needs_proof and excluded.needs_proof
+      returning *`
+    announce(domainChange(domain, this.baseHost))
+    return domain
+  }
+
+  #hasNamesake(site: SiteId): boolean {
+    return site.did === instanceDid(this.baseHost)
+  }
+
+  #taken(name: string): Refusal {
+    return new Refusal('AlreadyClaimed', `${hostOfDomain(name, this.baseHost)} is already taken`)
+  }
+
+  #notYours({ name }: DomainId): Refusal {
+    return new Refusal('NotFound', `You have not claimed ${hostOfDomain(name, this.baseHost)}`)
+  }
+}

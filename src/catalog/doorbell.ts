@@ -1,0 +1,104 @@
+import { Redis } from 'ioredis'
+import type { Logger } from 'pino'
+import { broadcastChange, type Change, type LoggedChange } from './changes.ts'
+import { type Repeating, repeat } from './timing.ts'
+
+const CHANNEL = 'wisp:cache-invalidate'
+const HEARTBEAT_MS = 1000
+const ANSWER_MS = 2000
+
+function parseMessage(message: string): Change | undefined {
+  try {
+    return broadcastChange.parse(JSON.parse(message))
+  } catch {
+    return undefined
+  }
+}
+
+/** Redis pub/sub. It only makes changes known sooner: nothing waits for it, and nothing is lost without it. */
+export class Doorbell {
+  readonly #publisher: Redis
+  readonly #subscriber: Redis
+  readonly #heartbeat: Repeating
+  #subscribed = false
+  #warned = false
+
+  constructor(
+    url: string,
+    private readonly log: Logger,
+    onChange: (change: Change) => void,
+  ) {
+    this.#publisher = this.#connect(url)
+    this.#subscriber = this.#connect(url)
+    this.#subscriber.on('ready', () => void this.#subscribe())
+    this.#subscriber.on('close', () => {
+      this.#subscribed = false
+    })
+    this.#subscriber.on('message', (_channel: string, message: string) => {
+      const change = parseMessage(message)
+      if (change) onChange(change)
+    })
+    this.#heartbeat = repeat('The Redis heartbeat', HEARTBEAT_MS, log, () =>
+      Promise.all([this.#ping(this.#publisher), this.#ping(this.#subscriber)]),
+    )
+  }
+
+  get connected(): boolean {
+    return this.#subscribed && this.#publisher.status === 'ready'
+  }
+
+  ring({ seq, change }: LoggedChange): void {
+    if (change.action === 'identity' || change.action === 'reset') return
+    this.#publisher
+      .publish(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
+      .catch((err: unknown) => this.#away(err))
+  }
+
+  async close(): Promise<void> {
+    await this.#heartbeat.stop()
+    this.#publisher.disconnect()
+    this.#subscriber.disconnect()
+  }
+
+  #connect(url: string): Redis {
+    return new Redis(url, {
+      enableOfflineQueue: false,
+      autoResubscribe: false,
+      autoResendUnfulfilledCommands: false,
+      connectTimeout: ANSWER_MS,
+      commandTimeout: ANSWER_MS,
+      disconnectTimeout: 100,
+      retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
+    }).on('error', (err: unknown) => this.#away(err))
+  }
+
+  async #subscribe(): Promise<void> {
+    try {
+      await this.#subscriber.subscribe(CHANNEL)
+      if (this.#warned) this.log.info('Redis is back')
+      this.#subscribed = true
+      this.#warned = false
+    } catch (err) {
+      this.#away(err)
+      this.#subscriber.disconnect(true)
+    }
+  }
+
+  /** A link that is cut silently raises no error until something is sent and goes unanswered. */
+  async #ping(link: Redis): Promise<void> {
+    if (link.status !== 'ready') return
+    try {
+      await link.ping()
+    } catch (err) {
+      this.#away(err)
+      link.disconnect(true)
+    }
+  }
+
+  #away(error: unknown): void {
+    // The message alone: an ioredis error carries the failed command, which may be AUTH.
+    const reason = error instanceof Error ? error.message : String(error)
+    if (!this.#warned) this.log.warn({ reason }, 'Redis is away; changes are read from Postgres each second')
+    this.#warned = true
+  }
+}
