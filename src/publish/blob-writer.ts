@@ -1,0 +1,64 @@
+import { createHash } from 'node:crypto'
+import pLimit from 'p-limit'
+import { blobKey, type Encoding, formKey } from '../catalog/blob-keys.ts'
+import type { Blobs, ReceivedBlob } from '../catalog/blobs.ts'
+import type { Blob, Content } from '../site/files.ts'
+import type { SiteId } from '../site/site-id.ts'
+import type { ColdStore } from '../storage/types.ts'
+import { compress, mayCompress } from './compress.ts'
+import { inParallel } from './in-parallel.ts'
+import type { Piece } from './spool.ts'
+
+const LARGE_BYTES = 1024 ** 2
+const SMALL_AT_ONCE = 8
+/** Progress is recorded this often, so that an interrupted deploy resumes. */
+const BATCH = 500
+
+export const receivedBlob = ({ hash, size, text }: Piece): ReceivedBlob => ({ hash, size, utf8: text === 'utf8' })
+
+/** Brings received bytes into the cold tier. */
+export class BlobWriter {
+  /** Shared by all deploys: this bounds the memory that compression takes. */
+  readonly #largeTurn = pLimit(2)
+
+  constructor(
+    private readonly blobs: Blobs,
+    private readonly cold: ColdStore,
+  ) {}
+
+  /** When this resolves every piece is durable, and `site`'s owner may name it in a deploy. */
+  async store(site: SiteId, pieces: Iterable<Piece>, signal?: AbortSignal): Promise<void> {
+    const distinct = [...new Map(Array.from(pieces, (piece) => [piece.hash, piece])).values()]
+    const lacking = await this.blobs.receive(site, distinct.map(receivedBlob))
+    const fresh = distinct.filter((piece) => lacking.has(piece.hash))
+    for (let start = 0; start < fresh.length; start += BATCH) {
+      const written = await inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
+        piece.size < LARGE_BYTES ? this.#write(piece, signal) : this.#largeTurn(() => this.#write(piece, signal)),
+      )
+      await this.blobs.markStored(written)
+    }
+  }
+
+  async #write(piece: Piece, signal?: AbortSignal): Promise<Blob> {
+    signal?.throwIfAborted()
+    const { hash, size } = piece
+    if (size >= LARGE_BYTES && !mayCompress(size)) {
+      await this.cold.put(blobKey(hash), piece, signal)
+      return { hash, size }
+    }
+    const bytes = await piece.bytes()
+    const [forms] = await Promise.all([
+      compress(bytes, piece.text === 'utf8'),
+      this.cold.put(blobKey(hash), bytes, signal),
+    ])
+    const put = async (encoding: Encoding): Promise<Content | undefined> => {
+      const encoded = forms[encoding]
+      if (!encoded) return undefined
+      const form = { hash: createHash('sha256').update(encoded).digest('hex'), size: encoded.length }
+      await this.cold.put(formKey(piece, encoding, form), encoded, signal)
+      return form
+    }
+    const [br, gzip] = await Promise.all([put('br'), put('gzip')])
+    return { hash, size, br, gzip }
+  }
+}

@@ -1,0 +1,41 @@
+import { promisify } from 'node:util'
+import { brotliCompress, constants, gzip } from 'node:zlib'
+
+/** Below this, the saving is less than the headers that announce it. */
+const MIN_BYTES = 256
+/** Compression happens in memory. */
+const MAX_BYTES = 32 * 1024 ** 2
+const SAMPLE_BYTES = 16 * 1024
+/** A form is kept only if it is at most this share of the original. */
+const WORTHWHILE = 0.9
+
+const toGzip = promisify(gzip)
+const toBrotli = promisify(brotliCompress)
+
+export interface Forms {
+  readonly br?: Buffer
+  readonly gzip?: Buffer
+}
+
+export const mayCompress = (size: number): boolean => size >= MIN_BYTES && size <= MAX_BYTES
+
+/** Spares images and archives a full pass. The middle is sampled, as their first bytes are often plain metadata. */
+async function looksCompressible(bytes: Buffer): Promise<boolean> {
+  const start = Math.max(0, (bytes.length - SAMPLE_BYTES) >> 1)
+  const sample = bytes.subarray(start, start + SAMPLE_BYTES)
+  return (await toGzip(sample, { level: 1 })).length < sample.length * 0.97
+}
+
+/**
+ * The compressed forms that pay. It goes by the bytes and not by a name, as one blob may have many names.
+ * The levels favour speed: a deploy waits for this.
+ */
+export async function compress(bytes: Buffer, isText: boolean): Promise<Forms> {
+  if (!mayCompress(bytes.length) || !(isText || (await looksCompressible(bytes)))) return {}
+  // Room for the whole result saves a trip to the thread pool for every 16 KiB of it.
+  const chunkSize = Math.min(bytes.length, 1024 ** 2)
+  const params = { [constants.BROTLI_PARAM_QUALITY]: 5, [constants.BROTLI_PARAM_SIZE_HINT]: bytes.length }
+  const [br, gzip] = await Promise.all([toBrotli(bytes, { params, chunkSize }), toGzip(bytes, { level: 5, chunkSize })])
+  const ifItPays = (form: Buffer): Buffer | undefined => (form.length <= bytes.length * WORTHWHILE ? form : undefined)
+  return { br: ifItPays(br), gzip: ifItPays(gzip) }
+}
