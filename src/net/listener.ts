@@ -1,6 +1,12 @@
 import { once } from 'node:events'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import type { HttpBindings } from '@hono/node-server'
+
+/** What a Hono app has when one of these listeners serves it. */
+export interface NodeEnv {
+  Bindings: HttpBindings
+}
 
 export interface ListenOptions {
   readonly host: string

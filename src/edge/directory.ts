@@ -1,0 +1,144 @@
+import { EventEmitter } from 'node:events'
+import pLimit from 'p-limit'
+import type { ChangeFeed } from '../catalog/change-feed.ts'
+import type { Change } from '../catalog/changes.ts'
+import type { DomainRecord, ServingQueries, SiteRecord } from '../catalog/serving.ts'
+import { meaningOfHost } from '../site/host.ts'
+import { parseSiteKey, type SiteId, siteKey } from '../site/site-id.ts'
+import { batched } from './batch.ts'
+import { type KnownSite, knownSiteCodec, type LoadedDeploy, loadDeploy } from './known-site.ts'
+import { type Fact, Lookups } from './lookups.ts'
+import { plainJson, type Snapshots } from './snapshots.ts'
+import { Unavailable } from './unavailable.ts'
+
+const MAX_DOMAINS = 100_000
+/** In files. One takes about half a kilobyte. */
+const MAX_LIVE_FILES = 600_000
+const MAX_OTHER_FILES = 200_000
+const MAX_WAITING_MANIFESTS = 2000
+
+/** No stored domain name has a colon. */
+const dnsKey = (id: string): string => `dns:${id}`
+
+export interface DirectoryOptions {
+  readonly queries: Pick<ServingQueries, 'domains' | 'sites' | 'manifest'>
+  readonly feed: ChangeFeed
+  readonly baseHost: string
+  readonly snapshots?: Snapshots
+}
+
+/**
+ * The edge's copy of the catalog: loaded on demand, bounded, and kept true by the change feed.
+ * Emits `deploy` when a site that is in memory gets another live deploy.
+ */
+export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; after: LoadedDeploy }] }> {
+  readonly #domains: Lookups<DomainRecord>
+  readonly #records: Lookups<SiteRecord>
+  readonly #sites: Lookups<KnownSite>
+  readonly #deploys: Lookups<LoadedDeploy>
+  readonly #manifestTurn = pLimit(3)
+  readonly #refreshTurn = pLimit(8)
+
+  constructor(private readonly options: DirectoryOptions) {
+    super()
+    const { feed, snapshots } = options
+    const reachable = (): boolean => feed.reachable
+    const loadRecord = batched((keys) => this.#queryRecords(keys))
+    this.#domains = new Lookups({
+      load: batched((keys) => this.#queryDomains(keys)),
+      reachable,
+      maxWeight: MAX_DOMAINS,
+      shelf: snapshots?.shelf('domain', plainJson<DomainRecord>()),
+    })
+    this.#records = new Lookups({ load: loadRecord, reachable, maxWeight: MAX_DOMAINS })
+    this.#sites = new Lookups({
+      load: async (key) => this.#withLiveDeploy(await loadRecord(key)),
+      reachable,
+      maxWeight: MAX_LIVE_FILES,
+      weigh: ({ live }) => live?.weight ?? 1,
+      shelf: snapshots?.shelf('site', knownSiteCodec),
+    })
+    this.#deploys = new Lookups({
+      load: (id) => this.#loadDeploy(id),
+      reachable,
+      maxWeight: MAX_OTHER_FILES,
+      weigh: ({ weight }) => weight,
+    })
+    feed.on('change', (change) => this.#apply(change))
+  }
+
+  /** A verified domain, by its stored name or by the id in its `dns` name. */
+  domain(by: { name: string } | { id: string }): Promise<Fact<DomainRecord>> {
+    return this.#domains.get('id' in by ? dnsKey(by.id) : by.name)
+  }
+
+  site(id: SiteId): Promise<Fact<KnownSite>> {
+    return this.#sites.get(siteKey(id))
+  }
+
+  /** A site's record alone, for when its files are of no interest. */
+  record(id: SiteId): Promise<Fact<SiteRecord>> {
+    return this.#records.get(siteKey(id))
+  }
+
+  async deploy(id: string): Promise<LoadedDeploy | null> {
+    return (await this.#deploys.get(id)).value
+  }
+
+  #apply(change: Change): void {
+    if (change.action === 'reset') {
+      for (const lookups of [this.#domains, this.#records, this.#sites]) lookups.invalidateAll()
+      this.options.snapshots?.clear()
+    } else if (change.action === 'domain') {
+      const meaning = meaningOfHost(change.domain, this.options.baseHost)
+      if (meaning.kind === 'domain') this.#renew(this.#domains, meaning.name)
+      if (change.customDomainId) this.#renew(this.#domains, dnsKey(change.customDomainId))
+    } else if (change.action !== 'identity') {
+      const key = siteKey({ did: change.did, name: change.rkey })
+      this.#records.invalidate(key)
+      if (change.action === 'delete') this.#sites.forget(key)
+      else this.#renew(this.#sites, key)
+    }
+  }
+
+  /** What an outage would fall back on is reloaded now, and not at the next visit, so that it is never long outdated. */
+  #renew<T>(lookups: Lookups<T>, key: string): void {
+    lookups.invalidate(key)
+    if (!lookups.knows(key)) return
+    if (this.#refreshTurn.pendingCount > MAX_WAITING_MANIFESTS) lookups.forget(key)
+    else this.#refreshTurn(() => lookups.get(key)).catch(() => {})
+  }
+
+  async #queryDomains(keys: string[]): Promise<Map<string, DomainRecord>> {
+    const ids = keys.filter((key) => key.startsWith(dnsKey(''))).map((key) => key.slice(dnsKey('').length))
+    const found = new Map<string, DomainRecord>()
+    for (const domain of await this.options.queries.domains(keys, ids)) {
+      found.set(domain.name, domain)
+      if (domain.dnsId) found.set(dnsKey(domain.dnsId), domain)
+    }
+    return found
+  }
+
+  async #queryRecords(keys: string[]): Promise<Map<string, SiteRecord>> {
+    const records = await this.options.queries.sites(keys.map(parseSiteKey))
+    return new Map(records.map((record) => [siteKey(record), record]))
+  }
+
+  async #withLiveDeploy(record: SiteRecord | null): Promise<KnownSite | null> {
+    if (!record?.liveDeploy) return record && { record, live: null }
+    const known = this.#sites.peek(siteKey(record))
+    if (known?.record.liveDeploy === record.liveDeploy) return { record, live: known.live }
+    const live = await this.deploy(record.liveDeploy)
+    if (!live) throw new Unavailable(`Deploy ${record.liveDeploy} was removed while it was being read`)
+    if (known?.live) this.emit('deploy', { before: known.live, after: live })
+    return { record, live }
+  }
+
+  #loadDeploy(id: string): Promise<LoadedDeploy | null> {
+    if (this.#manifestTurn.pendingCount > MAX_WAITING_MANIFESTS) throw new Unavailable('Too many sites are loading')
+    return this.#manifestTurn(async () => {
+      const manifest = await this.options.queries.manifest(id)
+      return manifest && loadDeploy(manifest)
+    })
+  }
+}

@@ -1,0 +1,71 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import { errorPage } from '../site/pages.ts'
+import type { Tier } from './hosting.ts'
+
+export type Headers = Record<string, string | string[]>
+/** Names and values in turn: the form that Node writes fastest. */
+export type HeaderList = (string | string[])[]
+
+export const listOf = (headers: Headers): HeaderList => Object.entries(headers).flat(1)
+
+/** Hears of each answer as its headers are written, so it must be quick. */
+export type Observer = (exchange: Exchange, status: number, bodyBytes: number) => void
+
+/** One visitor's request and its answer. */
+export class Exchange {
+  readonly startedAt = performance.now()
+  /** The site's key, once known. */
+  site: string | undefined
+  /** The path and query within the site. */
+  target = ''
+  tier: Tier | undefined
+
+  constructor(
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+    private readonly observe: Observer,
+  ) {}
+
+  get wantsBody(): boolean {
+    return this.request.method !== 'HEAD'
+  }
+
+  /** Aborts if the visitor leaves before the answer is complete. */
+  signal(): AbortSignal {
+    const leaving = new AbortController()
+    if (this.response.destroyed) leaving.abort()
+    this.response.once('close', () => this.response.writableFinished || leaving.abort())
+    return leaving.signal
+  }
+
+  send(status: number, headers: HeaderList, body?: Buffer): void {
+    this.response.writeHead(status, headers).end(body)
+    this.observe(this, status, body && this.wantsBody ? body.length : 0)
+  }
+
+  /** A failure of `body` cuts the connection, so that nobody takes a part for the whole. */
+  async stream(status: number, headers: HeaderList, body: Readable, size = 0): Promise<void> {
+    try {
+      this.response.writeHead(status, headers)
+    } catch (error) {
+      body.destroy()
+      throw error
+    }
+    this.observe(this, status, size)
+    await pipeline(body, this.response)
+  }
+
+  /** A small answer made on the spot. */
+  sendText(status: number, headers: Headers, text: string): void {
+    const body = Buffer.from(text)
+    this.send(status, listOf(status === 204 ? headers : { ...headers, 'content-length': String(body.length) }), body)
+  }
+
+  /** An error that is the server's to tell, and not a site's. */
+  sendError(status: number, detail?: string, headers: Headers = {}): void {
+    const page = { 'content-type': 'text/html; charset=utf-8', 'x-content-type-options': 'nosniff' }
+    this.sendText(status, { ...page, 'cache-control': 'no-store', ...headers }, errorPage(status, detail))
+  }
+}

@@ -1,0 +1,152 @@
+import { within } from '../catalog/timing.ts'
+import type { TrustedProxies } from '../net/forwarded.ts'
+import type { Proxier } from '../net/proxy.ts'
+import { isCompressible } from '../site/content-type.ts'
+import { type Decision, decide, type Visit } from '../site/decide.ts'
+import { normalizeHost } from '../site/host.ts'
+import { needsRebase } from '../site/rebase.ts'
+import { rolesOf } from '../site/roles.ts'
+import { type Exchange, listOf } from './exchange.ts'
+import { FileAnswer, type Forms } from './file-answer.ts'
+import type { Bodies, Hosted, Locator } from './hosting.ts'
+import { RebasedForms } from './rebased-forms.ts'
+import { RememberedAnswers } from './remembered.ts'
+import { ObjectLost, recoveredForms, storedForms } from './stored-forms.ts'
+
+/** How long a missing asset waits for news of a deploy that may hold it. */
+const CATCH_UP_MS = 500
+
+type FileDecision = Extract<Decision, { kind: 'file' }>
+type ProxyDecision = Extract<Decision, { kind: 'proxy' }>
+
+export interface SiteServerOptions {
+  readonly locator: Locator
+  readonly bodies: Bodies
+  readonly proxier: Pick<Proxier, 'forward'>
+  readonly trustedProxies: TrustedProxies
+}
+
+/** The host and the origin-form target of a request, which a proxy may also send as one absolute URL. */
+function addressOf({ request }: Exchange): { host: string; target: string } {
+  const url = request.url ?? '/'
+  const [, authority, rest = ''] = /^https?:\/\/([^/?#]*)(.*)$/is.exec(url) ?? []
+  const target = authority === undefined ? url : rest
+  return {
+    host: normalizeHost(authority ?? request.headers.host ?? ''),
+    target: target.startsWith('/') ? target : `/${target}`,
+  }
+}
+
+/** The one serving path: find the site, decide, send. */
+export class SiteServer {
+  readonly #remembered = new RememberedAnswers()
+  readonly #rebased = new RebasedForms()
+
+  constructor(private readonly options: SiteServerOptions) {}
+
+  /** The file that this request's host and path got last time, if nothing that chose it has changed. */
+  recall(exchange: Exchange): FileAnswer | undefined {
+    const found = this.#remembered.recall(exchange.request)
+    exchange.site = found?.site
+    return found?.answer
+  }
+
+  /** False, with nothing sent, if the host is the instance's own. */
+  async serve(exchange: Exchange, caughtUp = false): Promise<boolean> {
+    const { locator } = this.options
+    const { host, target } = addressOf(exchange)
+    const located = await locator.locate(host, target)
+    if (located.kind === 'instance') return false
+    if (located.kind === 'redirect') exchange.sendText(301, { location: located.location }, '')
+    else if (located.kind === 'error') exchange.sendError(located.status, located.detail)
+    else {
+      const visit = await this.#visitOf(exchange, host, located)
+      const decision = decide(located.site, visit, located.kept)
+      if (decision.missedAsset && locator.catchUp && !caughtUp) {
+        // The page that names this asset may have come from an edge that is a moment ahead.
+        await within(CATCH_UP_MS, locator.catchUp()).catch(() => {})
+        return this.serve(exchange, true)
+      }
+      await this.#carryOut(
+        exchange,
+        located,
+        visit,
+        decision.missedAsset ? await leftover(located, visit, decision) : decision,
+      )
+    }
+    return true
+  }
+
+  async #visitOf({ request }: Exchange, host: string, hosted: Hosted): Promise<Visit> {
+    return {
+      method: request.method ?? 'GET',
+      target: hosted.target,
+      host,
+      scheme: this.options.trustedProxies.schemeOf(request),
+      prefix: hosted.prefix,
+      roles:
+        hosted.site.usesRoles || hosted.kept?.live?.usesRoles
+          ? await rolesOf(request.headers.cookie, hosted.roleSecret)
+          : [],
+      header: (name) => request.headers[name]?.toString(),
+    }
+  }
+
+  async #carryOut(exchange: Exchange, hosted: Hosted, visit: Visit, decision: Decision): Promise<void> {
+    exchange.site = hosted.key
+    exchange.target = hosted.target
+    if (hosted.kept) decision.headers['x-robots-tag'] = 'noindex'
+    switch (decision.kind) {
+      case 'file':
+        return this.#sendFile(exchange, hosted, decision)
+      case 'redirect':
+        return exchange.sendText(decision.status, decision.headers, '')
+      case 'page':
+        return exchange.sendText(decision.status, decision.headers, decision.html)
+      case 'proxy':
+        return this.#proxy(exchange, hosted, visit, decision)
+    }
+  }
+
+  async #sendFile(exchange: Exchange, hosted: Hosted, decision: FileDecision): Promise<void> {
+    const { status, headers, path, entry } = decision
+    const { key, prefix, basis } = hosted
+    const isRebased = prefix !== '' && needsRebase(entry.type)
+    const answerWith = async (forms: Forms): Promise<FileAnswer> => {
+      const sent = isRebased ? await this.#rebased.of(forms.identity, entry, prefix) : forms
+      return new FileAnswer(status, headers, sent, isCompressible(entry.type))
+    }
+    try {
+      const answer = await answerWith(storedForms(this.options.bodies, path, entry))
+      // A rebased answer holds its bytes, which would then escape the bound of their cache.
+      if (basis && decision.stable && status === 200 && !decision.missedAsset && !isRebased) {
+        this.#remembered.remember(exchange.request, { site: key, answer, basis })
+      }
+      await answer.send(exchange)
+    } catch (error) {
+      if (!(error instanceof ObjectLost)) throw error
+      await (await answerWith(recoveredForms(this.options.bodies, path, entry, hosted.recover))).send(exchange)
+    }
+  }
+
+  async #proxy(exchange: Exchange, hosted: Hosted, { host, scheme }: Visit, decision: ProxyDecision): Promise<void> {
+    const { request } = exchange
+    const { status, headers, body } = await this.options.proxier.forward({
+      site: hosted.key,
+      url: decision.url,
+      dropAuthorization: decision.dropAuthorization,
+      request,
+      host,
+      scheme,
+      clientIp: this.options.trustedProxies.clientOf(request),
+      signal: exchange.signal(),
+    })
+    await exchange.stream(status, listOf({ ...headers, ...decision.headers }), body)
+  }
+}
+
+/** A visitor may hold a page of a deploy that was just replaced. Its assets are served, but only for a time. */
+async function leftover(hosted: Hosted, visit: Visit, missed: Decision): Promise<Decision> {
+  const previous = await hosted.previous()
+  return previous.length === 0 ? missed : { ...decide(hosted.site, visit, { previous }), stable: false }
+}
