@@ -1,0 +1,39 @@
+import { Refusal } from '../site/refusal.ts'
+import { isSiteName, type SiteId } from '../site/site-id.ts'
+
+/** Whoever a request comes from. */
+export interface Actor {
+  /** The owner whose things they work on. */
+  readonly did: string
+  /** As the audit log names them. */
+  readonly name: string
+  /** A token can't make or see other tokens, or revoking it would not shut its holder out. */
+  readonly kind: 'admin' | 'owner' | 'token'
+  /** The one site that a token is limited to. */
+  readonly site: string | null
+}
+
+export function siteOf(actor: Actor, name: string): SiteId {
+  if (!isSiteName(name)) {
+    const rule = 'use letters, digits and hyphens'
+    throw new Refusal('InvalidRequest', `${JSON.stringify(name.slice(0, 80))} can't name a site: ${rule}`)
+  }
+  if (actor.site !== null && actor.site !== name) throw limited(actor.site)
+  return { did: actor.did, name }
+}
+
+/** For what reaches beyond one site. */
+export function requireWholeAccount(actor: Actor): void {
+  if (actor.site !== null) throw limited(actor.site)
+}
+
+export function requireNoToken(actor: Actor): void {
+  if (actor.kind === 'token')
+    throw new Refusal('Forbidden', 'A token may not do this. Use the admin token, or sign in.')
+}
+
+export function requireAdmin(actor: Actor): void {
+  if (actor.kind !== 'admin') throw new Refusal('Forbidden', 'Only the operator may do this, with the admin token')
+}
+
+const limited = (site: string): Refusal => new Refusal('Forbidden', `This token may only deploy the site ${site}`)

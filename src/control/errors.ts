@@ -1,0 +1,55 @@
+import { HTTPException } from 'hono/http-exception'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { isOutage } from '../catalog/database.ts'
+import { Refusal, type RefusalCode } from '../site/refusal.ts'
+import { StorageUnavailable } from '../storage/errors.ts'
+import { FAILURE_WINDOW_SECONDS } from './failure-limit.ts'
+
+const STATUS: Readonly<Record<RefusalCode, ContentfulStatusCode>> = {
+  InvalidRequest: 400,
+  InvalidArchive: 400,
+  InvalidDomain: 400,
+  DomainLimitReached: 400,
+  AuthenticationRequired: 401,
+  Forbidden: 403,
+  NotFound: 404,
+  AlreadyClaimed: 409,
+  AlreadyExists: 409,
+  Conflict: 409,
+  MissingBlobs: 409,
+  PayloadTooLarge: 413,
+  QuotaExceeded: 413,
+  RateLimitExceeded: 429,
+  TakenDown: 451,
+}
+
+const HEADERS: Readonly<Record<number, Record<string, string>>> = {
+  401: { 'www-authenticate': 'Bearer' },
+  429: { 'retry-after': String(FAILURE_WINDOW_SECONDS) },
+  503: { 'retry-after': '5' },
+}
+
+export interface Failure {
+  readonly status: ContentfulStatusCode
+  readonly error: string
+  readonly message: string
+  readonly headers?: Record<string, string>
+}
+
+function classify(error: unknown): [ContentfulStatusCode, string, string] {
+  if (error instanceof Refusal) return [STATUS[error.code], error.code, error.message]
+  if (error instanceof HTTPException && error.status < 500) return [error.status, 'InvalidRequest', error.message]
+  if (error instanceof StorageUnavailable) return [503, 'Unavailable', 'Storage is away. Try again shortly.']
+  if (isOutage(error)) return [503, 'Unavailable', 'The database is away. Try again shortly.']
+  const code = error instanceof Error && 'code' in error ? error.code : undefined
+  if (code === 'ENOSPC') return [507, 'InsufficientStorage', "The server's disk is full"]
+  // Postgres's word for a NUL in text, and the client's.
+  if (code === '22021' || code === 'NUL_CHARACTER') return [400, 'InvalidRequest', 'Text may not hold a NUL character']
+  return [500, 'InternalError', "Something went wrong. The server's log has the cause, under this request's id."]
+}
+
+/** What a client is told of an error. */
+export function failureOf(thrown: unknown): Failure {
+  const [status, error, message] = classify(thrown)
+  return { status, error, message, headers: HEADERS[status] }
+}
