@@ -1,0 +1,41 @@
+// Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` need no step before them.
+// Arguments name further folders whose package.json must be installed.
+import { spawnSync } from 'node:child_process'
+import { createHash } from 'node:crypto'
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+function npm(cwd, ...args) {
+  const { status } = spawnSync('npm', args, { cwd, stdio: 'inherit', shell: process.platform === 'win32' })
+  if (status !== 0) process.exit(status ?? 1)
+}
+
+/** Runs `make` unless `stamp` says that it has already been run on these inputs. */
+function unlessCurrent(stamp, inputs, make) {
+  const digest = createHash('sha256').update(inputs).digest('hex')
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return
+  make()
+  writeFileSync(stamp, digest)
+}
+
+function install(folder, ...flags) {
+  // Native modules are built for one version of Node.
+  const inputs = readFileSync(join(folder, 'package-lock.json')) + process.versions.modules
+  unlessCurrent(join(folder, 'node_modules/.ready'), inputs, () => {
+    console.log(`Installing dependencies${folder === '.' ? '' : ` in ${folder}`}…`)
+    npm(folder, 'ci', '--include=dev', '--no-audit', '--no-fund', ...flags)
+  })
+}
+
+function build() {
+  const sources = ['tsconfig.json', ...readdirSync('src', { recursive: true }).map((file) => join('src', file))]
+  unlessCurrent('dist/.ready', sources.map((file) => `${file} ${statSync(file).mtimeMs}`).join(), () => {
+    console.log('Building…')
+    rmSync('dist', { recursive: true, force: true })
+    npm('.', 'run', '--silent', 'build')
+  })
+}
+
+install('.', '--ignore-scripts')
+for (const folder of process.argv.slice(2)) install(folder)
+build()

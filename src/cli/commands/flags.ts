@@ -1,0 +1,43 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import type { Parser } from '../config/values.ts'
+
+export interface SettingsFlags {
+  readonly spa?: boolean | string
+  readonly directory?: boolean
+}
+
+/** Makes a parser's complaint one that commander prints beside the flag's name. */
+export const flagValue =
+  <T>(parse: Parser<T>): Parser<T> =>
+  (text) => {
+    try {
+      return parse(text)
+    } catch (error) {
+      throw new InvalidArgumentError(`${(error as Error).message}.`)
+    }
+  }
+
+export const withSettingsFlags = (command: Command): Command =>
+  command
+    .option('--spa [file]', 'answer unknown paths with this file (default: index.html)')
+    .option('--no-spa', 'stop doing so')
+    .option('--directory', 'list folders that have no index file')
+    .option('--no-directory', 'stop doing so')
+
+/** The settings that the flags change. Null removes one. */
+export function settingsOfFlags({ spa, directory }: SettingsFlags): Record<string, unknown> {
+  return {
+    ...(spa !== undefined && { spaMode: spa === true ? 'index.html' : spa || null }),
+    ...(directory !== undefined && { directoryListing: directory || null }),
+  }
+}
+
+/** Lets a command's site be named by an argument or by `--site`. */
+export const withSite = (command: Command): Command =>
+  command.argument('[site]', "the site's name").option('-s, --site <name>', 'the same, as a flag')
+
+export function siteFrom(argument: string | undefined, { site }: { site?: string }): string {
+  const name = site ?? argument
+  if (name === undefined) throw new Error('Which site? Give its name, or --site <name>.')
+  return name
+}

@@ -1,0 +1,15 @@
+import { type Command, Option } from 'commander'
+import type { Role } from '../config/config.ts'
+
+export function addStartCommand(program: Command): void {
+  program
+    .command('start')
+    .description('run the server')
+    .addOption(new Option('--role <role>', 'run one role, not all').choices(['edge', 'control', 'ingest']))
+    .option('--backfill', 'also sync every site that the network already has')
+    .action(async ({ role, backfill }: { role?: Role; backfill?: boolean }) => {
+      const { parseConfig } = await import('../config/config.ts')
+      const config = { ...parseConfig(process.env, role), backfill }
+      await (await import('../server/start.ts')).start(config)
+    })
+}

@@ -1,0 +1,56 @@
+import { readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { parseEnv } from 'node:util'
+import type { Parser } from './values.ts'
+
+export type Environment = Readonly<Record<string, string | undefined>>
+
+/** URLs can hold passwords too. */
+const MAY_BE_SECRET = /TOKEN|SECRET|KEY|PASSWORD|URL|ENDPOINT|SERVICE/
+
+export class ConfigError extends Error {
+  override readonly name = 'ConfigError'
+
+  constructor(readonly problems: readonly string[]) {
+    super(`The configuration is not valid:\n${problems.map((problem) => `  ${problem}`).join('\n')}`)
+  }
+}
+
+/** The variables of `dir/.env`, if there is one. */
+export function readEnvFile(dir: string): Environment {
+  const file = join(dir, '.env')
+  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return {}
+  const bytes = readFileSync(file)
+  // PowerShell writes UTF-16.
+  return parseEnv(new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes)) as Environment
+}
+
+/** Reads variables, and gathers what is wrong with them so that all of it can be told at once. */
+export class Variables {
+  readonly #problems: string[] = []
+
+  constructor(private readonly env: Environment) {}
+
+  /** The first of `names` that is set. An empty one is not, as that is how compose passes an absent one on. */
+  get<T>(names: string | readonly string[], parse: Parser<T>): T | undefined {
+    const name = [names].flat().find((each) => this.env[each]?.trim())
+    const value = name && this.env[name]?.trim()
+    if (!name || !value) return undefined
+    try {
+      return parse(value)
+    } catch (error) {
+      const shown = MAY_BE_SECRET.test(name) ? name : `${name}=${JSON.stringify(value)}`
+      this.complain(`${shown}: ${(error as Error).message}`)
+      return undefined
+    }
+  }
+
+  complain(problem: string): void {
+    this.#problems.push(problem)
+  }
+
+  /** Throws `ConfigError` if anything read so far was wrong. */
+  finish(): void {
+    if (this.#problems.length > 0) throw new ConfigError(this.#problems)
+  }
+}

@@ -1,0 +1,6 @@
+import type { ControlPart } from '../../control/control.ts'
+import type { Runtime } from './runtime.ts'
+
+export function dashboardPart(_runtime: Runtime): ControlPart {
+  return {}
+}

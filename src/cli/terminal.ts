@@ -1,0 +1,112 @@
+import { createInterface } from 'node:readline/promises'
+import { styleText } from 'node:util'
+import { SingleBar } from 'cli-progress'
+import { formatBytes } from '../site/bytes.ts'
+import type { Warning } from '../site/files.ts'
+
+/** Text from a file's name or a server, with nothing in it that a terminal would obey. */
+export const safe = (text: string): string =>
+  text.replace(
+    /[^\P{Cc}\n]|[\u202a-\u202e\u2066-\u2069]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+
+function style(format: 'bold' | 'dim' | 'red' | 'yellow', text: string, stream: NodeJS.WriteStream): string {
+  return stream.isTTY && stream.hasColors() ? styleText(format, text) : text
+}
+
+export const bold = (text: string): string => style('bold', text, process.stdout)
+
+/** A result, on standard output. */
+export function print(text: string): void {
+  process.stdout.write(`${safe(text)}\n`)
+}
+
+/** Anything else, on standard error, so that results can be piped. */
+export function note(text: string): void {
+  process.stderr.write(`${safe(text)}\n`)
+}
+
+export function printError(message: string): void {
+  process.stderr.write(`${style('red', 'error', process.stderr)}: ${safe(message)}\n`)
+}
+
+/** As JSON if asked, else by `describe`. */
+export function printResult<T>(result: T, json: boolean | undefined, describe: (result: T) => void): void {
+  if (json) process.stdout.write(`${JSON.stringify(result, null, 2)}\n`)
+  else describe(result)
+}
+
+/** In the `file:line:` form that editors and CI link to. */
+export function printFindings(
+  findings: readonly (Warning & { severity?: 'error' | 'warning' })[],
+  stream: NodeJS.WriteStream = process.stderr,
+): void {
+  for (const { file, line, message, severity = 'warning' } of findings) {
+    const place = file && `${safe(file)}${line > 0 ? `:${line}` : ''}: `
+    stream.write(`${place}${style(severity === 'error' ? 'red' : 'yellow', severity, stream)}: ${safe(message)}\n`)
+  }
+}
+
+export function printTable(head: readonly string[], rows: readonly (readonly string[])[]): void {
+  const widths = head.map((title, column) =>
+    rows.reduce((width, row) => Math.max(width, safe(row[column] ?? '').length), title.length),
+  )
+  const line = (cells: readonly string[]): string =>
+    cells
+      .map((cell, column) => safe(cell).padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd()
+  process.stdout.write(`${[style('dim', line(head), process.stdout), ...rows.map(line)].join('\n')}\n`)
+}
+
+export const plural = (count: number, noun: string): string =>
+  `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
+
+/** To the minute, in UTC. */
+export const formatTime = (iso: string): string => `${iso.slice(0, 10)} ${iso.slice(11, 16)}Z`
+
+export interface Progress {
+  advance(bytes: number): void
+  stop(): void
+}
+
+/** A bar on a terminal, and nothing elsewhere. */
+export function progressBar(label: string, totalBytes: number): Progress {
+  const bar = new SingleBar({
+    format: `${label} {bar} {value} / {total}`,
+    formatValue: (value, _options, field) =>
+      field === 'value' || field === 'total' ? formatBytes(value) : String(value),
+    barCompleteChar: '█',
+    barIncompleteChar: '░',
+    barsize: 30,
+    clearOnComplete: true,
+  })
+  bar.start(totalBytes, 0)
+  return { advance: (bytes) => bar.increment(bytes), stop: () => bar.stop() }
+}
+
+/** The name of the next SIGTERM or SIGINT. One that comes a moment later ends the process at once. */
+export function stopSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    let firstAt: number | undefined
+    const onSignal = (signal: string): void => {
+      firstAt ??= Date.now()
+      // npm passes on a Ctrl-C that the terminal has already delivered, so two at once count as one.
+      if (Date.now() - firstAt > 500) process.exit(1)
+      resolve(signal)
+    }
+    process.on('SIGTERM', onSignal).on('SIGINT', onSignal)
+  })
+}
+
+/** Asks on a terminal. Elsewhere there is nobody to ask, and the command line is the answer. */
+export async function confirm(question: string): Promise<boolean> {
+  if (!process.stdin.isTTY) return true
+  const prompt = createInterface({ input: process.stdin, output: process.stderr })
+  try {
+    return /^y(es)?$/i.test((await prompt.question(`${safe(question)} [y/N] `)).trim())
+  } finally {
+    prompt.close()
+  }
+}
