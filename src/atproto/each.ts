@@ -12,6 +12,6 @@ export async function each<T>(
       await work(item).catch((error) => failures.push(error))
     }
   }
-  await Promise.all(Array.from({ length: concurrency }, worker))
+  await Promise.all(Array.from({ length: Math.max(1, concurrency) }, worker))
   if (failures.length > 0) throw failures[0]
 }

@@ -58,7 +58,7 @@ export class Repos {
     return listRecords(this.#query(did, PAGE_RECORDS * RECORD_BYTES, signal), did, collection)
   }
 
-  /** A blob's bytes as the PDS sends them, not yet checked. The time allowed grows with `maxBytes`. */
+  /** A blob's bytes as the PDS sends them, not yet checked. The time allowed grows with `maxBytes`, but not a pause. */
   async *getBlob(
     did: string,
     cid: string,
@@ -67,12 +67,26 @@ export class Repos {
     // The room to spare is for the body of an error.
     const limits = { maxBytes: maxBytes + 4096, timeoutMs: TIMEOUT_MS + Math.ceil(maxBytes / SLOWEST_BYTES_PER_MS) }
     const path = xrpcPath('com.atproto.sync.getBlob', { did, cid })
-    const init = { signal, headers: { 'accept-encoding': 'identity' } }
-    const { body } = await this.#atPds(did, (pds) => succeed(who(pds), this.outbound.fetch(pds + path, init, limits)))
+    const download = new AbortController()
+    const abort = (): void => download.abort(signal?.reason)
+    const stall = (): void => download.abort(new Unavailable(`The PDS of ${did} stalled in sending a blob`))
+    const init = { signal: download.signal, headers: { 'accept-encoding': 'identity' } }
+    signal?.throwIfAborted()
+    signal?.addEventListener('abort', abort)
+    let timer = setTimeout(stall, TIMEOUT_MS)
     try {
-      yield* body ?? []
+      const { body } = await this.#atPds(did, (pds) => succeed(who(pds), this.outbound.fetch(pds + path, init, limits)))
+      for await (const chunk of body ?? []) {
+        // A slow reader is not the PDS's fault.
+        clearTimeout(timer)
+        yield chunk
+        timer = setTimeout(stall, TIMEOUT_MS)
+      }
     } catch (error) {
       rethrowSorted(error)
+    } finally {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', abort)
     }
   }
 

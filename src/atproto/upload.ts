@@ -11,15 +11,21 @@ import { typeOf } from './pds-file.ts'
 import type { Abortable } from './repos.ts'
 
 export interface Progress {
-  /** `compare` counts files, `upload` new blobs, and `write` records. */
-  readonly phase: 'compare' | 'upload' | 'write'
+  /** `compare` goes through the files, and `upload` through the new blobs. After them the records are written. */
+  readonly phase: 'compare' | 'upload'
   readonly done: number
   readonly total: number
+  readonly doneBytes: number
+  readonly totalBytes: number
 }
 
 export interface UploadOptions extends Abortable {
   readonly concurrency?: number
   readonly onProgress?: (progress: Progress) => void
+}
+
+interface Upload extends Form {
+  readonly file: SourceFile
 }
 
 interface Destination {
@@ -35,42 +41,27 @@ interface Destination {
 export async function uploadFiles(
   files: readonly SourceFile[],
   { repo, keeper, known, sent }: Destination,
-  { concurrency = 4, onProgress, signal }: UploadOptions,
+  options: UploadOptions,
 ): Promise<Map<string, FileNode>> {
-  async function phase<T>(
-    name: Progress['phase'],
-    items: readonly T[],
-    work: (item: T) => Promise<void>,
-  ): Promise<void> {
-    let done = 0
-    onProgress?.({ phase: name, done, total: items.length })
-    await each(items, concurrency, async (item) => {
-      signal?.throwIfAborted()
-      await work(item)
-      done++
-      onProgress?.({ phase: name, done, total: items.length })
-    })
-  }
-
   const stored = (cid: string): BlobRef | undefined => sent.get(cid) ?? known.get(cid)
   const chosen = new Map<SourceFile, Form>()
-  const missing = new Map<string, { file: SourceFile; form: Form }>()
-  await phase('compare', files, async (file) => {
+  const missing = new Map<string, Upload>()
+  await runPhase('compare', files, options, async (file) => {
     const forms = await formsOf(file)
     const form = forms.find(({ cid }) => stored(cid)) ?? forms[0]
     chosen.set(file, form)
-    if (!stored(form.cid)) missing.set(form.cid, { file, form })
+    if (!stored(form.cid)) missing.set(form.cid, { ...form, file })
   })
 
   // Largest first, so that a PDS which doesn't tell its limit shows it before the day's uploads are spent.
-  const uploads = [...missing.values()].sort((a, b) => b.form.size - a.form.size)
+  const uploads = [...missing.values()].sort((a, b) => b.size - a.size)
   const [largest] = uploads
-  if (largest && largest.form.size > ((await repo.blobLimit()) ?? Number.POSITIVE_INFINITY)) {
-    throw tooLarge(largest.file, largest.form)
+  if (largest && largest.size > ((await repo.blobLimit()) ?? Number.POSITIVE_INFINITY)) {
+    throw tooLarge(largest)
   }
-  await phase('upload', uploads, async ({ file, form }) => {
-    const blob = await upload(repo, file, form)
-    sent.set(form.cid, blob)
+  await runPhase('upload', uploads, options, async (item) => {
+    const blob = await upload(repo, item)
+    sent.set(item.cid, blob)
     await keeper.add(blob)
   })
 
@@ -82,20 +73,36 @@ export async function uploadFiles(
   return nodes
 }
 
-async function upload(repo: OwnRepo, file: SourceFile, form: Form): Promise<BlobRef> {
+async function runPhase<T extends { size: number }>(
+  phase: Progress['phase'],
+  items: readonly T[],
+  { concurrency = 4, onProgress, signal }: UploadOptions,
+  work: (item: T) => Promise<void>,
+): Promise<void> {
+  const totalBytes = items.reduce((sum, { size }) => sum + size, 0)
+  let progress: Progress = { phase, done: 0, total: items.length, doneBytes: 0, totalBytes }
+  onProgress?.(progress)
+  await each(items, concurrency, async (item) => {
+    signal?.throwIfAborted()
+    await work(item)
+    progress = { ...progress, done: progress.done + 1, doneBytes: progress.doneBytes + item.size }
+    onProgress?.(progress)
+  })
+}
+
+async function upload(repo: OwnRepo, item: Upload): Promise<BlobRef> {
+  const { file, cid, size } = item
   const changed = (): Error => new Refusal('Conflict', `"${excerpt(file.path)}" changed during the deploy`)
   const blob = await repo
-    .uploadBlob(() => verified(encodeFile(file), form, changed), form.size)
+    .uploadBlob(() => verified(encodeFile(file), item, changed), size)
     .catch((error) => {
-      throw error instanceof XrpcRefusal && error.status === 413 ? tooLarge(file, form) : error
+      throw error instanceof XrpcRefusal && error.status === 413 ? tooLarge(item) : error
     })
-  if (blob.cid === form.cid) return blob
+  if (blob.cid === cid) return blob
   throw new Refusal('Conflict', `Your PDS stored other bytes than were sent for "${excerpt(file.path)}"`)
 }
 
-function tooLarge({ path }: SourceFile, { size }: Form): Refusal {
-  return new Refusal(
-    'PayloadTooLarge',
-    `"${excerpt(path)}" is ${formatBytes(size)}, more than your PDS takes in a blob`,
-  )
+function tooLarge({ file, size }: Upload): Refusal {
+  const message = `"${excerpt(file.path)}" is ${formatBytes(size)}, more than your PDS takes in a blob`
+  return new Refusal('PayloadTooLarge', message)
 }

@@ -36,7 +36,7 @@ export async function writeSite(
   files: readonly SourceFile[],
   options: SiteOptions = {},
 ): Promise<WrittenSite> {
-  const { limits = PDS_LIMITS, settings = {}, signal, waitOut, onProgress } = options
+  const { limits = PDS_LIMITS, settings = {}, signal, waitOut } = options
   checkSiteName(name)
   checkFiles(files, limits)
   checkSettingsChange(settings)
@@ -54,13 +54,8 @@ export async function writeSite(
   async function write(known: ReadonlyMap<string, BlobRef>): Promise<number> {
     const { root, parts } = split(await uploadFiles(files, { repo, keeper, known, sent }, options), repo.did, newKey)
     const createdAt = new Date().toISOString()
-    const total = parts.size + 1
-    for (const [done, [rkey, entries]] of [...parts].entries()) {
-      onProgress?.({ phase: 'write', done, total })
-      await repo.putRecord(SUBFS, rkey, treeFields(entries, SUBFS, createdAt))
-    }
+    for (const [rkey, entries] of parts) await repo.putRecord(SUBFS, rkey, treeFields(entries, SUBFS, createdAt))
     await repo.putRecord(FS, name, { site: name, ...treeFields(root, FS, createdAt) }, rootCid)
-    onProgress?.({ phase: 'write', done: total, total })
     return parts.size
   }
 

@@ -137,14 +137,32 @@ describe('repos', () => {
   })
 
   it('follows an account from the PDS that it has left', async () => {
-    const old = await serve((_, response) => response.writeHead(400).end('{"error":"RepoDeactivated"}'))
-    let pds = `http://localhost:${old}`
-    const plc = await serve((_, response) => response.end(JSON.stringify(documentOf(alice.did, pds))))
-    const outbound = loopbackOutbound(`localhost:${old},localhost:${plc},${network.env.OUTBOUND_ALLOW}`)
-    const repos = new Repos(outbound, new Identities({ outbound, plcUrl: `http://localhost:${plc}` }))
-    await expect(repos.status(alice.did)).rejects.toThrow(AccountGone)
-    pds = network.pds.url
-    expect((await repos.status(alice.did)).rev).toBeDefined()
+    const other = await network.addPds()
+    const erin = await network.createAccount('erin')
+    await erin.putSite('blog', { a: 'before' })
+    const client = connect(network.env)
+    await client.read(erin, 'blog')
+    const moved = await network.moveAccount(erin, other)
+    expect(await client.download(erin, 'blog')).toEqual({ a: 'before' })
+    await moved.putSite('blog', { a: 'after' })
+    expect(await client.download(erin, 'blog')).toEqual({ a: 'after' })
+    expect((await client.identities.resolve('erin.test')).pds).toBe(other.url)
+  })
+
+  it('follows redirects to a blob, and gives up on a PDS that stalls in sending it', async () => {
+    const port = await serve(({ url }, response) =>
+      url === '/blob' ? response.write('start') : response.writeHead(302, { location: '/blob' }).end(),
+    )
+    const identities = { resolve: async () => ({ pds: `http://localhost:${port}` }), forget() {} }
+    const repos = new Repos(loopbackOutbound(`localhost:${port}`), identities)
+    const blob = repos.getBlob(alice.did, 'cid', { maxBytes: 1e8 })
+    expect(String(Buffer.from((await blob.next()).value))).toBe('start')
+
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+    onTestFinished(() => vi.useRealTimers())
+    const next = blob.next().catch((error) => error)
+    await vi.advanceTimersByTimeAsync(20_000)
+    expect(await next).toMatchObject({ name: 'Unavailable', message: expect.stringMatching('stalled') })
   })
 
   it('refuses a PDS that the guard does not let through', async () => {

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto'
+import { createRequire } from 'node:module'
 
 /** Calls a method, by POST if there is a body: bytes as they are, anything else as JSON. */
-export async function xrpc(url, method, body, authorization) {
+export async function xrpc(url, method, body, authorization, binaryType = 'application/octet-stream') {
   const binary = body instanceof Uint8Array
-  const type = binary ? 'application/octet-stream' : 'application/json'
+  const type = binary ? binaryType : 'application/json'
   const response = await fetch(`${url}/xrpc/${method}`, {
     method: body === undefined ? 'GET' : 'POST',
     headers: { ...(authorization && { authorization }), ...(body && { 'content-type': type }) },
@@ -23,15 +24,49 @@ export const directory = (nodes) => ({
 export const mount = (subject, flat) => ({ type: 'subfs', subject, flat })
 
 /** An account on the reference PDS, which writes records as given, without Fenlight's help. */
-export async function createAccount(pds, name) {
+export async function createAccount(pds, name, { did, serviceToken } = {}) {
   const password = randomUUID()
-  const { did, handle, accessJwt } = await xrpc(pds.url, 'com.atproto.server.createAccount', {
-    handle: `${name}.test`,
-    email: `${name}@example.com`,
-    password,
-  })
+  const input = { handle: `${name}.test`, email: `${name}@example.com`, password, did }
+  const created = await xrpc(
+    pds.url,
+    'com.atproto.server.createAccount',
+    input,
+    serviceToken && `Bearer ${serviceToken}`,
+  )
+  return accountAt(pds, { ...created, password })
+}
+
+export async function moveAccount(old, pds, plcUrl) {
+  const { did } = old
+  const { did: audience } = await xrpc(pds.url, 'com.atproto.server.describeServer')
+  const { token } = await old.call(
+    `com.atproto.server.getServiceAuth?aud=${audience}&lxm=com.atproto.server.createAccount`,
+  )
+  const moved = await createAccount(pds, old.handle.replace(/\.test$/, ''), { did, serviceToken: token })
+
+  const download = async (method) => Buffer.from(await (await fetch(`${old.pds.url}/xrpc/${method}`)).arrayBuffer())
+  const car = await download(`com.atproto.sync.getRepo?did=${did}`)
+  await moved.call('com.atproto.repo.importRepo', car, 'application/vnd.ipld.car')
+  for (const cid of (await old.call(`com.atproto.sync.listBlobs?did=${did}&limit=1000`)).cids) {
+    await moved.file(await download(`com.atproto.sync.getBlob?did=${did}&cid=${cid}`))
+  }
+
+  // The old PDS would sign this only for a code that it sends by email.
+  const require = createRequire(new URL('../services/', import.meta.url))
+  const { Client, createUpdateOp } = require('@did-plc/lib')
+  const key = await require('@atproto/crypto').Secp256k1Keypair.import(old.pds.rotationKey)
+  const credentials = await moved.call('com.atproto.identity.getRecommendedDidCredentials')
+  const last = await new Client(plcUrl).getLastOp(did)
+  const operation = await createUpdateOp(last, key, (fields) => ({ ...fields, ...credentials }))
+  await moved.call('com.atproto.identity.submitPlcOperation', { operation })
+  await moved.activate()
+  await old.deactivate()
+  return moved
+}
+
+function accountAt(pds, { did, handle, password, accessJwt }) {
   const authorization = `Bearer ${accessJwt}`
-  const call = (method, body) => xrpc(pds.url, method, body, authorization)
+  const call = (method, body, type) => xrpc(pds.url, method, body, authorization, type)
   const put = async (collection, rkey, fields) => {
     const record = { $type: collection, ...fields }
     return (await call('com.atproto.repo.putRecord', { repo: did, collection, rkey, record })).uri

@@ -23,7 +23,6 @@ function createPds() {
     serviceHandleDomains: ['.test'],
     jwtSecret: secret(),
     dpopSecret: secret(),
-    plcRotationKeyK256PrivateKeyHex: secret(),
     blobUploadLimit: 50 * 1024 ** 2,
     ...options,
   }

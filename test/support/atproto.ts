@@ -1,5 +1,5 @@
 import { execFile, fork } from 'node:child_process'
-import { randomUUID } from 'node:crypto'
+import { randomBytes, randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { createAccount, xrpc } from './atproto-account.ts'
+import { createAccount, moveAccount, xrpc } from './atproto-account.ts'
 import { startJetstream } from './atproto-jetstream.ts'
 import { freePort, listen } from './ports.ts'
 
@@ -74,9 +74,17 @@ export async function startNetwork(pdsOptions = {}) {
   async function addPds(options = {}) {
     const dataDirectory = mkdtempSync(join(folder, 'pds-'))
     const adminPassword = randomUUID()
-    const storage = { dataDirectory, blobstoreDiskLocation: join(dataDirectory, 'blobs') }
-    const server = await forkServer({ kind: 'pds', didPlcUrl: plc.url, adminPassword, ...storage, ...options })
-    const pds = { ...server, adminPassword, firehoseUrl: server.url.replace('http', 'ws') }
+    const rotationKey = randomBytes(32).toString('hex')
+    const server = await forkServer({
+      kind: 'pds',
+      didPlcUrl: plc.url,
+      adminPassword,
+      plcRotationKeyK256PrivateKeyHex: rotationKey,
+      dataDirectory,
+      blobstoreDiskLocation: join(dataDirectory, 'blobs'),
+      ...options,
+    })
+    const pds = { ...server, adminPassword, rotationKey, firehoseUrl: server.url.replace('http', 'ws') }
     servers.push(pds)
     return pds
   }
@@ -95,6 +103,8 @@ export async function startNetwork(pdsOptions = {}) {
     },
     /** Makes `<name>.test`. */
     createAccount: (name, on = pds) => createAccount(on, name),
+    /** Migrates an account, with its records and blobs, and gives it as it is on the other PDS. */
+    moveAccount: (account, to) => moveAccount(account, to, plc.url),
     /** A Jetstream stand-in that relays every PDS started so far. Its `url` is for FIREHOSE_URL. */
     async startJetstream() {
       const jetstream = await startJetstream(servers.map(({ firehoseUrl }) => firehoseUrl))

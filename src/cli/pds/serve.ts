@@ -1,0 +1,117 @@
+import { EventEmitter, once } from 'node:events'
+import { type FirehoseStatus, followFirehose } from '../../atproto/firehose.ts'
+import type { FirehoseEvent, Hint } from '../../atproto/hints.ts'
+import type { PdsSite } from '../../atproto/read-site.ts'
+import { Refusal } from '../../site/refusal.ts'
+import type { Settings } from '../../site/settings.ts'
+import { serveFolder } from '../local-server.ts'
+import { note, plural, print, printFindings } from '../terminal.ts'
+import { interruptible } from './interruptible.ts'
+import { findAccount, findSiteKey, type Network, withNetwork } from './network.ts'
+import { folderFrom } from './pull.ts'
+import { readSettledSite } from './settled-site.ts'
+import { syncFolder } from './sync-folder.ts'
+
+export interface ServeOptions {
+  readonly site: string
+  readonly path: string
+  readonly port: number
+  readonly host: string
+  readonly spa?: boolean | string
+  readonly directoryListing?: boolean
+  readonly force?: boolean
+}
+
+/** For what the firehose doesn't tell of: a failed update, or a subfs record on another PDS. */
+const RECHECK_MS = 60_000
+
+/** Serves a site, and follows its changes, until the process is interrupted. */
+export function serve(identifier: string, options: ServeOptions): Promise<void> {
+  return withNetwork((network) => interruptible((signal) => serveUntil(signal, network, identifier, options)))
+}
+
+async function serveUntil(
+  signal: AbortSignal,
+  network: Network,
+  identifier: string,
+  options: ServeOptions,
+): Promise<void> {
+  const dir = folderFrom(options.path)
+  const { did, pds } = await findAccount(network, identifier)
+  const name = await findSiteKey(network, did, options.site)
+
+  async function fetchSite(live?: PdsSite): Promise<PdsSite> {
+    const next = await readSettledSite(network.repos, did, name, { previous: live?.records, signal })
+    if (next.version === live?.version) return live
+    if (next.files.length === 0) throw new Refusal('NotFound', `The site "${name}" has no files`)
+    printFindings((await syncFolder(network.repos, next, { dir, force: options.force, signal })).warnings)
+    return next
+  }
+
+  let site = await fetchSite()
+  const { port, host } = options
+  const server = await serveFolder({ dir, port, host, settings: settingsOf(site, options), onFindings: printFindings })
+  print(`Serving ${name} at ${server.url}`)
+
+  async function update(): Promise<void> {
+    const next = await fetchSite(site)
+    if (next === site) return
+    await server.reload(settingsOf(next, options))
+    site = next
+    note(`Updated: ${plural(site.files.length, 'file')}`)
+  }
+
+  const bell = new Bell()
+  function onEvent({ hints }: FirehoseEvent): void {
+    if (hints.some((hint) => hint.kind === 'identity' && hint.did === did)) network.identities.forget(did)
+    if (hints.some((hint) => concerns(hint, did, name, site))) bell.ring()
+  }
+  function onStatus(status: FirehoseStatus): void {
+    // Changes may have come before the link was up.
+    if (status.kind === 'connected') bell.ring()
+    if (status.kind === 'disconnected') note(`${status.error.message}. Connecting again`)
+  }
+
+  const source = network.firehose ?? { kind: 'repos', url: pds }
+  const following = followFirehose({ outbound: network.outbound, source, onEvent, onStatus, signal })
+  await Promise.all([following, bell.answer(update, signal)]).finally(() => server.close())
+}
+
+function concerns(hint: Hint, did: string, name: string, { records }: PdsSite): boolean {
+  if (hint.kind === 'gap') return true
+  if (hint.kind === 'subfs') return hint.uri in records
+  return hint.did === did && (hint.kind !== 'site' || hint.rkey === name)
+}
+
+function settingsOf({ settings }: PdsSite, { spa, directoryListing }: ServeOptions): Settings {
+  return {
+    ...settings,
+    ...(spa && { spaMode: spa === true ? 'index.html' : spa }),
+    ...(directoryListing && { directoryListing }),
+  }
+}
+
+/** Turns a burst of hints into one update, and those that come during an update into one more. */
+class Bell extends EventEmitter {
+  #rung = false
+
+  ring(): void {
+    this.#rung = true
+    this.emit('ring')
+  }
+
+  async answer(update: () => Promise<void>, signal: AbortSignal): Promise<void> {
+    const timer = setInterval(() => this.ring(), RECHECK_MS).unref()
+    while (!signal.aborted) {
+      try {
+        if (!this.#rung) await once(this, 'ring', { signal })
+        this.#rung = false
+        await update()
+      } catch (error) {
+        if (!signal.aborted)
+          note(`Still serving the last good version. ${error instanceof Error ? error.message : error}`)
+      }
+    }
+    clearInterval(timer)
+  }
+}
