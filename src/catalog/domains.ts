@@ -11,6 +11,7 @@ import { lockOwner } from './owners.ts'
 const SUBDOMAINS_PER_OWNER = 3
 /** Each costs a DNS query at every check, proven or not. */
 const CUSTOM_DOMAINS_PER_OWNER = 100
+const MIN_NAMESAKE_LENGTH = 1
 
 export interface DomainId {
   readonly did: string
@@ -31,9 +32,11 @@ export interface Domain extends DomainId {
 export interface Claim extends DomainId {
   /** The site to serve there; null for none; left out to keep the present one. */
   readonly site?: string | null
-  /** On the operator's word: no DNS proof, and no limit on their number. */
-  readonly vouched: boolean
+  /** Whether the operator's own custom domain needs proof; left out, a new one does not. Everyone else's does. */
+  readonly proof?: boolean
 }
+
+type Mapping = Pick<Domain, 'did' | 'name' | 'site'>
 
 const dnsIdOf = ({ did, name }: DomainId): string | null =>
   isSubdomainLabel(name) ? null : createHash('sha256').update(`${did}:${name}`).digest('hex').slice(0, 16)
@@ -56,9 +59,9 @@ async function holderOf(sql: Queries, name: string): Promise<Domain | undefined>
 
 async function checkRoomFor(tx: Transaction, { did, name }: DomainId): Promise<void> {
   const isLabel = isSubdomainLabel(name)
-  const held = await tx<DomainId[]>`select name from domains where did = ${did} and (dns_id is null) = ${isLabel}`
+  const held = await tx`select from domains where did = ${did} and (dns_id is null) = ${isLabel}`
   const limit = isLabel ? SUBDOMAINS_PER_OWNER : CUSTOM_DOMAINS_PER_OWNER
-  if (held.length < limit || held.some((domain) => domain.name === name)) return
+  if (held.length < limit) return
   const kind = isLabel ? 'subdomains' : 'custom domains'
   throw new Refusal('DomainLimitReached', `An owner may hold ${limit} ${kind}. Release one first.`)
 }
@@ -88,80 +91,107 @@ export class Domains {
     return holderOf(this.db.sql, name)
   }
 
-  /** Claims a name, or changes what one's own claim is mapped to. A name has one verified holder at most. */
+  /** Claims a name, or changes one's own claim. A name has one verified holder at most. */
   claim(claim: Claim, actor: string): Promise<Domain> {
     const { did, name } = claim
+    const isOperator = this.#isOperator(did)
     return this.db.transact(async (tx, announce) => {
       await lockOwner(tx, did)
+      await lockDomainName(tx, name)
       const [before] = await tx<Domain[]>`select * from domains where did = ${did} and name = ${name}`
-      if (!before) checkClaimable(name)
-      if (!claim.vouched) await checkRoomFor(tx, claim)
       const site = claim.site === undefined ? (before?.site ?? null) : claim.site
-      const domain = await this.#write(tx, announce, { ...claim, site })
-      const action = !before ? 'domain.claim' : site === null ? 'domain.unmap' : 'domain.map'
-      if (before?.site !== site || before.verified !== domain.verified) {
-        await recordAudit(tx, { did, actor, action, subject: hostOfDomain(name, this.baseHost), detail: { site } })
-      }
-      return domain
+      if (!before) checkClaimable(name, isOperator && site === name ? MIN_NAMESAKE_LENGTH : undefined)
+      if (!before && !isOperator) await checkRoomFor(tx, claim)
+      const needsProof = !isSubdomainLabel(name) && (!isOperator || (claim.proof ?? before?.needsProof ?? false))
+      if (before?.site === site && before.needsProof === needsProof) return before
+      if (!before || !needsProof) await this.#checkFree(tx, claim)
+
+      const action = before?.needsProof !== needsProof ? 'claim' : site === null ? 'unmap' : 'map'
+      await this.#audit(tx, actor, action, { did, name, site })
+      return this.#write(tx, announce, { did, name, site, needsProof })
     })
   }
 
-  release(id: DomainId, actor: string): Promise<void> {
+  release(id: DomainId, actor: string): Promise<Domain> {
     const { did, name } = id
     return this.db.transact(async (tx, announce) => {
       await lockOwner(tx, did)
       const [domain] = await tx<Domain[]>`delete from domains where did = ${did} and name = ${name} returning *`
       if (!domain) throw this.#notYours(id)
-      await recordAudit(tx, { did, actor, action: 'domain.release', subject: hostOfDomain(name, this.baseHost) })
+      await this.#audit(tx, actor, 'release', domain)
       announce(domainChange(domain, this.baseHost))
+      return domain
+    })
+  }
+
+  /** Ends every claim to the name, and gives the owners who had one. */
+  free(name: string, actor: string): Promise<string[]> {
+    return this.db.transact(async (tx, announce) => {
+      await lockDomainName(tx, name)
+      const claims = await tx<Domain[]>`delete from domains where name = ${name} returning *`
+      if (claims.length === 0) throw new Refusal('NotFound', `Nobody has claimed ${hostOfDomain(name, this.baseHost)}`)
+      for (const domain of claims) {
+        await this.#audit(tx, actor, 'release', domain)
+        announce(domainChange(domain, this.baseHost))
+      }
+      return claims.map(({ did }) => did)
     })
   }
 
   /** An operator's site is served at the subdomain of its name, so a new one needs that name to be free. */
   async checkNamesake(sql: Queries, site: SiteId): Promise<void> {
-    if (!this.#hasNamesake(site)) return
-    const fault = labelFault(site.name, 1)
+    if (!this.#isOperator(site.did)) return
+    const fault = labelFault(site.name, MIN_NAMESAKE_LENGTH)
     if (fault) throw new Refusal('InvalidRequest', `${JSON.stringify(site.name)} can't name a site: ${fault}`)
     const holder = await holderOf(sql, site.name)
     if (holder && (holder.did !== site.did || (holder.site ?? site.name) !== site.name)) throw this.#taken(site.name)
   }
 
   async attachNamesake(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
-    if (this.#hasNamesake(site)) await this.#write(tx, announce, { ...site, site: site.name, vouched: true })
+    if (!this.#isOperator(site.did)) return
+    await lockDomainName(tx, site.name)
+    await this.#checkFree(tx, site)
+    await this.#write(tx, announce, { ...site, site: site.name, needsProof: false })
   }
 
   /** For a deleted site: its namesake is released and its other domains are unmapped. */
   async detachAll(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
     const { did, name } = site
-    const unmapped = await tx<
-      Domain[]
-    >`update domains set site = null where did = ${did} and site = ${name} returning *`
-    if (this.#hasNamesake(site) && unmapped.some((domain) => domain.name === name)) {
+    const unmapped = await tx<Domain[]>`
+      update domains set site = null where did = ${did} and site = ${name} returning *`
+    if (this.#isOperator(site.did) && unmapped.some((domain) => domain.name === name)) {
       await tx`delete from domains where did = ${did} and name = ${name}`
     }
     for (const domain of unmapped) announce(domainChange(domain, this.baseHost))
   }
 
-  async #write(tx: Transaction, announce: Announce, claim: Required<Claim>): Promise<Domain> {
-    const { did, name, site } = claim
-    await lockDomainName(tx, name)
+  async #checkFree(tx: Transaction, { did, name }: DomainId): Promise<void> {
     const holder = await holderOf(tx, name)
     if (holder && holder.did !== did) throw this.#taken(name)
-    const proven = claim.vouched || isSubdomainLabel(name)
+  }
+
+  async #write(tx: Transaction, announce: Announce, claim: Mapping & { needsProof: boolean }): Promise<Domain> {
+    const { did, name, site, needsProof } = claim
     const [domain] = await tx<[Domain]>`
       insert into domains (did, name, dns_id, site, verified, needs_proof)
-      values (${did}, ${name}, ${dnsIdOf(claim)}, ${site}, ${proven}, ${!proven})
+      values (${did}, ${name}, ${dnsIdOf(claim)}, ${site}, ${!needsProof}, ${needsProof})
       on conflict (did, name) do update set
         site = excluded.site,
         verified = domains.verified or excluded.verified,
-        needs_proof = domains.needs_proof and excluded.needs_proof
+        needs_proof = excluded.needs_proof,
+        check_error = case when excluded.needs_proof then domains.check_error end
       returning *`
     announce(domainChange(domain, this.baseHost))
     return domain
   }
 
-  #hasNamesake(site: SiteId): boolean {
-    return site.did === instanceDid(this.baseHost)
+  #audit(tx: Transaction, actor: string, verb: string, { did, name, site }: Mapping): Promise<void> {
+    const subject = hostOfDomain(name, this.baseHost)
+    return recordAudit(tx, { did, actor, action: `domain.${verb}`, subject, detail: { site } })
+  }
+
+  #isOperator(did: string): boolean {
+    return did === instanceDid(this.baseHost)
   }
 
   #taken(name: string): Refusal {

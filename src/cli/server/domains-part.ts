@@ -1,7 +1,27 @@
+import { Proofs } from '../../catalog/proofs.ts'
+import { repeatOnce } from '../../catalog/timing.ts'
 import { domainRoutes } from '../../control/api/domains.ts'
 import type { ControlPart } from '../../control/control.ts'
+import { DomainService } from '../../control/domain-service.ts'
+import { DomainVerifier } from '../../control/domain-verifier.ts'
+import { Dns } from '../../net/dns.ts'
 import type { Runtime } from './runtime.ts'
 
-export function domainsPart({ catalog, addresses }: Runtime): ControlPart {
-  return { api: [domainRoutes(catalog, addresses)] }
+/** Starts nothing. */
+export function domainService({ config, catalog, addresses, controlUrl }: Runtime): DomainService {
+  const proofs = new Proofs(catalog.db, { baseHost: config.baseHost, graceMs: config.dns.graceMs })
+  const verifier = new DomainVerifier(proofs, new Dns(config.dns.servers))
+  return new DomainService({ catalog, verifier, addresses, controlHost: controlUrl.hostname })
+}
+
+export function domainsPart(runtime: Runtime): ControlPart {
+  const { config, catalog, log, teardown } = runtime
+  const { intervalMs } = config.dns
+  const domains = domainService(runtime)
+  async function checkAll(signal: AbortSignal): Promise<void> {
+    const report = await domains.verifyAll(signal)
+    if (report.checked > 0) log.info(report, 'Checked domains')
+  }
+  if (intervalMs > 0) teardown.add(repeatOnce(catalog.db.sql, 'Checking domains', intervalMs, log, checkAll).stop)
+  return { api: [domainRoutes(domains)] }
 }

@@ -1,0 +1,134 @@
+import type { Catalog } from '../catalog/catalog.ts'
+import type { Domain, DomainId } from '../catalog/domains.ts'
+import { hostOfDomain } from '../site/host.ts'
+import { parseDomainName } from '../site/names.ts'
+import { Refusal } from '../site/refusal.ts'
+import { type Actor, requireAdmin, requireWholeAccount, siteOf } from './actor.ts'
+import type { Addresses } from './addresses.ts'
+import { type DomainVerifier, type SweepReport, txtNameOf } from './domain-verifier.ts'
+
+export interface DomainView {
+  /** The full hostname. */
+  readonly domain: string
+  readonly kind: 'subdomain' | 'custom'
+  readonly site: string | null
+  readonly verified: boolean
+  /** False for a subdomain, and where the operator's word stands in for the TXT record. */
+  readonly needsProof: boolean
+  readonly url: string
+  readonly checkedAt: Date | null
+  readonly checkError: string | null
+  /** The records that a custom domain's owner should create. */
+  readonly dns?: {
+    readonly id: string
+    readonly txtName: string
+    readonly txtValue: string
+    readonly cnameTarget: string
+  }
+}
+
+export interface DomainCheck {
+  readonly txtFound: string[]
+  readonly cnameFound: string | null
+  /** Why the TXT record does not prove the claim. */
+  readonly error?: string
+  /** Why visitors may not arrive. */
+  readonly warning?: string
+}
+
+export interface ClaimOptions {
+  /** The site to serve there; null for none; left out to keep the present one. */
+  readonly site?: string | null
+  /** Whether the operator's own domain is to be proven through DNS. Everyone else's always is. */
+  readonly proof?: boolean
+  /** Accept a site that does not exist, as one that is still on its way from a PDS. */
+  readonly allowMissingSite?: boolean
+}
+
+export interface DomainServiceOptions {
+  readonly catalog: Pick<Catalog, 'domains' | 'sites'>
+  readonly verifier: DomainVerifier
+  readonly addresses: Addresses
+  /** Where control is reached, which no site can have. */
+  readonly controlHost: string
+}
+
+/** What owners do with domains, whether through the API, XRPC or the dashboard. Names are taken as they were typed. */
+export class DomainService {
+  constructor(private readonly options: DomainServiceOptions) {}
+
+  async list(did: string): Promise<DomainView[]> {
+    return (await this.options.catalog.domains.list(did)).map((domain) => this.#view(domain))
+  }
+
+  /** Throws `NotFound` unless the actor has claimed it. */
+  async get(actor: Actor, typedName: string): Promise<DomainView> {
+    return this.#view(await this.options.catalog.domains.get(this.#idOf(actor, typedName)))
+  }
+
+  /** Claims a name, or changes one's own claim to it. Throws `AlreadyClaimed` if another owner holds it. */
+  async claim(actor: Actor, typedName: string, options: ClaimOptions = {}): Promise<DomainView> {
+    const { catalog, verifier, addresses, controlHost } = this.options
+    const { site, proof, allowMissingSite } = options
+    const id = this.#idOf(actor, typedName)
+    if (hostOfDomain(id.name, addresses.baseHost) === controlHost) {
+      throw new Refusal('InvalidDomain', `${controlHost} is the address of this server's dashboard and API`)
+    }
+    if (typeof site === 'string') {
+      const target = siteOf(actor, site)
+      if (!allowMissingSite) await catalog.sites.get(target)
+    }
+    // A domain's new owner need not wait for the next round of checks to unseat the last one.
+    const holder = await catalog.domains.holder(id.name)
+    if (holder?.needsProof && holder.did !== id.did) await verifier.check(id.name)
+    return this.#view(await catalog.domains.claim({ ...id, site, proof }, actor.name))
+  }
+
+  async release(actor: Actor, typedName: string): Promise<DomainView> {
+    return this.#view(await this.options.catalog.domains.release(this.#idOf(actor, typedName), actor.name))
+  }
+
+  /** For the operator: ends every owner's claim to the name. */
+  async free(actor: Actor, typedName: string): Promise<{ domain: string; owners: string[] }> {
+    requireAdmin(actor)
+    const { name } = this.#idOf(actor, typedName)
+    const owners = await this.options.catalog.domains.free(name, actor.name)
+    return { domain: hostOfDomain(name, this.options.addresses.baseHost), owners }
+  }
+
+  /** Asks DNS now. A check that fails is an answer, and not an error. */
+  async verify(actor: Actor, typedName: string): Promise<DomainView & { check: DomainCheck }> {
+    const { verifier } = this.options
+    const before = await this.get(actor, typedName)
+    if (!before.dns) return { ...before, check: { txtFound: [], cnameFound: null } }
+    const [{ txtFound }, route] = await Promise.all([
+      verifier.check(before.domain),
+      verifier.route(before.domain, before.dns.cnameTarget),
+    ])
+    const after = await this.get(actor, typedName)
+    return { ...after, check: { txtFound, ...route, error: after.checkError ?? undefined } }
+  }
+
+  verifyAll(signal?: AbortSignal): Promise<SweepReport> {
+    return this.options.verifier.checkAll(signal)
+  }
+
+  #idOf(actor: Actor, typedName: string): DomainId {
+    requireWholeAccount(actor)
+    return { did: actor.did, name: parseDomainName(typedName, this.options.addresses.baseHost) }
+  }
+
+  #view({ did, name, dnsId, site, verified, needsProof, checkedAt, checkError }: Domain): DomainView {
+    const { addresses } = this.options
+    const domain = hostOfDomain(name, addresses.baseHost)
+    const state = { site, verified, needsProof, url: addresses.domain(name), checkedAt, checkError }
+    if (dnsId === null) return { domain, kind: 'subdomain', ...state }
+    const cnameTarget = `${dnsId}.dns.${addresses.baseHost}`
+    return {
+      domain,
+      kind: 'custom',
+      ...state,
+      dns: { id: dnsId, txtName: txtNameOf(name), txtValue: did, cnameTarget },
+    }
+  }
+}
