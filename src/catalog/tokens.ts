@@ -54,9 +54,8 @@ export class Tokens {
 
   revoke(did: string, nameOrId: string, actor: string): Promise<void> {
     return this.db.transact(async (tx) => {
-      const revoked = await tx<
-        Token[]
-      >`delete from tokens where did = ${did} and ${nameOrId} in (name, id) returning name`
+      const revoked = await tx<Token[]>`
+        delete from tokens where did = ${did} and ${nameOrId} in (name, id) returning name`
       if (revoked.length === 0) throw new Refusal('NotFound', `There is no token named ${nameOrId}`)
       for (const { name } of revoked) await recordAudit(tx, { did, actor, action: 'token.revoke', subject: name })
     })

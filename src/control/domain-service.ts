@@ -109,8 +109,8 @@ export class DomainService {
     return { ...after, check: { txtFound, ...route, error: after.checkError ?? undefined } }
   }
 
-  verifyAll(signal?: AbortSignal): Promise<SweepReport> {
-    return this.options.verifier.checkAll(signal)
+  verifyAll(signal?: AbortSignal, budgetMs?: number): Promise<SweepReport> {
+    return this.options.verifier.checkAll(signal, budgetMs)
   }
 
   #idOf(actor: Actor, typedName: string): DomainId {

@@ -48,13 +48,17 @@ export class DomainVerifier {
     return { txtFound, outcome: isHeld ? 'verified' : 'unverified' }
   }
 
-  /** Checks every domain that needs proof, a few at a time. Throws once `signal` aborts. */
-  async checkAll(signal?: AbortSignal): Promise<SweepReport> {
+  /**
+   * Checks every domain that needs proof, a few at a time. Those not begun within `budgetMs` come first in the next
+   * round, so that rounds don't overlap. Throws once `signal` aborts.
+   */
+  async checkAll(signal?: AbortSignal, budgetMs = Number.POSITIVE_INFINITY): Promise<SweepReport> {
+    const deadline = Date.now() + budgetMs
     const report = { checked: 0, verified: 0, unverified: 0, unanswered: 0 }
     const turn = pLimit(NAMES_AT_ONCE)
     const failures: unknown[] = []
     await turn.map(await this.proofs.names(), async (domain) => {
-      if (signal?.aborted || failures.length > 0) return
+      if (signal?.aborted || failures.length > 0 || Date.now() > deadline) return
       try {
         const { outcome } = await this.check(domain, signal)
         report[outcome]++

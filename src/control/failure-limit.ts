@@ -25,7 +25,7 @@ export class FailureLimit {
     const network = networkOf(client)
     const key = createHash('sha256').update(`${network} ${credential}`).digest('base64')
     // A burst of requests with one good credential must not look like a burst of guesses.
-    await this.#underWay.get(key)
+    while (this.#underWay.has(key)) await this.#underWay.get(key)
     if (this.#proven.get(key)) return this.#remember(key, await check())
 
     const failures = this.#failures.get(network) ?? { count: 0 }

@@ -7,18 +7,19 @@ export const DNSMASQ = { dnsmasq: 'dnsmasq-base' }
 
 const OPTIONS = { txt: 'txt-record', cname: 'cname', a: 'host-record' }
 
+const argOf = (name, type, value) =>
+  name.startsWith('*.') ? `--address=/${name}/${value}` : `--${OPTIONS[type]}=${name},${value}`
+
 function recordArgs(records) {
   return Object.entries(records).flatMap(([name, types]) =>
-    Object.entries(types).flatMap(([type, values]) =>
-      [values].flat().map((value) => `--${OPTIONS[type]}=${name},${value}`),
-    ),
+    Object.entries(types).flatMap(([type, values]) => [values].flat().map((value) => argOf(name, type, value))),
   )
 }
 
 /**
  * A DNS server on loopback that knows only the given records and asks nobody else. Give `address` as `DNS_SERVERS`.
  * Records are written as `{ '_wisp.example.test': { txt: 'did:plc:abc' }, 'example.test': { cname: 'a.test' } }`;
- * the types are `txt`, `cname` and `a`, each with one value or several.
+ * the types are `txt`, `cname` and `a`, each with one value or several. A name with an `a` may start with `*.`.
  */
 export async function startDns(records = {}) {
   const port = await freePort()

@@ -19,7 +19,7 @@ export function domainsPart(runtime: Runtime): ControlPart {
   const { intervalMs } = config.dns
   const domains = domainService(runtime)
   async function checkAll(signal: AbortSignal): Promise<void> {
-    const report = await domains.verifyAll(signal)
+    const report = await domains.verifyAll(signal, intervalMs)
     if (report.checked > 0) log.info(report, 'Checked domains')
   }
   if (intervalMs > 0) teardown.add(repeatOnce(catalog.db.sql, 'Checking domains', intervalMs, log, checkAll).stop)

@@ -1,0 +1,46 @@
+import { type Config, parseConfig } from '../config/config.ts'
+import { ConfigError, type Environment } from '../config/variables.ts'
+import { checkBaseHost, isLocalHost } from './base-host.ts'
+import { about, type Diagnosis } from './diagnosis.ts'
+import { checkFolder } from './folders.ts'
+import { checkPostgres, checkRedis, checkStorage } from './services.ts'
+
+const MIN_TOKEN_LENGTH = 20
+
+const say = about('Configuration')
+
+/** What is valid, and probably not meant. */
+function checkSettings({ adminToken, baseHost }: Config, env: Environment): Diagnosis[] {
+  const doubts: Diagnosis[] = []
+  if (adminToken && adminToken.length < MIN_TOKEN_LENGTH) {
+    doubts.push(say.warning('ADMIN_TOKEN is short enough to guess', 'Make one with: openssl rand -hex 32'))
+  }
+  if (!isLocalHost(baseHost) && !env.TRUSTED_PROXIES?.trim()) {
+    const message = 'No proxy is trusted, so behind one all visitors share an address and a rate limit'
+    doubts.push(say.warning(message, "Set TRUSTED_PROXIES to the proxy's address, or to loopback or private."))
+  }
+  return [say.ok(`Valid; sites are served at <name>.${baseHost}`), ...doubts]
+}
+
+/** Checks all that a server with these variables would need. It only reads, so it is safe beside a running one. */
+export async function examine(env: Environment): Promise<Diagnosis[]> {
+  let config: Config
+  try {
+    config = parseConfig(env)
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error
+    return error.problems.map((problem) =>
+      say.error(problem, 'Correct it in the environment or .env, and run this again.'),
+    )
+  }
+  const diagnoses = await Promise.all([
+    checkSettings(config, env),
+    checkPostgres(config),
+    checkRedis(config),
+    checkStorage(config),
+    checkFolder('DATA_DIR', config.dataDir),
+    checkFolder('CACHE_DIR', config.cache.dir),
+    checkBaseHost(config),
+  ])
+  return diagnoses.flat()
+}
