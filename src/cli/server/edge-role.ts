@@ -1,14 +1,19 @@
 import { randomUUID } from 'node:crypto'
 import type { RequestListener } from 'node:http'
 import type { Logger } from 'pino'
+import { Traffic } from '../../catalog/traffic.ts'
 import { CatalogLocator } from '../../edge/catalog-locator.ts'
 import { createEdge } from '../../edge/edge.ts'
 import type { Exchange } from '../../edge/exchange.ts'
+import { Prewarmer } from '../../edge/prewarm.ts'
+import { TrafficCounter } from '../../edge/traffic-counter.ts'
 import { Proxier } from '../../net/proxy.ts'
 import { TieredCache } from '../../storage/cache.ts'
 import { instanceRoutes } from './instance-routes.ts'
+import { keepReporting } from './reporting.ts'
 import { openRepositories } from './repositories.ts'
 import type { Runtime } from './runtime.ts'
+import type { SelfReport } from './self-report.ts'
 
 function trace(log: Logger, { request, tier, startedAt }: Exchange, status: number, bytes: number): void {
   const { method, headers, url } = request
@@ -29,9 +34,27 @@ async function openCache({ config, cold, log, teardown, metrics }: Runtime): Pro
   return cache
 }
 
-export async function startEdge(runtime: Runtime): Promise<RequestListener> {
+function prewarmDeploys({ config, directory, log, teardown }: Runtime, cache: TieredCache): void {
+  const { prewarmBytes, hot } = config.cache
+  if (prewarmBytes === 0) return
+  const prewarmer = new Prewarmer({ cache, log, maxBytes: prewarmBytes, maxHotBytes: hot.maxBytes / 4 })
+  directory.on('deploy', ({ before, after }) => void prewarmer.warm(before.manifest.files, after.manifest.files))
+  teardown.add(() => prewarmer.stop())
+}
+
+function countTraffic(runtime: Runtime): TrafficCounter {
+  const counter = new TrafficCounter()
+  const traffic = new Traffic(runtime.catalog.db)
+  keepReporting(runtime, 'Traffic', () => counter.flush((batch) => traffic.add(batch)))
+  return counter
+}
+
+export async function startEdge(runtime: Runtime, report: Pick<SelfReport, 'watchCache'>): Promise<RequestListener> {
   const { config, log, directory, feed, outbound } = runtime
   const cache = await openCache(runtime)
+  report.watchCache(cache)
+  prewarmDeploys(runtime, cache)
+  const traffic = countTraffic(runtime)
   const count = runtime.metrics.requestObserver('edge')
   const catchUp = async (): Promise<void> => (feed.reachable ? feed.catchUp() : undefined)
   return createEdge({
@@ -48,6 +71,7 @@ export async function startEdge(runtime: Runtime): Promise<RequestListener> {
     instanceRoutes: instanceRoutes(runtime, 'edge'),
     observe: (exchange, status, bytes) => {
       count(status, (performance.now() - exchange.startedAt) / 1000, bytes)
+      traffic.count(exchange, status, bytes)
       if (config.traceRequests) trace(log, exchange, status, bytes)
     },
   })

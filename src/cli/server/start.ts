@@ -1,19 +1,24 @@
+import cluster from 'node:cluster'
 import { writeFile } from 'node:fs/promises'
 import type { RequestListener } from 'node:http'
 import { isIPv6 } from 'node:net'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { type Logger, pino } from 'pino'
-import { Listener } from '../../net/listener.ts'
+import type { SiteSummary } from '../../catalog/sites.ts'
+import type { Listener } from '../../net/listener.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import type { Config, Role } from '../config/config.ts'
 import { controlUrlFile } from '../connection.ts'
 import { stopSignal } from '../terminal.ts'
 import { banner } from './banner.ts'
 import { DEMO, publishDemo } from './demo.ts'
+import { createLogging } from './log.ts'
+import { bindPort, drainPorts } from './ports.ts'
 import { openRuntime, type Runtime, runs } from './runtime.ts'
+import { SelfReport } from './self-report.ts'
 import { Teardown } from './teardown.ts'
+import { startWorkers } from './worker-pool.ts'
+import { cacheShare, PRIMARY, removeSpareShares, WORKER_NUMBER } from './worker-share.ts'
 
-type StartRole = (runtime: Runtime) => Promise<RequestListener>
+type StartRole = (runtime: Runtime, report: SelfReport) => Promise<RequestListener>
 
 /** Loaded on demand, so that an edge carries none of control's libraries. */
 const ROLES: Readonly<Record<Role, () => Promise<StartRole>>> = {
@@ -22,23 +27,32 @@ const ROLES: Readonly<Record<Role, () => Promise<StartRole>>> = {
   ingest: async () => (await import('./ingest-role.ts')).startIngest,
 }
 
-function createLog({ logLevel, role }: Config): Logger {
-  const formatters = { level: (level: string): object => ({ level }) }
-  const base = { role: role ?? 'all', pid: process.pid }
-  return pino({ level: logLevel, base, formatters, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
-}
+const hasWorkers = (config: Config): boolean => config.workers > 1 && runs(config, 'edge')
 
 async function bindPorts(config: Config, teardown: Teardown): Promise<Map<Role, Listener>> {
-  const { host, ports, role: only, timeouts } = config
-  const settings = { edge: 'PORT', control: only ? 'PORT' : 'PORT_CONTROL', ingest: 'HEALTH_PORT' }
   const listeners = new Map<Role, Listener>()
-  for (const role of only ? [only] : (['edge', 'control'] as const)) {
-    const limits = { headersTimeoutMs: timeouts.headersMs, idleTimeoutMs: timeouts.idleMs }
-    const listener = await Listener.bind({ host, port: ports[role], setting: settings[role], ...limits })
-    teardown.add(() => listener.drain(0))
-    listeners.set(role, listener)
+  for (const role of config.role ? [config.role] : (['edge', 'control'] as const)) {
+    listeners.set(role, await bindPort(config, role, teardown))
   }
   return listeners
+}
+
+/** The roles that this very process runs. */
+async function startRoles(runtime: Runtime, report: SelfReport): Promise<Map<Role, RequestListener>> {
+  const handlers = new Map<Role, RequestListener>()
+  for (const [role, load] of Object.entries(ROLES) as [Role, () => Promise<StartRole>][]) {
+    const isLeftToWorkers = role === 'edge' && hasWorkers(runtime.config)
+    if (runs(runtime.config, role) && !isLeftToWorkers) handlers.set(role, await (await load())(runtime, report))
+  }
+  return handlers
+}
+
+/** Someone who starts with no settings is trying it out, and gets a site to look at. */
+async function offerDemo(runtime: Runtime): Promise<SiteSummary | undefined> {
+  const { config, catalog, log } = runtime
+  if (config.role || config.databaseUrl) return undefined
+  await publishDemo(runtime).catch((err: unknown) => log.warn({ err }, 'the demo site was not published'))
+  return catalog.sites.find({ did: instanceDid(config.baseHost), name: DEMO })
 }
 
 /** Lets the CLI on this machine find control without being told. */
@@ -48,37 +62,42 @@ async function leaveAddress({ host, ports, dataDir }: Config): Promise<void> {
 }
 
 async function serve(given: Config, teardown: Teardown): Promise<void> {
+  const isPrimary = hasWorkers(given)
+  if (isPrimary && !given.databaseUrl) {
+    throw new Error('WORKERS: the embedded database serves one process. Set DATABASE_URL, or leave WORKERS at 1.')
+  }
   const listeners = await bindPorts(given, teardown)
   const bound = Object.fromEntries(Array.from(listeners, ([role, { port }]) => [role, port]))
-  const config = { ...given, ports: { ...given.ports, ...bound } }
-  const log = createLog(config)
+  const cache = isPrimary ? cacheShare(given, PRIMARY) : given.cache
+  const config = { ...given, cache, ports: { ...given.ports, ...bound } }
+  const { log, recent } = createLogging(config)
   const runtime = await openRuntime({ config, log, teardown })
-  const handlers = new Map<Role, RequestListener | undefined>()
-  for (const [role, load] of Object.entries(ROLES) as [Role, () => Promise<StartRole>][]) {
-    if (runs(config, role)) handlers.set(role, await (await load())(runtime))
-  }
-  const isTrial = !config.role && !config.databaseUrl
-  if (isTrial) await publishDemo(runtime).catch((err: unknown) => log.warn({ err }, 'the demo site was not published'))
+  const report = new SelfReport(runtime, recent, isPrimary ? 'primary' : undefined)
+  report.start()
+  if (runs(config, 'edge')) await removeSpareShares(given)
+  const handlers = await startRoles(runtime, report)
+  // The port has been chosen and found free. Now the workers bind it.
+  if (isPrimary) await listeners.get('edge')?.drain(0)
+  const drainWorkers = isPrimary ? await startWorkers(runtime) : undefined
+  const demo = await offerDemo(runtime)
   if (runs(config, 'control')) await leaveAddress(config)
-  const demo = isTrial ? await runtime.catalog.sites.find({ did: instanceDid(config.baseHost), name: DEMO }) : undefined
 
   const stopping = stopSignal()
-  for (const [role, handler] of handlers) if (handler) listeners.get(role)?.serve(handler)
-  log.info({ host: config.host, ports: bound }, 'listening')
+  for (const [role, handler] of handlers) listeners.get(role)?.serve(handler)
+  log.info({ host: config.host, ports: bound, workers: isPrimary ? config.workers : undefined }, 'listening')
   if (!config.role) process.stdout.write(banner(runtime, demo))
 
   log.info({ signal: await stopping }, 'draining')
-  runtime.health.draining = true
-  // Time for a load balancer to see that, before the port closes under it.
-  await sleep(config.timeouts.shutdownDelayMs)
-  await Promise.all(Array.from(listeners.values(), (listener) => listener.drain(config.timeouts.shutdownMs)))
+  await Promise.all([drainPorts(runtime, listeners.values()), drainWorkers?.()])
 }
 
 /** Runs the server until SIGTERM or SIGINT. */
 export async function start(config: Config): Promise<void> {
   const teardown = new Teardown()
+  const number = Number(process.env[WORKER_NUMBER])
   try {
-    await serve(config, teardown)
+    if (!cluster.worker || !number) return await serve(config, teardown)
+    await (await import('./worker.ts')).serveAsWorker(config, cluster.worker, number, teardown)
   } finally {
     await teardown.run()
   }

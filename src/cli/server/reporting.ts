@@ -1,0 +1,41 @@
+import { repeat, within } from '../../catalog/timing.ts'
+import type { Runtime } from './runtime.ts'
+
+const REPORT_MS = 5000
+const LAST_REPORT_MS = 2000
+/** A read replica will refuse again, and notes each refusal in its own log. */
+const READ_ONLY_RETRY_MS = 600_000
+const READ_ONLY = '25006'
+
+/**
+ * Runs `store` every few seconds, and `last` at shutdown. Nothing depends on what they write, so a failure is logged
+ * once however long it lasts, and never holds up a stop.
+ */
+export function keepReporting(
+  { log, teardown, feed, ready }: Runtime,
+  what: string,
+  store: () => Promise<void>,
+  last = store,
+): void {
+  let failing = false
+  let retryAt = 0
+  async function attempt(write: () => Promise<void>): Promise<void> {
+    if (!feed.reachable || Date.now() < retryAt) return
+    try {
+      await ready()
+      await write()
+      failing = false
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException
+      if (code === READ_ONLY) retryAt = Date.now() + READ_ONLY_RETRY_MS
+      if (!failing) log.warn({ reason: message }, `${what} can't be stored`)
+      failing = true
+    }
+  }
+  const regular = repeat(`${what} reports`, REPORT_MS, log, () => attempt(store))
+  const finish = async (): Promise<void> => {
+    await regular.stop()
+    await attempt(last)
+  }
+  teardown.add(() => within(LAST_REPORT_MS, finish()).catch(() => {}))
+}

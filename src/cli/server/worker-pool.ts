@@ -1,0 +1,44 @@
+import { AggregatorRegistry } from 'prom-client'
+import type { Database } from '../../catalog/database.ts'
+import type { Runtime } from './runtime.ts'
+import { PRIMARY } from './worker-share.ts'
+import { WorkerSlot } from './worker-slot.ts'
+
+/** What a worker gets, after draining, to store its counts and close its cache. */
+const CLOSING_MS = 15_000
+
+/** Makes each transaction wait until the workers have heard of it, so that the request after a deploy sees it. */
+function relayChanges(db: Database, slots: readonly WorkerSlot[]): void {
+  // A worker hears in order, so only the latest change needs waiting for.
+  let heard: Promise<unknown> | undefined
+  db.on('change', ({ change }) => {
+    heard = Promise.all(slots.map((slot) => slot.tell(change)))
+  })
+  const transact = db.transact.bind(db)
+  db.transact = (work) => transact(work).finally(() => heard)
+}
+
+/**
+ * Starts the edge processes that share the port, and resolves once all of them take visitors. They end with this
+ * process, however it ends. Gives the function that drains them.
+ */
+export async function startWorkers(runtime: Runtime): Promise<() => Promise<void>> {
+  const { config, log, teardown, catalog, metrics, adminToken } = runtime
+  // Labelled and not summed: a sum would fall when one worker is replaced, which reads as a restart of them all.
+  metrics.registry.setDefaultLabels({ worker: PRIMARY })
+  const scrape = async (): Promise<string> => {
+    const values = await Promise.all([metrics.registry.getMetricsAsJSON(), ...slots.map((slot) => slot.metrics())])
+    return AggregatorRegistry.aggregate(values).metrics()
+  }
+  const env = { PORT: config.ports.edge, PORT_CONTROL: config.ports.control, ADMIN_TOKEN: adminToken }
+  const slots = Array.from({ length: config.workers }, (_, at) => new WorkerSlot({ number: at + 1, env, log, scrape }))
+  const stop = async (graceMs: number): Promise<void> => {
+    await Promise.all(slots.map((slot) => slot.stop(graceMs)))
+  }
+  teardown.add(() => stop(0))
+
+  metrics.registry.metrics = scrape
+  relayChanges(catalog.db, slots)
+  await Promise.all(slots.map((slot) => slot.started()))
+  return () => stop(config.timeouts.shutdownDelayMs + config.timeouts.shutdownMs + CLOSING_MS)
+}

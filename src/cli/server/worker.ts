@@ -1,0 +1,48 @@
+import type { Worker } from 'node:cluster'
+import type { Config } from '../config/config.ts'
+import { stopSignal } from '../terminal.ts'
+import { startEdge } from './edge-role.ts'
+import { createLogging } from './log.ts'
+import { bindPort, drainPorts } from './ports.ts'
+import { openRuntime, type Runtime } from './runtime.ts'
+import { SelfReport } from './self-report.ts'
+import type { Teardown } from './teardown.ts'
+import { type PrimaryCalls, type WorkerCalls, WorkerLink } from './worker-link.ts'
+import { cacheShare } from './worker-share.ts'
+
+const SCRAPE_MS = 5000
+
+/** Resolves when the primary says to stop. */
+function obeyPrimary({ feed, metrics }: Runtime, self: Worker, number: number): Promise<void> {
+  return new Promise((stop) => {
+    const link = new WorkerLink<PrimaryCalls, WorkerCalls>(self, {
+      hear: (change) => feed.hear(change),
+      metrics: () => metrics.registry.getMetricsAsJSON(),
+      stop,
+    })
+    metrics.registry.setDefaultLabels({ worker: number })
+    // A scrape reaches any one worker, and has to tell of them all.
+    metrics.registry.metrics = () => link.ask(SCRAPE_MS, 'scrape')
+  })
+}
+
+/** Runs one of the edge processes that share a port, until the primary or a signal stops it. */
+export async function serveAsWorker(whole: Config, self: Worker, number: number, teardown: Teardown): Promise<void> {
+  // The channel to the primary would keep this process alive.
+  teardown.add(() => self.disconnect())
+  const config: Config = { ...whole, role: 'edge', cache: cacheShare(whole, number) }
+  const { log, recent } = createLogging(config, number)
+  const runtime = await openRuntime({ config, log, teardown })
+  const stopping = obeyPrimary(runtime, self, number)
+  const report = new SelfReport(runtime, recent, `worker ${number}`)
+  report.start()
+  const handler = await startEdge(runtime, report)
+
+  // Last, so that a replacement is handed no visitor until it can answer. A Ctrl-C reaches every process.
+  const stopped = Promise.race([stopping, stopSignal()])
+  const listener = await bindPort(config, 'edge', teardown)
+  listener.serve(handler)
+  log.info('worker started')
+  await stopped
+  await drainPorts(runtime, [listener])
+}
