@@ -48,14 +48,17 @@ create table sync_versions (
 -- What a PDS's blob decoded to, and where it can be had again.
 create table sync_blobs (
   did text not null,
-  -- The CID with its encoding.
+  -- The repository, the CID and its encoding.
   key text not null,
   hash text collate "C" not null references blobs on delete cascade,
   origin json not null,
   seen_at timestamptz not null default now(),
+  -- An edge found it in no tier.
+  lost boolean not null default false,
   primary key (did, key)
 );
 create index on sync_blobs (hash, did);
+create index on sync_blobs (did) where lost;
 
 create table firehose_cursors (
   source text primary key,

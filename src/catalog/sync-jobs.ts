@@ -88,6 +88,15 @@ export class SyncJobs {
     bellOf(this.db).emit('queued')
   }
 
+  /** A request in the background, unless the site has a job waiting or was looked at within `ms`. */
+  async recheck({ did, name }: SiteId, ms: number): Promise<void> {
+    const queued = await this.db.sql`
+      insert into sync_jobs as job (did, name, due_at, urgent) values (${did}, ${name}, now(), false)
+      on conflict (did, name) do update set due_at = now(), urgent = false
+      where job.due_at is null and job.finished_at < now() - make_interval(secs => ${ms / 1000})`
+    if (queued.count > 0) bellOf(this.db).emit('queued')
+  }
+
   /** Like `request`, for a site that has been tried before. */
   async retry(site: SiteId): Promise<void> {
     if (!(await this.status(site))) throw new Refusal('NotFound', `${site.name || site.did} has no sync to retry`)

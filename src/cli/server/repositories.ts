@@ -1,6 +1,51 @@
+import { join } from 'node:path'
+import { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { Repositories } from '../../edge/catalog-locator.ts'
+import { plainJson, Snapshots } from '../../edge/snapshots.ts'
+import { Unavailable } from '../../edge/unavailable.ts'
+import { Handles } from '../../ingest/handles.ts'
+import type { OnDemand } from '../../ingest/on-demand.ts'
+import { Rechecks } from '../../ingest/rechecks.ts'
+import { admissionOf, identityOf, onFirstUse, reposOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
-export function openRepositories(_runtime: Runtime): Repositories | undefined {
-  return undefined
+const onDemandOf = onFirstUse(async (runtime): Promise<OnDemand> => {
+  const { OnDemand } = await import('../../ingest/on-demand.ts')
+  return new OnDemand(runtime.catalog.db, await reposOf(runtime))
+})
+
+function openHandles(runtime: Runtime): Handles {
+  const { config, log, teardown, feed } = runtime
+  // Not among the catalog's snapshots, which a reset of the change log clears.
+  const snapshots = Snapshots.open(join(config.cache.dir, 'handles'), log)
+  teardown.add(async () => (await snapshots).flush())
+  const handles = new Handles({
+    resolve: async (handle) => (await (await identityOf(runtime)).resolve(handle, { fresh: true }))?.did ?? null,
+    shelf: snapshots.then((opened) => opened.shelf('handle', plainJson<string>())),
+  })
+  feed.on('change', (change) => {
+    if (change.action === 'identity') handles.changed(change.did)
+  })
+  return handles
+}
+
+export function openRepositories(runtime: Runtime): Repositories {
+  const { config, catalog, feed, log } = runtime
+  const { cacheOnly, firehose, recheckMs } = config.atproto
+  const admission = admissionOf(runtime)
+  const mayFetch = (did: string): boolean => !cacheOnly && admission.admits(did)
+  const handles = openHandles(runtime)
+  const rechecks = firehose || recheckMs === 0 ? undefined : new Rechecks(new SyncJobs(catalog.db), recheckMs, log)
+  const forever = { stale: false }
+
+  function onDemand(): Promise<OnDemand> {
+    if (!feed.reachable) throw new Unavailable('Postgres is away')
+    return onDemandOf(runtime)
+  }
+  return {
+    didOf: (handle) => handles.didOf(handle),
+    discover: async (site) => mayFetch(site.did) && (await onDemand()).discover(site),
+    visited: (site) => (rechecks && mayFetch(site.did) ? rechecks.visited(site) : forever),
+    fetchFile: async (site, entry) => (mayFetch(site.did) ? (await onDemand()).fetchFile(site, entry) : undefined),
+  }
 }

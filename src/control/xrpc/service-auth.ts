@@ -1,0 +1,62 @@
+import { verifyJwt, XRPCError } from '@atproto/xrpc-server'
+import { decodeJwt, type JWTPayload } from 'jose'
+import type { Identities } from '../../atproto/identity.ts'
+import type { Admission } from '../../ingest/admission.ts'
+import { Refusal } from '../../site/refusal.ts'
+import { isDid } from '../../site/site-id.ts'
+import type { FailureLimit } from '../failure-limit.ts'
+
+/** The reference PDS issues none for longer. */
+const MAX_LIFETIME_SECONDS = 3600 + 60
+
+export interface ServiceAuthOptions {
+  readonly audiences: readonly string[]
+  readonly identities: Pick<Identities, 'resolve'>
+  readonly admission: Admission
+  readonly failures: FailureLimit
+}
+
+const refuse = (problem: string): Refusal => new Refusal('AuthenticationRequired', `The token ${problem}`)
+
+function claimsOf(token: string): JWTPayload {
+  try {
+    return decodeJwt(token)
+  } catch {
+    throw refuse('is not a JWT')
+  }
+}
+
+/** Checks the tokens that a PDS signs with an account's key, for one service and one method. */
+export class ServiceAuth {
+  constructor(private readonly options: ServiceAuthOptions) {}
+
+  /** The caller's DID. Throws a `Refusal`, or `Unavailable` if their key can't be looked up. */
+  async verify(token: string, method: string, client: string): Promise<string> {
+    const { audiences, admission, failures } = this.options
+    // Ahead of the limit on failures: any user can make a PDS send such tokens, and all its users share its address.
+    const { iss, aud, lxm, exp = 0 } = claimsOf(token)
+    if (typeof aud !== 'string' || !audiences.includes(aud)) throw refuse(`is not for the audience ${audiences[0]}`)
+    if (lxm !== method) throw refuse(`is not for the method ${method}`)
+    const secondsLeft = exp - Date.now() / 1000
+    if (!(secondsLeft > 0)) throw refuse('has expired')
+    if (secondsLeft > MAX_LIFETIME_SECONDS) throw refuse('lasts longer than an hour')
+    if (typeof iss !== 'string' || !isDid(iss)) throw refuse('is not issued by an account')
+    admission.check(iss)
+
+    if (await failures.attempt(client, token, () => this.#checkSignature(token, aud, method))) return iss
+    throw refuse(`is not a service token signed with the key of ${iss}`)
+  }
+
+  async #checkSignature(token: string, audience: string, method: string): Promise<true | undefined> {
+    const keyOf = async (did: string, fresh: boolean): Promise<string> =>
+      (await this.options.identities.resolve(did, { fresh }))?.signingKey ?? ''
+    try {
+      await verifyJwt(token, audience, method, keyOf)
+      return true
+    } catch (error) {
+      // The second is from a header that is not JSON.
+      if (error instanceof XRPCError || error instanceof SyntaxError) return undefined
+      throw error
+    }
+  }
+}

@@ -1,0 +1,119 @@
+import type { Logger } from 'pino'
+import { type FirehoseOptions, type FirehoseStatus, followFirehose } from '../atproto/firehose.ts'
+import type { FirehoseEvent, Hint } from '../atproto/hints.ts'
+import type { ChangeFeed } from '../catalog/change-feed.ts'
+import type { Change } from '../catalog/changes.ts'
+import type { Database } from '../catalog/database.ts'
+import { SyncCursors } from '../catalog/sync-cursors.ts'
+import { SyncJobs } from '../catalog/sync-jobs.ts'
+import { SyncRecords } from '../catalog/sync-records.ts'
+import { repeat } from '../catalog/timing.ts'
+import type { Admission } from './admission.ts'
+import { requestKnownOwners } from './backfill.ts'
+
+/** How often the cursor is saved while no event leads to a job. */
+const CHECKPOINT_MS = 5000
+const RELOAD_DIDS_MS = 60_000
+
+export interface FollowerOptions extends Pick<FirehoseOptions, 'outbound' | 'source'> {
+  readonly db: Database
+  readonly feed: ChangeFeed
+  readonly admission: Admission
+  readonly log: Logger
+}
+
+/** Turns a firehose's events into jobs. Any number of processes may follow the same one. */
+export class Follower {
+  connected = false
+  /** How old the last event was when it had been handled. */
+  lagSeconds: number | undefined
+  /** The whole network's identity and account events come by, and those of other DIDs must cost nothing. */
+  readonly #dids = new Set<string>()
+  /** Without the URL's credentials and query. */
+  readonly #name: string
+  readonly #jobs: SyncJobs
+  readonly #records: SyncRecords
+  readonly #cursors: SyncCursors
+  #savedAt = 0
+
+  constructor(private readonly options: FollowerOptions) {
+    const { host, pathname } = new URL(options.source.url)
+    this.#name = host + pathname.replace(/\/$/, '')
+    this.#jobs = new SyncJobs(options.db)
+    this.#records = new SyncRecords(options.db.sql)
+    this.#cursors = new SyncCursors(options.db.sql)
+  }
+
+  /** Resolves once `signal` has aborted. Throws only if it can't begin. */
+  async follow(signal: AbortSignal): Promise<void> {
+    const { outbound, source, feed, log } = this.options
+    const learn = (change: Change): unknown => 'did' in change && this.#dids.add(change.did)
+    feed.on('change', learn)
+    const reloading = repeat('Listing the hosted DIDs', RELOAD_DIDS_MS, log, () => this.#loadDids())
+    try {
+      await this.#loadDids()
+      const cursor = (await this.#cursors.firehose(this.#name)) ?? (await this.#beginNow())
+      const onEvent = (event: FirehoseEvent): Promise<void> => this.#handle(event)
+      await followFirehose({ outbound, source, cursor, signal, onEvent, onStatus: (status) => this.#report(status) })
+    } finally {
+      feed.off('change', learn)
+      await reloading.stop()
+    }
+  }
+
+  async #loadDids(): Promise<void> {
+    for (const did of await this.#records.dids()) this.#dids.add(did)
+  }
+
+  /** Whatever happened before now is a gap. Jetstream's cursors are times, so there is one before the first event. */
+  async #beginNow(): Promise<number | undefined> {
+    const now = new Date()
+    const cursor = this.options.source.kind === 'jetstream' ? now.getTime() * 1000 : undefined
+    await requestKnownOwners(this.options.db)
+    if (cursor !== undefined) await this.#cursors.saveFirehose(this.#name, cursor, now)
+    return cursor
+  }
+
+  async #handle({ hints, cursor, timeMs }: FirehoseEvent): Promise<void> {
+    const relevant = hints.filter((hint) => this.#concernsUs(hint))
+    for (const hint of relevant) await this.#act(hint)
+    this.lagSeconds = Math.max(Date.now() - timeMs, 0) / 1000
+    if (relevant.length === 0 && Date.now() - this.#savedAt < CHECKPOINT_MS) return
+    // The source's clock is a stranger's word, and Postgres refuses some dates.
+    await this.#cursors.saveFirehose(this.#name, cursor, new Date(Math.min(Math.max(timeMs, 0), Date.now())))
+    this.#savedAt = Date.now()
+  }
+
+  #concernsUs(hint: Hint): boolean {
+    if (hint.kind === 'gap' || hint.kind === 'subfs') return true
+    return hint.kind === 'site' ? this.options.admission.admits(hint.did) : this.#dids.has(hint.did)
+  }
+
+  async #act(hint: Hint): Promise<void> {
+    const { db, admission, log } = this.options
+    if (hint.kind === 'gap') {
+      log.warn('Events of the firehose were missed, so every known owner is synced. --backfill finds new ones.')
+      return requestKnownOwners(db)
+    }
+    const { did } = hint
+    if (hint.kind === 'site') {
+      this.#dids.add(did)
+      return this.#jobs.request({ did, name: hint.rkey })
+    }
+    if (hint.kind === 'subfs') return this.#jobs.requestAll(await this.#records.mounting(did, hint.uri))
+    if (hint.kind === 'identity') await db.transact(async (_, announce) => announce({ action: 'identity', did }))
+    if (admission.admits(did)) await this.#jobs.requestOwner(did)
+    await this.#jobs.requestAll(await this.#records.mounting(did))
+  }
+
+  #report(status: FirehoseStatus): void {
+    const log = this.options.log.child({ firehose: this.#name })
+    if (status.kind === 'malformed') {
+      log.debug({ err: status.error }, 'A malformed frame was skipped')
+      return
+    }
+    this.connected = status.kind === 'connected'
+    if (status.kind === 'connected') log.info('Following the firehose')
+    else log.warn({ reason: status.error.message, retryInMs: status.retryInMs }, 'The firehose is away')
+  }
+}

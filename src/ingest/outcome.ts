@@ -1,0 +1,38 @@
+import { AccountGone, Unavailable, XrpcRefusal } from '../atproto/errors.ts'
+import { Unsettled } from '../atproto/settling.ts'
+import type { Outcome } from '../catalog/sync-queue.ts'
+import { Refusal } from '../site/refusal.ts'
+
+const FIRST_RETRY_MS = 1000
+const LAST_RETRY_MS = 3_600_000
+/** For a refusal that may pass, such as a blob that a migration has not yet brought over. About half a day. */
+const MAX_DOUBTFUL_ATTEMPTS = 24
+const OUR_FAULT = 'This server had a fault of its own. It will try again.'
+
+/** Jittered, so that the sites of a PDS that was down don't all come back at once. */
+export function backOffMs(attempts: number): number {
+  return Math.round(Math.min(FIRST_RETRY_MS * 2 ** attempts, LAST_RETRY_MS) * (1 - Math.random() / 4))
+}
+
+/** Whether the error's message is written for the site's owner. */
+export const isExplained = (error: unknown): error is Error =>
+  error instanceof Refusal || error instanceof Unavailable || error instanceof AccountGone
+
+function mayPass(refusal: Refusal, attempts: number): boolean {
+  if (refusal.code === 'TakenDown') return true
+  return (refusal instanceof XrpcRefusal || refusal.code === 'MissingBlobs') && attempts < MAX_DOUBTFUL_ATTEMPTS
+}
+
+/** What becomes of a job that threw, after `attempts` earlier failures. */
+export function outcomeOf(error: unknown, attempts: number): Outcome {
+  const retryMs = backOffMs(attempts)
+  if (!isExplained(error)) return { kind: 'failed', reason: OUR_FAULT, retryMs }
+  const failure = { kind: 'failed', reason: error.message } as const
+  if (error instanceof Unsettled) {
+    // No hold: the commit that ends the wait must be synced at once.
+    const { version, retryAfterMs: waitMs = 0 } = error
+    return version ? { kind: 'settling', version, waitMs } : { ...failure, retryMs: Math.max(retryMs, waitMs) }
+  }
+  if (error instanceof Unavailable) return { ...failure, retryMs, holdMs: error.retryAfterMs }
+  return error instanceof Refusal && !mayPass(error, attempts) ? failure : { ...failure, retryMs }
+}

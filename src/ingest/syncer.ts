@@ -1,0 +1,176 @@
+import type { Logger } from 'pino'
+import { AccountGone, Unavailable } from '../atproto/errors.ts'
+import { FS, SUBFS } from '../atproto/lexicon.ts'
+import { type PdsSite, readSite } from '../atproto/read-site.ts'
+import { recordUri } from '../atproto/records.ts'
+import type { Repos } from '../atproto/repos.ts'
+import type { RecordSource } from '../atproto/site-records.ts'
+import type { Catalog } from '../catalog/catalog.ts'
+import { checkNotTakenDown } from '../catalog/owners.ts'
+import { SyncBlobs } from '../catalog/sync-blobs.ts'
+import { ALL_SITES, SyncJobs } from '../catalog/sync-jobs.ts'
+import { type Job, LeaseLost, type Outcome, SyncQueue } from '../catalog/sync-queue.ts'
+import { SyncRecords } from '../catalog/sync-records.ts'
+import type { Publisher } from '../publish/publisher.ts'
+import { Refusal } from '../site/refusal.ts'
+import { isSiteName } from '../site/site-id.ts'
+import type { Admission } from './admission.ts'
+import { Downloader } from './downloader.ts'
+import { isExplained, outcomeOf } from './outcome.ts'
+
+/** As the audit log names it. */
+const ACTOR = 'pds'
+/** What was fetched by then is kept, so a site that needs longer gets there in several runs. */
+const MAX_RUN_MINUTES = 30
+
+export interface SyncerOptions {
+  readonly catalog: Catalog
+  readonly publisher: Publisher
+  readonly repos: Repos
+  readonly admission: Admission
+  readonly log: Logger
+}
+
+/** Makes the catalog say what a PDS says now. Running a job twice does no harm. */
+export class Syncer {
+  readonly #jobs: SyncJobs
+  readonly #queue: SyncQueue
+  readonly #records: SyncRecords
+  readonly #downloader: Downloader
+
+  constructor(private readonly options: SyncerOptions) {
+    const { db, blobs } = options.catalog
+    this.#jobs = new SyncJobs(db)
+    this.#queue = new SyncQueue(db.sql)
+    this.#records = new SyncRecords(db.sql)
+    this.#downloader = new Downloader({ ...options, blobs, seen: new SyncBlobs(db.sql) })
+  }
+
+  /** Throws only if it was aborted, has lost its lease, or can't write to the catalog. */
+  async run(job: Job, stop: AbortSignal): Promise<Outcome> {
+    const log = this.options.log.child({ did: job.did, site: job.name })
+    const overtime = new AbortController()
+    const tooSlow = (): void => overtime.abort(new Unavailable(`The PDS took more than ${MAX_RUN_MINUTES} minutes`))
+    const timer = setTimeout(tooSlow, MAX_RUN_MINUTES * 60_000)
+    const signal = AbortSignal.any([stop, overtime.signal])
+    try {
+      this.options.admission.check(job.did)
+      await checkNotTakenDown(this.options.catalog.db.sql, { ...job, name: job.name || job.did })
+      return await (job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log))
+    } catch (thrown) {
+      if (stop.aborted || thrown instanceof LeaseLost) throw thrown
+      const err: unknown = overtime.signal.reason ?? thrown
+      if (isExplained(err)) log.info({ reason: err.message }, 'Not synced')
+      else log.error({ err }, 'A sync failed')
+      return err instanceof AccountGone ? this.#suspend(job, err) : outcomeOf(err, job.attempts)
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  /** An owner who only uploads needs no PDS. For the others, retries notice a return that no firehose tells of. */
+  async #suspend({ did, name, attempts }: Job, gone: AccountGone): Promise<Outcome> {
+    const { sites, owners } = this.options.catalog
+    if (!(await sites.list(did)).some(({ source }) => source === 'pds')) {
+      return name === ALL_SITES ? { kind: 'forget' } : { kind: 'failed', reason: gone.message }
+    }
+    await owners.setActive(did, false)
+    return outcomeOf(gone, attempts)
+  }
+
+  async #syncOwner({ did, urgent }: Job, signal: AbortSignal): Promise<Outcome> {
+    const { repos, catalog } = this.options
+    await repos.status(did, { signal })
+    await catalog.owners.setActive(did, true)
+    // Those known here too, since the list lacks the ones that were deleted.
+    const sites = [...(await this.#records.sites(did))]
+    for await (const { rkey } of repos.listRecords(did, FS, { signal })) {
+      if (isSiteName(rkey)) sites.push({ did, name: rkey })
+    }
+    await this.#jobs.requestAll(sites, { background: !urgent })
+    return { kind: 'forget' }
+  }
+
+  async #syncSite(job: Job, signal: AbortSignal, log: Logger): Promise<Outcome> {
+    const before = await this.#records.version(job)
+    const found = await this.#read(job, before?.records, signal)
+    if (!found) return this.#remove(job, log)
+    try {
+      const blobs = await this.#downloader.restoreLost(job, signal)
+      if (blobs > 0) log.info({ blobs }, 'Fetched lost blobs again')
+    } catch (err) {
+      log.warn({ err }, 'Lost blobs were not restored')
+    }
+    // Not compared with the live deploy, so that a rollback holds until the next commit.
+    if (found.version !== before?.revision) log.info({ deploy: await this.#publish(job, found, signal) }, 'Synced')
+    return { kind: 'done' }
+  }
+
+  async #read(job: Job, previous: PdsSite['records'] | undefined, signal: AbortSignal): Promise<PdsSite | null> {
+    const mounts = new Set<string>()
+    const evidence = { previous, settled: job.settled ?? undefined }
+    const options = { ...evidence, limits: this.options.publisher.limits.pds, signal }
+    try {
+      return await readSite(this.#sourceFor(job, mounts), job.did, job.name, options)
+    } finally {
+      if (!signal.aborted) await this.#records.keepMounts(job, [...mounts])
+    }
+  }
+
+  /** The repositories as one job reads them. What it learns on the way is kept even if the site is then refused. */
+  #sourceFor(job: Job, mounts: Set<string>): RecordSource {
+    const { repos, catalog } = this.options
+    return {
+      status: async (did, options) => {
+        if (did !== job.did) await checkNotTakenDown(catalog.db.sql, { did, name: did })
+        const status = await repos.status(did, options)
+        if (did === job.did) await catalog.owners.setActive(did, true)
+        return status
+      },
+      getRecord: async (did, collection, rkey, options) => {
+        const uri = recordUri(did, collection, rkey)
+        if (collection === SUBFS && !mounts.has(uri)) {
+          mounts.add(uri)
+          // Before the read, so that no change after it goes unheard.
+          await this.#records.addMount(job, did, uri)
+        }
+        return repos.getRecord(did, collection, rkey, options)
+      },
+    }
+  }
+
+  async #publish(job: Job, found: PdsSite, signal: AbortSignal): Promise<string> {
+    const { catalog, publisher } = this.options
+    const { settings, warnings, version: revision, records } = found
+    const site = { did: job.did, name: job.name }
+    await catalog.sites.checkPublishable(site, 'pds')
+    const { deploy } = await publisher.publish({
+      site,
+      source: 'pds',
+      actor: ACTOR,
+      files: await this.#downloader.gather(site, found.files, signal),
+      settings,
+      warnings,
+      revision,
+      signal,
+      precondition: async (tx) => {
+        await this.#queue.fence(tx, job)
+        await this.#records.saveVersion(tx, site, { revision, records })
+      },
+    })
+    return deploy
+  }
+
+  async #remove(job: Job, log: Logger): Promise<Outcome> {
+    const { sites } = this.options.catalog
+    if ((await sites.find(job))?.source !== 'pds') return { kind: 'forget' }
+    await this.#queue.renew(job)
+    try {
+      await sites.remove({ did: job.did, name: job.name }, ACTOR, { source: 'pds', keepDomains: true })
+      log.info('Removed, as its record is gone')
+    } catch (error) {
+      if (!(error instanceof Refusal && error.code === 'NotFound')) throw error
+    }
+    return { kind: 'forget' }
+  }
+}
