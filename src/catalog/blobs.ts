@@ -24,6 +24,11 @@ export interface Usage {
   readonly quota: number | null
 }
 
+interface Footprint {
+  readonly used: number
+  readonly added: number
+}
+
 /** The quota of an owner who has none of their own; null for no limit. */
 export type DefaultQuota = (did: string) => number | null
 
@@ -42,13 +47,19 @@ export async function holdBlobs(tx: Transaction): Promise<void> {
   await tx`select pg_advisory_xact_lock_shared(${LOCKS.blobs})`
 }
 
-async function bytesUsed(sql: Queries, did: string): Promise<number> {
-  const [{ bytes }] = await sql<[{ bytes: number }]>`
-    select coalesce(sum(size), 0)::bigint as bytes from blobs where hash in (
+/** What the owner stores, and what `incoming` would add to that. */
+async function bytesOf(sql: Queries, did: string, incoming: readonly Content[] = []): Promise<Footprint> {
+  const [footprint] = await sql<[Footprint]>`
+    with owned as (
       select hash from deploy_files join deploys on deploy = seq where did = ${did}
       union select hash from uploads where did = ${did}
-    )`
-  return bytes
+    )
+    select (select coalesce(sum(size), 0)::bigint from blobs join owned using (hash)) as used,
+      coalesce(sum(size), 0)::bigint as added
+    from unnest(${incoming.map((blob) => blob.hash)}::text[], ${incoming.map((blob) => blob.size)}::bigint[])
+      as new (hash, size)
+    where not exists (select from owned where owned.hash = new.hash)`
+  return footprint
 }
 
 /** Which blobs exist, and who may use them. */
@@ -83,6 +94,7 @@ export class Blobs {
     return this.db.transact(async (tx) => {
       await holdBlobs(tx)
       await lockOwner(tx, did)
+      await this.#checkQuota(tx, did, blobs)
       // In one order, or two owners who send the same files could deadlock.
       await tx`
         insert into blobs (hash, size, utf8)
@@ -93,19 +105,22 @@ export class Blobs {
       await tx`
         insert into uploads (did, site, hash) select ${did}, ${name}, unnest(${hashes}::text[])
         on conflict (did, site, hash) do update set received_at = now()`
-      await this.#checkQuota(tx, did)
       const lacking = await tx<Content[]>`select hash from blobs where hash = any(${hashes}::text[]) and not stored`
       return new Set(lacking.map((blob) => blob.hash))
     })
   }
 
-  /** Call it only once the blobs and their forms are durable. */
+  /**
+   * Call it only once the blobs and their forms are durable. A blob whose upload has been dropped meanwhile is left as
+   * it is, since a collector may have begun on its objects.
+   */
   async markStored(blobs: readonly Blob[]): Promise<void> {
     const rows = JSON.stringify(blobs.map(({ hash, br, gzip }) => ({ hash, br, gzip })))
     await this.db.sql`
       with new as (
         select new.* from json_to_recordset(${rows}::text::json) as new (hash text, br json, gzip json)
-        join blobs using (hash) where not stored order by hash for no key update of blobs
+        join blobs using (hash) where not stored and exists (select from uploads where hash = new.hash)
+        order by hash for no key update of blobs
       )
       update blobs set stored = true,
         br_hash = br->>'hash', br_size = (br->>'size')::bigint,
@@ -114,7 +129,7 @@ export class Blobs {
   }
 
   async usage(did: string): Promise<Usage> {
-    return { bytes: await bytesUsed(this.db.sql, did), quota: await this.#quota(this.db.sql, did) }
+    return { bytes: (await bytesOf(this.db.sql, did)).used, quota: await this.#quota(this.db.sql, did) }
   }
 
   async #quota(sql: Queries, did: string): Promise<number | null> {
@@ -122,14 +137,15 @@ export class Blobs {
     return owner?.quotaBytes ?? this.defaultQuota(did)
   }
 
-  async #checkQuota(tx: Transaction, did: string): Promise<void> {
+  async #checkQuota(tx: Transaction, did: string, incoming: readonly Content[]): Promise<void> {
     const quota = await this.#quota(tx, did)
     if (quota === null) return
-    const bytes = await bytesUsed(tx, did)
-    if (bytes <= quota) return
+    const { used, added } = await bytesOf(tx, did, incoming)
+    // An owner whose quota was lowered can still deploy what they have, or less.
+    if (added === 0 || used + added <= quota) return
     throw new Refusal(
       'QuotaExceeded',
-      `With these files you would store ${formatBytes(bytes)}, past your quota of ${formatBytes(quota)}. ` +
+      `With these files you would store ${formatBytes(used + added)}, past your quota of ${formatBytes(quota)}. ` +
         'Delete a site or some old deploys, or ask the operator for more.',
     )
   }

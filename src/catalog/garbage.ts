@@ -1,10 +1,11 @@
 import type { Content } from '../site/files.ts'
 import type { SiteId } from '../site/site-id.ts'
 import { siteChange, trimChanges } from './changes.ts'
-import type { Database, Queries, Sql, Transaction } from './database.ts'
+import type { Database, Queries, Transaction } from './database.ts'
 import { LOCKS } from './locks.ts'
-import { pruneDeploys } from './retention.ts'
+import { type Fragment, pruneDeploys, surplusDeploys } from './retention.ts'
 import { lockSite } from './sites.ts'
+import { isSweepPaused } from './sweep-pause.ts'
 
 const CHANGES_KEPT = 100_000
 
@@ -13,8 +14,6 @@ export interface Amount {
   /** With their compressed forms. */
   readonly bytes: number
 }
-
-type Fragment = ReturnType<Sql['unsafe']>
 
 const unreferenced = (sql: Queries, abandonedBefore: Date): Fragment => sql`
   not exists (select from deploy_files where hash = blobs.hash)
@@ -38,26 +37,35 @@ export class Garbage {
     private readonly keepDeploys: number,
   ) {}
 
-  /** What `condemn` and `sweep` would remove now. */
-  async measure(abandonedBefore: Date): Promise<Amount> {
+  /** What `prune`, `condemn` and `sweep` would remove now. */
+  async measure(abandonedBefore: Date): Promise<Amount & { readonly deploys: number }> {
     const { sql } = this.db
-    const [amount] = await sql<[Amount]>`
-      select count(*) as blobs, coalesce(sum(${storedBytes(sql)}), 0)::bigint as bytes
-      from blobs where ${unreferenced(sql, abandonedBefore)}`
+    const [amount] = await sql<[Amount & { deploys: number }]>`
+      with surplus as (${surplusDeploys(sql, this.keepDeploys)})
+      select (select count(*) from surplus) as deploys, count(*) as blobs,
+        coalesce(sum(${storedBytes(sql)}), 0)::bigint as bytes
+      from blobs
+      where not exists (select from deploy_files where hash = blobs.hash and deploy not in (select seq from surplus))
+        and not exists (select from uploads where hash = blobs.hash and received_at >= ${abandonedBefore})`
     return amount
   }
 
-  /** Applies retention to sites that no deploy has tidied since it was lowered, and trims the change log. */
-  async prune(): Promise<void> {
-    const crowded = await this.db.sql<SiteId[]>`
-      select did, site as name from deploys group by did, site having count(*) > ${this.keepDeploys}`
-    for (const site of crowded) {
-      await this.db.transact(async (tx, announce) => {
+  /** Applies retention to the sites that no deploy has tidied, trims the change log, and says how many deploys went. */
+  async prune(): Promise<number> {
+    const { sql } = this.db
+    let total = 0
+    for (const site of await sql<
+      SiteId[]
+    >`select distinct did, name from (${surplusDeploys(sql, this.keepDeploys)}) surplus`) {
+      total += await this.db.transact(async (tx, announce) => {
         await lockSite(tx, site)
-        if ((await pruneDeploys(tx, this.keepDeploys, site)) > 0) announce(siteChange('update', site))
+        const pruned = await pruneDeploys(tx, this.keepDeploys, site)
+        if (pruned > 0) announce(siteChange('update', site))
+        return pruned
       })
     }
-    await trimChanges(this.db.sql, CHANGES_KEPT)
+    await trimChanges(sql, CHANGES_KEPT)
+    return total
   }
 
   condemn(abandonedBefore: Date): Promise<void> {
@@ -68,10 +76,14 @@ export class Garbage {
     })
   }
 
-  /** Removes up to `limit` condemned blobs that still nobody wants. `erase` deletes their objects. */
-  sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<Amount> {
+  /**
+   * Removes up to `limit` condemned blobs that still nobody wants. `erase` deletes their objects.
+   * Gives null, and removes nothing, while sweeping is paused.
+   */
+  sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<Amount | null> {
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
+      if (await isSweepPaused(tx)) return null
       const doomed = await tx<Content[]>`
         delete from blobs where hash in (
           select hash from blobs where not stored and ${unreferenced(tx, new Date(0))} limit ${limit}

@@ -5,9 +5,15 @@ import { inParallel } from './in-parallel.ts'
 
 /** An upload that no deploy has used in this time is taken to be abandoned. */
 const UPLOAD_GRACE_MS = 6 * 60 * 60 * 1000
-/** Publishers wait while a batch is deleted, so it is small. */
-const BATCH = 64
-const DELETES_AT_ONCE = 8
+/** Publishers wait while a batch is deleted, so it is no more than can be deleted all at once. */
+const BATCH = 16
+
+export interface Collected extends Amount {
+  /** Those beyond what retention keeps. */
+  readonly deploys: number
+  /** Whether blobs were left for the next run, because a backup, restore or verification is under way. */
+  readonly postponed: boolean
+}
 
 export interface CollectOptions {
   readonly dryRun?: boolean
@@ -15,22 +21,26 @@ export interface CollectOptions {
 }
 
 /** Removes the blobs that no kept deploy and no recent upload refers to. Safe beside publishers and other collectors. */
-export async function collectGarbage(garbage: Garbage, cold: ColdStore, options: CollectOptions = {}): Promise<Amount> {
+export async function collectGarbage(
+  garbage: Garbage,
+  cold: ColdStore,
+  options: CollectOptions = {},
+): Promise<Collected> {
   const abandonedBefore = new Date(Date.now() - UPLOAD_GRACE_MS)
-  if (options.dryRun) return garbage.measure(abandonedBefore)
+  if (options.dryRun) return { ...(await garbage.measure(abandonedBefore)), postponed: false }
 
-  await garbage.prune()
+  const total = { deploys: await garbage.prune(), blobs: 0, bytes: 0 }
   await garbage.condemn(abandonedBefore)
-  const total = { blobs: 0, bytes: 0 }
-  for (let swept = BATCH; swept === BATCH; ) {
+  for (;;) {
     options.signal?.throwIfAborted()
-    const { blobs, bytes } = await garbage.sweep(BATCH, (hashes) =>
-      inParallel(hashes, DELETES_AT_ONCE, (hash) => cold.deletePrefix(blobKey(hash))),
+    const swept = await garbage.sweep(BATCH, (hashes) =>
+      inParallel(hashes, BATCH, (hash) => cold.deletePrefix(blobKey(hash))),
     )
-    total.blobs += blobs
-    total.bytes += bytes
-    swept = blobs
+    if (!swept) return { ...total, postponed: true }
+    total.blobs += swept.blobs
+    total.bytes += swept.bytes
+    if (swept.blobs < BATCH) break
   }
   await cold.sweep(abandonedBefore)
-  return total
+  return { ...total, postponed: false }
 }

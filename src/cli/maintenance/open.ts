@@ -1,0 +1,66 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { DataInUse } from '../../catalog/embedded/lock.ts'
+import { appliedMigrations, listMigrations, migrate } from '../../catalog/migrate.ts'
+import { createMaintenance, type Maintenance } from '../../publish/maintenance.ts'
+import { instanceDid } from '../../site/site-id.ts'
+import { S3Store } from '../../storage/s3-store.ts'
+import { ApiClient } from '../api-client.ts'
+import { type Config, parseConfig } from '../config/config.ts'
+import type { ConnectionOptions } from '../connection.ts'
+import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from '../server/stores.ts'
+import { Teardown } from '../server/teardown.ts'
+import { remoteMaintenance } from './remote.ts'
+
+/** `create` makes an installation if there is none. `copy` leaves it at its version, as before an upgrade. */
+export type Purpose = 'create' | 'change' | 'copy'
+
+async function openStores(config: Config, purpose: Purpose, teardown: Teardown): Promise<Maintenance> {
+  const catalog = await openCatalog(config, teardown)
+  const applied = await appliedMigrations(catalog.db.sql).catch((error: unknown) => {
+    throw config.databaseUrl ? explainDatabaseError(error) : error
+  })
+  if (applied.length === 0 && purpose !== 'create') throw new Error('The database holds no Fenlight installation')
+  if (purpose !== 'copy') {
+    // A newer release may keep blobs for reasons that this one can't see.
+    const known = (await listMigrations()).map(({ version }) => version)
+    if (applied.some((version) => !known.includes(version)))
+      throw new Error('The database is from a newer Fenlight. Run that release.')
+    await migrate(catalog.db.sql)
+  }
+  const cold = openColdStore(config, teardown)
+  if (purpose === 'create' && config.s3?.createBucket && cold instanceof S3Store) await cold.ensureBucket()
+  const tempDir = await dataFolder(config, 'tmp')
+  return createMaintenance({ catalog, cold, tempDir, instanceDid: instanceDid(config.baseHost) })
+}
+
+/** Undefined where the work is for a server: one that was named, one that holds the database, or one elsewhere. */
+async function openLocally(
+  options: ConnectionOptions,
+  purpose: Purpose,
+  teardown: Teardown,
+): Promise<Maintenance | undefined> {
+  const { env } = process
+  if (options.server || options.token || env.FENLIGHT_SERVER || env.FENLIGHT_TOKEN) return undefined
+  const config = parseConfig(env, 'control')
+  if (purpose !== 'create' && !config.databaseUrl && !existsSync(join(config.dataDir, 'database'))) return undefined
+  return openStores(config, purpose, teardown).catch((error: unknown) => {
+    if (error instanceof DataInUse) return undefined
+    throw error
+  })
+}
+
+/** Lends the installation that the flags or the configuration name, whether or not its server is running. */
+export async function withMaintenance<T>(
+  options: ConnectionOptions,
+  purpose: Purpose,
+  work: (maintenance: Maintenance) => Promise<T>,
+): Promise<T> {
+  const teardown = new Teardown()
+  try {
+    const local = await openLocally(options, purpose, teardown)
+    return await work(local ?? remoteMaintenance(await ApiClient.connect(options)))
+  } finally {
+    await teardown.run()
+  }
+}

@@ -1,0 +1,60 @@
+import type { Usage } from '../catalog/blobs.ts'
+import type { Catalog } from '../catalog/catalog.ts'
+import type { Loaded } from '../catalog/load.ts'
+import type { ColdStore } from '../storage/types.ts'
+import { restoreBackup } from './backup/restore.ts'
+import { type BackupSink, writeBackup } from './backup/write.ts'
+import { type Collected, type CollectOptions, collectGarbage } from './collect-garbage.ts'
+import { Spool } from './spool.ts'
+import { type Verdict, verifyBlobs } from './verify.ts'
+
+/** Only the operator may do any of this. */
+const ACTOR = 'admin'
+
+export interface Quota extends Usage {
+  readonly did: string
+}
+
+/** The care of an installation's stores. Each call is safe beside running servers. */
+export interface Maintenance {
+  collectGarbage(options: CollectOptions): Promise<Collected>
+  verify(signal?: AbortSignal): Promise<Verdict>
+  backup(sink: BackupSink): Promise<void>
+  restore(backup: AsyncIterable<Uint8Array>): Promise<Loaded>
+  /** Without a DID, the caller's own. */
+  quota(did?: string): Promise<Quota>
+  /** Null returns the owner to the default. */
+  setQuota(bytes: number | null, did?: string): Promise<Quota>
+}
+
+export interface MaintenanceOptions {
+  readonly catalog: Catalog
+  readonly cold: ColdStore
+  readonly tempDir: string
+  readonly instanceDid: string
+}
+
+export function createMaintenance({ catalog, cold, tempDir, instanceDid }: MaintenanceOptions): Maintenance {
+  const { db } = catalog
+  const quota = async (did = instanceDid): Promise<Quota> => ({ did, ...(await catalog.blobs.usage(did)) })
+  async function withSpool<T>(work: (spool: Spool) => Promise<T>): Promise<T> {
+    const spool = await Spool.open(tempDir)
+    return work(spool).finally(() => spool.close())
+  }
+  return {
+    collectGarbage: (options) => collectGarbage(catalog.garbage, cold, options),
+    verify: (signal) => verifyBlobs(db, cold, signal),
+    backup: (sink) => withSpool((spool) => writeBackup(db, cold, spool, sink)),
+    async restore(backup): Promise<Loaded> {
+      const loaded = await withSpool((spool) => restoreBackup({ db, cold, spool, tempDir }, backup, ACTOR))
+      // A server that is running has had its start, where this would happen.
+      await catalog.owners.adoptInstance(instanceDid)
+      return loaded
+    },
+    quota,
+    async setQuota(bytes, did = instanceDid): Promise<Quota> {
+      await catalog.owners.setQuota(did, bytes, ACTOR)
+      return quota(did)
+    },
+  }
+}
