@@ -6,7 +6,6 @@ import type { Queries } from './database.ts'
 import { type Repeating, repeat, within } from './timing.ts'
 
 const POLL_MS = 1000
-const READ_TIMEOUT_MS = 2500
 const PAGE_SIZE = 500
 /** However many ask to catch up, Postgres sees one read in this time. */
 const MIN_SPACING_MS = 20
@@ -25,6 +24,8 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
   constructor(
     private readonly sql: Queries,
     private readonly log: Logger,
+    /** How long a read may take before Postgres counts as away. */
+    private readonly patienceMs = 2500,
   ) {
     super()
   }
@@ -81,7 +82,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
 
   /** True once at the end of the log. */
   async #readPage(): Promise<boolean> {
-    const { head, entries } = await within(READ_TIMEOUT_MS, readChanges(this.sql, this.#seq, PAGE_SIZE))
+    const { head, entries } = await within(this.patienceMs, readChanges(this.sql, this.#seq, PAGE_SIZE))
     if (head === this.#seq) return true
     if (this.#seq === null || entries[0]?.seq !== this.#seq + 1) {
       // A first read, a log trimmed past our place, or a database restored to an earlier time.

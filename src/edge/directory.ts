@@ -127,6 +127,9 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   async #withLiveDeploy(record: SiteRecord | null): Promise<KnownSite | null> {
     if (!record?.liveDeploy) return record && { record, live: null }
     const known = this.#sites.peek(siteKey(record))
+    for (const { id } of known?.record.deploys ?? []) {
+      if (!record.deploys.some((kept) => kept.id === id)) this.#deploys.forget(id)
+    }
     if (known?.record.liveDeploy === record.liveDeploy) return { record, live: known.live }
     const live = await this.deploy(record.liveDeploy)
     if (!live) throw new Unavailable(`Deploy ${record.liveDeploy} was removed while it was being read`)

@@ -84,10 +84,7 @@ export class SiteServer {
       host,
       scheme: this.options.trustedProxies.schemeOf(request),
       prefix: hosted.prefix,
-      roles:
-        hosted.site.usesRoles || hosted.kept?.live?.usesRoles
-          ? await rolesOf(request.headers.cookie, hosted.roleSecret)
-          : [],
+      roles: await rolesOf(request.headers.cookie, hosted.roleSecret),
       header: (name) => request.headers[name]?.toString(),
     }
   }

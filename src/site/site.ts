@@ -12,8 +12,6 @@ import type { Settings } from './settings.ts'
 /** A deploy, ready to answer requests. It never changes. */
 export interface Site {
   readonly files: Files
-  /** Whether a visit's `roles` can matter. */
-  readonly usesRoles: boolean
   readonly settings: Settings
   readonly layout: Layout
   readonly redirects: PatternIndex<RedirectRule>
@@ -63,7 +61,6 @@ export function compileSite({ files, rules, settings }: Manifest): Site {
   let folders: Folders | undefined
   return {
     files,
-    usesRoles: rules.redirects.some((rule) => rule.when?.role),
     settings,
     layout,
     redirects: indexOf(rules.redirects, ofRule),

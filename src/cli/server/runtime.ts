@@ -23,9 +23,11 @@ import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from './
 import type { Teardown } from './teardown.ts'
 
 const EDGE_QUERY_SECONDS = 15
+/** The embedded database is never away, only busy: its one connection may be writing a large deploy. */
+const EMBEDDED_PATIENCE_MS = 600_000
 const STORAGE_CHECK_MS = 5000
 const POSITION_SAVE_MS = 15_000
-const FIRST_CONTACT_MS = 4000
+const CONTACT_MS = 4000
 
 /** What the roles of one process share. The wiring hands each module only the part that it needs. */
 export interface Runtime {
@@ -59,10 +61,12 @@ function publicUrl({ baseHost, ports }: Config, role: Role): URL {
   return new URL(/(^|\.)localhost$/.test(baseHost) ? `http://${baseHost}:${ports[role]}` : `https://${baseHost}`)
 }
 
+const contact = ({ db }: Catalog): Promise<unknown> => within(CONTACT_MS, db.sql`select 1`)
+
 function readiness(config: Config, catalog: Catalog): () => Promise<void> {
   let attempt: Promise<void> | undefined
   async function prepare(): Promise<void> {
-    await within(FIRST_CONTACT_MS, catalog.db.sql`select 1`)
+    if (config.databaseUrl) await contact(catalog)
     await migrate(catalog.db.sql)
     if (config.role !== 'edge') await catalog.owners.adoptInstance(instanceDid(config.baseHost))
   }
@@ -101,7 +105,7 @@ async function followChanges(
     : undefined
   teardown.add(() => reader?.close())
   const { sql } = reader ?? catalog.db
-  const feed = new ChangeFeed(sql, log)
+  const feed = new ChangeFeed(sql, log, reader ? undefined : EMBEDDED_PATIENCE_MS)
   const directory = new Directory({ queries: new ServingQueries(sql), feed, baseHost: config.baseHost, snapshots })
   catalog.db.on('change', ({ change }) => feed.hear(change))
   health.watch('postgres', () => feed.reachable)
@@ -185,7 +189,11 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
     ...watched,
     ...following,
     catalog,
-    ready,
+    ready: async () => {
+      // A Postgres that is silent would keep each request waiting for the pool's own long time-out.
+      if (!following.feed.reachable) await contact(catalog)
+      await ready()
+    },
     cold,
     outbound,
     publisher: new Publisher({ catalog, cold, tempDir, limits: config.limits }),
