@@ -1,5 +1,5 @@
 import { readdir, readFile } from 'node:fs/promises'
-import type { Queries, Sql } from './database.ts'
+import type { Queries } from './database.ts'
 import { LOCKS } from './locks.ts'
 
 const FOLDER = new URL('../../migrations/', import.meta.url)
@@ -32,7 +32,7 @@ async function pending(sql: Queries, upTo: number): Promise<Migration[]> {
  * Applies what is missing, all or nothing. Any number of processes may call it at once.
  * With nothing to apply it writes nothing, so it works on a read replica.
  */
-export async function migrate(sql: Sql, upTo = Number.POSITIVE_INFINITY): Promise<void> {
+export async function migrate(sql: Queries, upTo = Number.POSITIVE_INFINITY): Promise<void> {
   if ((await pending(sql, upTo)).length === 0) return
   await sql.begin(async (tx) => {
     await tx`select pg_advisory_xact_lock(${LOCKS.migrations})`
