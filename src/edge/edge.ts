@@ -72,10 +72,13 @@ export function createEdge(options: EdgeOptions): RequestListener {
 
   return (request, response) => {
     const exchange = new Exchange(request, response, observe)
-    const answer = sites.recall(exchange)
-    if (!answer) return void route(exchange)
-    answer
-      .send(exchange)
-      ?.catch((error: unknown) => (error instanceof ObjectLost ? route(exchange) : fail(exchange, error)))
+    try {
+      const answer = sites.recall(exchange)
+      const sending = answer ? answer.send(exchange) : route(exchange)
+      // Routing knows where else a lost file may be had.
+      sending?.catch((error: unknown) => (error instanceof ObjectLost ? route(exchange) : fail(exchange, error)))
+    } catch (error) {
+      fail(exchange, error)
+    }
   }
 }
