@@ -1,5 +1,5 @@
 import { readdir, readFile } from 'node:fs/promises'
-import type { Queries } from './database.ts'
+import type { Queries, Transaction } from './database.ts'
 import { LOCKS } from './locks.ts'
 
 const FOLDER = new URL('../../migrations/', import.meta.url)
@@ -34,12 +34,13 @@ async function pending(sql: Queries, upTo: number): Promise<Migration[]> {
  */
 export async function migrate(sql: Queries, upTo = Number.POSITIVE_INFINITY): Promise<void> {
   if ((await pending(sql, upTo)).length === 0) return
-  await sql.begin(async (tx) => {
+  const apply = async (tx: Transaction): Promise<void> => {
     await tx`select pg_advisory_xact_lock(${LOCKS.migrations})`
     await tx`create table if not exists migrations (version integer primary key, applied_at timestamptz not null)`
     for (const { version, file } of await pending(tx, upTo)) {
       await tx.unsafe(await readFile(new URL(file, FOLDER), 'utf8'))
       await tx`insert into migrations values (${version}, now())`
     }
-  })
+  }
+  await ('savepoint' in sql ? sql.savepoint(apply) : sql.begin(apply))
 }
