@@ -40,7 +40,7 @@ create table sync_versions (
   did text not null,
   name text not null,
   revision text not null,
-  records jsonb not null,
+  records json not null,
   primary key (did, name),
   foreign key (did, name) references sites on update cascade on delete cascade
 );

@@ -21,7 +21,7 @@ export class SyncRecords {
 
   async saveVersion(tx: Transaction, { did, name }: SiteId, { revision, records }: SyncedVersion): Promise<void> {
     await tx`
-      insert into sync_versions values (${did}, ${name}, ${revision}, ${JSON.stringify(records)}::text::jsonb)
+      insert into sync_versions values (${did}, ${name}, ${revision}, ${JSON.stringify(records)}::text::json)
       on conflict (did, name) do update set revision = excluded.revision, records = excluded.records`
   }
 

@@ -1,5 +1,5 @@
 import { Refusal } from '../site/refusal.ts'
-import { instanceDid } from '../site/site-id.ts'
+import { instanceDid, isDid } from '../site/site-id.ts'
 
 /** Whose repositories this instance hosts. */
 export class Admission {
@@ -17,7 +17,7 @@ export class Admission {
 
   /** Never the instance's own DID: whoever spoke for that would be the operator. */
   admits(did: string): boolean {
-    return did !== this.#instance && (this.#allowed?.has(did) ?? true)
+    return isDid(did) && did !== this.#instance && (this.#allowed?.has(did) ?? true)
   }
 
   check(did: string): void {

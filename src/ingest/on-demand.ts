@@ -23,7 +23,8 @@ const MISSING_MS = 30_000
 const REFUSED_MS = 5 * 60_000
 /** After this a visitor gets a 503, and the sync goes on. */
 const VISITOR_WAIT_MS = 15_000
-const POLL_MS = 100
+const FIRST_POLL_MS = 50
+const LAST_POLL_MS = 1000
 
 const wasJustRefused = ({ state, finishedAt }: SyncStatus): boolean =>
   state === 'failed' && Date.now() - Number(finishedAt) < REFUSED_MS
@@ -106,14 +107,14 @@ export class OnDemand {
   }
 
   async #awaitSync(site: SiteId, signal: AbortSignal): Promise<boolean> {
-    for (;;) {
+    for (let pauseMs = FIRST_POLL_MS; ; pauseMs = Math.min(pauseMs * 1.3, LAST_POLL_MS)) {
       const status = await this.#jobs.status(site)
       if (!status || status.state === 'done') return status !== undefined
       if (status.state === 'failed') {
         if (status.nextTryAt === null) return false
         throw new Unavailable(`${siteKey(site)} is not synced yet: ${status.reason}`)
       }
-      await sleep(POLL_MS, undefined, { signal })
+      await sleep(pauseMs, undefined, { signal })
     }
   }
 }
