@@ -1,6 +1,6 @@
 import { Refusal } from '../site/refusal.ts'
 import { recordAudit } from './audit.ts'
-import type { Database, Queries, Sql, Transaction } from './database.ts'
+import type { Database, Queries, Transaction } from './database.ts'
 import type { RowPage } from './dump.ts'
 import { type KeptBlob, keptBlobs } from './kept-blobs.ts'
 import { migrate } from './migrate.ts'
@@ -68,9 +68,7 @@ async function advanceSequences(tx: Transaction, tables: readonly Table[]): Prom
 
 /** Builds the dump's own version of the catalog in the current schema, and migrates it from there. */
 async function rebuild(tx: Transaction, dump: Dump): Promise<void> {
-  // The migrator's own transaction becomes a savepoint in this one.
-  const nested = tx as unknown as Sql
-  await migrate(nested, dump.schemaVersion)
+  await migrate(tx, dump.schemaVersion)
   const tables = await lastingTables(tx)
   await tx`delete from instance`
   try {
@@ -84,7 +82,7 @@ async function rebuild(tx: Transaction, dump: Dump): Promise<void> {
   }
   if ((await tx`select from instance`).length === 0) throw damagedBackup('its catalog has no instance')
   await advanceSequences(tx, tables)
-  await migrate(nested)
+  await migrate(tx)
   for await (const blobs of keptBlobs(tx)) dump.checkBlobs(blobs)
   // A backup holds the objects of kept deploys alone.
   await tx`update blobs set stored = false where not exists (select from deploy_files where hash = blobs.hash)`

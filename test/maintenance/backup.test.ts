@@ -77,6 +77,22 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     expect(await from.gc()).toMatchObject({ blobs: 3 })
   })
 
+  it('lets collection resume when its reader leaves, wherever that is', async () => {
+    const from = await withBlog()
+    await from.deploy('blog', { 'large.bin': randomBytes(1_500_000) })
+    for (const limit of [0, 2000, 500_000]) {
+      const leaving = from.maintenance.backup(async (bytes) => {
+        let size = 0
+        for await (const chunk of bytes) {
+          size += chunk.length
+          if (size > limit) throw new Error('gone')
+        }
+      })
+      await expect(leaving).rejects.toThrow('gone')
+      expect(await from.gc()).toMatchObject({ postponed: false })
+    }
+  })
+
   it('migrates a backup from an older schema', async () => {
     const [from, to] = [await withBlog({ schemaVersion: 2 }), await fresh()]
     await to.maintenance.restore([await from.backup()])
