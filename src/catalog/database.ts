@@ -34,7 +34,8 @@ function connect(address: DatabaseAddress): Sql {
     query_timeout: address.timeoutSeconds ?? 300,
     cancel_timeout: 1,
     keep_alive: 10,
-    backoff: (attempt: number): number => Math.min(attempt / 10, 1),
+    // Queries fail at once during a back-off, so a long one would outlast the outage.
+    backoff: (): number => 0.1,
     // A process cut off in mid-transaction would otherwise keep its locks until TCP gives up.
     connection: { application_name: 'fenlight', idle_in_transaction_session_timeout: 120_000 },
   })
@@ -43,6 +44,8 @@ function connect(address: DatabaseAddress): Sql {
 /** The connection pool. Emits `change` for each change that this process has committed. */
 export class Database extends EventEmitter<{ change: [LoggedChange] }> {
   readonly sql: Sql
+  /** Tells other processes of committed changes. `transact` waits for it, so it must be quick and never reject. */
+  relay: ((changes: readonly Change[]) => Promise<unknown>) | undefined
 
   constructor(address: DatabaseAddress) {
     super()
@@ -57,6 +60,7 @@ export class Database extends EventEmitter<{ change: [LoggedChange] }> {
       return { result, logged: await appendChanges(tx, changes) }
     })
     for (const change of logged) this.emit('change', change)
+    if (logged.length > 0) await this.relay?.(logged.map(({ change }) => change))
     return result
   }
 

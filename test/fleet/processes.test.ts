@@ -112,7 +112,10 @@ describe.skipIf(lacks(POSTGRES))('a server with two workers', () => {
       })
       .toBe(3)
     await expect
-      .poll(() => scrape(server.ports.edge))
+      .poll(async () => {
+        await server.visit('fresh', '/', FRESH)
+        return scrape(server.ports.control)
+      })
       .toMatch(/^fenlight_tier_hits_total\{(?=.*"warm")(?=.*worker="2").*\} 1$/m)
     expect(existsSync(join(server.dataDir, 'cache/workers-v1/2'))).toBe(true)
   })
@@ -123,7 +126,9 @@ describe.skipIf(lacks(POSTGRES))('a server with two workers', () => {
     const edge = await startEdge({ WORKERS: '2' })
     const response = await open(edge.ports.edge, '/film.mp4', { ...FRESH, headers: { host: 'films.localhost' } })
     edge.signal('SIGTERM')
-    await expect.poll(() => send(edge.ports.edge, '/health', FRESH).catch(({ code }) => code)).toBe('ECONNREFUSED')
+    // A connection made just as the port closes is handed to no worker, and would wait for the primary to end.
+    const knock = () => send(edge.ports.edge, '/health', { ...FRESH, signal: AbortSignal.timeout(500) })
+    await expect.poll(() => knock().catch(({ code }) => code)).toBe('ECONNREFUSED')
     expect((await buffer(response)).equals(film)).toBe(true)
     expect((await edge.exited).code).toBe(0)
     expect(await requestsOf('films')).toBe(1)
@@ -132,10 +137,16 @@ describe.skipIf(lacks(POSTGRES))('a server with two workers', () => {
 
   it('leaves no worker behind when the primary is killed', async () => {
     const edge = await startEdge({ WORKERS: '2' })
-    expect(linesOf(edge, 'worker started')).toHaveLength(2)
+    await expect.poll(() => linesOf(edge, 'worker started')).toHaveLength(2)
     // This waits for the output to close, which the workers share.
     expect((await edge.stop('SIGKILL')).signal).toBe('SIGKILL')
     await expect(send(edge.ports.edge, '/health', FRESH)).rejects.toThrow('ECONNREFUSED')
+  })
+
+  it('stops, with the reason, if a worker cannot start', async () => {
+    const blocked = tempFolder({ 'workers-v1/2': 'a file where the folder belongs' })
+    const failing = startEdge({ WORKERS: '2', CACHE_DIR: blocked })
+    await expect(failing).rejects.toThrow(/ENOTDIR.*Worker 2 could not start \(exit code 1\)/s)
   })
 
   it('serves from a database that takes no writes, and says so once', async () => {

@@ -24,9 +24,8 @@ export function instanceRoutes(runtime: Runtime, role: Role): Hono<NodeEnv> {
       if (!given || !(await runtime.failures.attempt(config.trustedProxies.clientOf(c.env.incoming), given, check))) {
         throw new Refusal('AuthenticationRequired', 'Send METRICS_TOKEN or the admin token as a bearer token')
       }
-      const { registry } = metrics
-      return c.text(await registry.metrics(), 200, {
-        'content-type': registry.contentType,
+      return c.text(await metrics.scrape(), 200, {
+        'content-type': metrics.registry.contentType,
         'cache-control': 'no-store',
       })
     })

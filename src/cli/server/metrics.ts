@@ -16,6 +16,8 @@ interface Requests {
 /** Prometheus metrics. No label names a site or a path, so their number does not grow with what is hosted. */
 export class Metrics {
   readonly registry = new Registry()
+  /** What `/metrics` says. Replaced where several processes share a port, so that any of them answers for all. */
+  scrape = (): Promise<string> => this.registry.metrics()
   readonly #requests = new Map<Role, Requests>()
 
   constructor() {

@@ -1,4 +1,3 @@
-import cluster from 'node:cluster'
 import { writeFile } from 'node:fs/promises'
 import type { RequestListener } from 'node:http'
 import { isIPv6 } from 'node:net'
@@ -16,7 +15,7 @@ import { openRuntime, type Runtime, runs } from './runtime.ts'
 import { SelfReport } from './self-report.ts'
 import { Teardown } from './teardown.ts'
 import { startWorkers } from './worker-pool.ts'
-import { cacheShare, PRIMARY, removeSpareShares, WORKER_NUMBER } from './worker-share.ts'
+import { cacheShare, PRIMARY, removeSpareShares } from './worker-share.ts'
 
 type StartRole = (runtime: Runtime, report: SelfReport) => Promise<RequestListener>
 
@@ -94,10 +93,8 @@ async function serve(given: Config, teardown: Teardown): Promise<void> {
 /** Runs the server until SIGTERM or SIGINT. */
 export async function start(config: Config): Promise<void> {
   const teardown = new Teardown()
-  const number = Number(process.env[WORKER_NUMBER])
   try {
-    if (!cluster.worker || !number) return await serve(config, teardown)
-    await (await import('./worker.ts')).serveAsWorker(config, cluster.worker, number, teardown)
+    await serve(config, teardown)
   } finally {
     await teardown.run()
   }

@@ -1,22 +1,12 @@
+import cluster from 'node:cluster'
+import { fileURLToPath } from 'node:url'
 import { AggregatorRegistry } from 'prom-client'
-import type { Database } from '../../catalog/database.ts'
 import type { Runtime } from './runtime.ts'
 import { PRIMARY } from './worker-share.ts'
 import { WorkerSlot } from './worker-slot.ts'
 
 /** What a worker gets, after draining, to store its counts and close its cache. */
 const CLOSING_MS = 15_000
-
-/** Makes each transaction wait until the workers have heard of it, so that the request after a deploy sees it. */
-function relayChanges(db: Database, slots: readonly WorkerSlot[]): void {
-  // A worker hears in order, so only the latest change needs waiting for.
-  let heard: Promise<unknown> | undefined
-  db.on('change', ({ change }) => {
-    heard = Promise.all(slots.map((slot) => slot.tell(change)))
-  })
-  const transact = db.transact.bind(db)
-  db.transact = (work) => transact(work).finally(() => heard)
-}
 
 /**
  * Starts the edge processes that share the port, and resolves once all of them take visitors. They end with this
@@ -30,6 +20,7 @@ export async function startWorkers(runtime: Runtime): Promise<() => Promise<void
     const values = await Promise.all([metrics.registry.getMetricsAsJSON(), ...slots.map((slot) => slot.metrics())])
     return AggregatorRegistry.aggregate(values).metrics()
   }
+  cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [] })
   const env = { PORT: config.ports.edge, PORT_CONTROL: config.ports.control, ADMIN_TOKEN: adminToken }
   const slots = Array.from({ length: config.workers }, (_, at) => new WorkerSlot({ number: at + 1, env, log, scrape }))
   const stop = async (graceMs: number): Promise<void> => {
@@ -37,8 +28,9 @@ export async function startWorkers(runtime: Runtime): Promise<() => Promise<void
   }
   teardown.add(() => stop(0))
 
-  metrics.registry.metrics = scrape
-  relayChanges(catalog.db, slots)
+  metrics.scrape = scrape
+  // So that the request after a deploy's answer sees that deploy, whichever worker gets it.
+  catalog.db.relay = (changes) => Promise.all(slots.map((slot) => slot.tell(changes)))
   await Promise.all(slots.map((slot) => slot.started()))
   return () => stop(config.timeouts.shutdownDelayMs + config.timeouts.shutdownMs + CLOSING_MS)
 }

@@ -2,7 +2,7 @@ import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { CacheConfig, Config } from '../config/config.ts'
 
-/** The variable by which a process knows that it is a worker, and which. */
+/** The variable that tells a worker which one it is. */
 export const WORKER_NUMBER = 'FENLIGHT_WORKER'
 /** The primary's number. Workers count from 1. */
 export const PRIMARY = 0

@@ -44,10 +44,10 @@ export class WorkerSlot {
     void this.#replaceWhenEnded()
   }
 
-  /** Never rejects. A worker that does not answer finds the change in the log. */
-  async tell(change: Change): Promise<void> {
+  /** Never rejects. A worker that does not answer finds the changes in the log. */
+  async tell(changes: readonly Change[]): Promise<void> {
     const { link, isListening } = this.#occupant
-    const heard = link.ask(ANSWER_MS, 'hear', change).catch(() => {})
+    const heard = link.ask(ANSWER_MS, 'hear', changes).catch(() => {})
     if (isListening) await heard
   }
 

@@ -1,14 +1,15 @@
-import type { Worker } from 'node:cluster'
-import type { Config } from '../config/config.ts'
-import { stopSignal } from '../terminal.ts'
+// The entry point of each of the edge processes that share a port.
+import cluster, { type Worker } from 'node:cluster'
+import { type Config, parseConfig } from '../config/config.ts'
+import { printError, stopSignal } from '../terminal.ts'
 import { startEdge } from './edge-role.ts'
 import { createLogging } from './log.ts'
 import { bindPort, drainPorts } from './ports.ts'
 import { openRuntime, type Runtime } from './runtime.ts'
 import { SelfReport } from './self-report.ts'
-import type { Teardown } from './teardown.ts'
+import { Teardown } from './teardown.ts'
 import { type PrimaryCalls, type WorkerCalls, WorkerLink } from './worker-link.ts'
-import { cacheShare } from './worker-share.ts'
+import { cacheShare, WORKER_NUMBER } from './worker-share.ts'
 
 const SCRAPE_MS = 5000
 
@@ -16,21 +17,20 @@ const SCRAPE_MS = 5000
 function obeyPrimary({ feed, metrics }: Runtime, self: Worker, number: number): Promise<void> {
   return new Promise((stop) => {
     const link = new WorkerLink<PrimaryCalls, WorkerCalls>(self, {
-      hear: (change) => feed.hear(change),
+      hear: (changes): void => {
+        for (const change of changes) feed.hear(change)
+      },
       metrics: () => metrics.registry.getMetricsAsJSON(),
       stop,
     })
     metrics.registry.setDefaultLabels({ worker: number })
-    // A scrape reaches any one worker, and has to tell of them all.
-    metrics.registry.metrics = () => link.ask(SCRAPE_MS, 'scrape')
+    metrics.scrape = () => link.ask(SCRAPE_MS, 'scrape')
   })
 }
 
-/** Runs one of the edge processes that share a port, until the primary or a signal stops it. */
-export async function serveAsWorker(whole: Config, self: Worker, number: number, teardown: Teardown): Promise<void> {
-  // The channel to the primary would keep this process alive.
-  teardown.add(() => self.disconnect())
-  const config: Config = { ...whole, role: 'edge', cache: cacheShare(whole, number) }
+/** Runs until the primary or a signal stops it. */
+async function serve(whole: Config, self: Worker, number: number, teardown: Teardown): Promise<void> {
+  const config = { ...whole, cache: cacheShare(whole, number) }
   const { log, recent } = createLogging(config, number)
   const runtime = await openRuntime({ config, log, teardown })
   const stopping = obeyPrimary(runtime, self, number)
@@ -46,3 +46,18 @@ export async function serveAsWorker(whole: Config, self: Worker, number: number,
   await stopped
   await drainPorts(runtime, [listener])
 }
+
+async function run(self: Worker): Promise<void> {
+  const teardown = new Teardown()
+  // The channel to the primary would keep this process alive.
+  teardown.add(() => self.disconnect())
+  try {
+    await serve(parseConfig(process.env, 'edge'), self, Number(process.env[WORKER_NUMBER]), teardown)
+  } catch (error) {
+    printError(error instanceof Error ? error.message : String(error))
+    process.exitCode = 1
+  }
+  await teardown.run()
+}
+
+if (cluster.worker) await run(cluster.worker)
