@@ -12,7 +12,7 @@ export interface SyncStatus extends SiteId {
   readonly state: 'pending' | 'running' | 'failed' | 'done'
   /** Why the last try failed, in words for the site's owner. It may quote their records or their PDS. */
   readonly reason: string | null
-  /** Failures in a row. */
+  /** Failures in a row, since the last commit or request. */
   readonly attempts: number
   readonly nextTryAt: Date | null
   /** When the last try ended. */

@@ -8,7 +8,7 @@ export const LEASE_MS = 10_000
 export interface Job extends SiteId {
   readonly lease: string
   readonly urgent: boolean
-  /** Failures in a row before this run. */
+  /** Failures before this run. A commit or a request begins the count, and so the back-off, anew. */
   readonly attempts: number
   /** A version of the records that has been waited out. */
   readonly settled: string | null
@@ -43,7 +43,8 @@ export class SyncQueue {
   async claim({ urgentOnly, except }: Room): Promise<Job | undefined> {
     const [job] = await this.sql<Job[]>`
       update sync_jobs
-      set lease = ${randomUUID()}, lease_until = now() + make_interval(secs => ${seconds(LEASE_MS)}), again = false
+      set lease = ${randomUUID()}, lease_until = now() + make_interval(secs => ${seconds(LEASE_MS)}), again = false,
+        attempts = case when urgent then 0 else attempts end
       where (did, name) = (
         select did, name from sync_jobs
         where due_at <= now() and (lease is null or lease_until < now())

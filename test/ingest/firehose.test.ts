@@ -273,7 +273,7 @@ describe('fenlight takedown', () => {
 
 describe.skipIf(lacks({ [PYTHON]: 'python3.11-doc' }))('the Python manual', () => {
   it('is served in full once wispctl has deployed it', { timeout: 600_000 }, async () => {
-    const owner = await newOwner('python')
+    const owner = await newOwner('documenter')
     await network.wispctl(owner, 'deploy', '-p', PYTHON, '-s', 'manual')
     expect((await owner.list('place.wisp.subfs')).length).toBeGreaterThan(5)
     await expect.poll(() => owner.sync('manual'), { timeout: 300_000, interval: 500 }).toMatchObject({ state: 'done' })

@@ -59,7 +59,14 @@ describe.skipIf(lacks(POSTGRES))('the queue of syncs', () => {
     await queue.finish(await claim(), { kind: 'failed', reason: 'busy', retryMs: 0, holdMs: HOUR })
     await jobs.request(site)
     expect(await claim()).toBeUndefined()
-    expect(await jobs.failed(10)).toMatchObject([{ ...site, state: 'failed', reason: 'busy', attempts: 2 }])
+    expect(await jobs.failed(10)).toMatchObject([{ ...site, state: 'failed', reason: 'busy', attempts: 1 }])
+  })
+
+  it('counts failures since the last request', async () => {
+    for (let n = 0; n < 3; n++) await queue.finish(await claim(), { kind: 'failed', reason: 'down', retryMs: 0 })
+    expect(await jobs.status(site)).toMatchObject({ attempts: 3 })
+    await jobs.request(site)
+    expect(await claim()).toMatchObject({ attempts: 0 })
   })
 
   it('calls a version settled only once its wait is over', async () => {
