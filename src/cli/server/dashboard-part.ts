@@ -1,6 +1,81 @@
+import { DeployFiles } from '../../catalog/deploy-files.ts'
+import { Fleet } from '../../catalog/fleet.ts'
+import { OAuthStore } from '../../catalog/oauth-store.ts'
+import { Operators } from '../../catalog/operators.ts'
+import { Sessions } from '../../catalog/sessions.ts'
+import { Survey } from '../../catalog/survey.ts'
+import { SyncJobs } from '../../catalog/sync-jobs.ts'
+import { repeatOnce } from '../../catalog/timing.ts'
+import { Traffic } from '../../catalog/traffic.ts'
 import type { ControlPart } from '../../control/control.ts'
+import { Cookies } from '../../control/dashboard/auth/cookies.ts'
+import type { OwnerAccounts } from '../../control/dashboard/auth/owner-accounts.ts'
+import { createDashboard } from '../../control/dashboard/dashboard.ts'
+import type { Instance, Services } from '../../control/dashboard/services.ts'
+import { SiteEditor } from '../../control/dashboard/site-editor.ts'
+import { DirectPublisher } from '../../publish/direct.ts'
+import { instanceDid } from '../../site/site-id.ts'
+import { packagePath } from '../package.ts'
+import { domainService } from './domains-part.ts'
+import { admissionOf, identityOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
-export function dashboardPart(_runtime: Runtime): ControlPart {
-  return {}
+const TRIM_INTERVAL_MS = 15 * 60_000
+
+function instanceOf(runtime: Runtime): Instance {
+  const { config, controlUrl, adminToken } = runtime
+  return {
+    name: config.clientName,
+    did: instanceDid(config.baseHost),
+    url: controlUrl,
+    adminToken,
+    hasFirehose: config.atproto.firehose !== undefined,
+    admission: admissionOf(runtime),
+  }
+}
+
+function lazyOwners(runtime: Runtime, instance: Instance, store: OAuthStore): Services['owners'] {
+  let opening: Promise<OwnerAccounts> | undefined
+  async function open(): Promise<OwnerAccounts> {
+    const { OwnerAccounts } = await import('../../control/dashboard/auth/owner-accounts.ts')
+    return OwnerAccounts.open({ instance, store, outbound: runtime.outbound, identities: await identityOf(runtime) })
+  }
+  return () => {
+    opening ??= open().catch((error: unknown) => {
+      opening = undefined
+      throw error
+    })
+    return opening
+  }
+}
+
+export function dashboardPart(runtime: Runtime): ControlPart {
+  const { config, catalog, publisher, addresses, failures, log, teardown } = runtime
+  const { db } = catalog
+  const instance = instanceOf(runtime)
+  const sessions = new Sessions(db.sql, instance.adminToken)
+  const store = new OAuthStore(db.sql)
+  const owners = lazyOwners(runtime, instance, store)
+  const syncs = new SyncJobs(db)
+  const trim = (): Promise<void> => sessions.trim().then(() => store.trim())
+  teardown.add(repeatOnce(db.sql, 'Removing lapsed sessions', TRIM_INTERVAL_MS, log, trim).stop)
+
+  const services: Services = {
+    instance,
+    catalog,
+    addresses,
+    failures,
+    sessions,
+    owners,
+    syncs,
+    editor: new SiteEditor({ catalog, publisher, syncs, owners, direct: new DirectPublisher(catalog, publisher) }),
+    domains: domainService(runtime),
+    files: new DeployFiles(db.sql),
+    traffic: new Traffic(db),
+    fleet: new Fleet(db),
+    survey: new Survey(db.sql, config.baseHost),
+    cookies: new Cookies(instance.url),
+    operators: new Operators(db, instance.did),
+  }
+  return createDashboard(services, packagePath('assets'))
 }

@@ -1,0 +1,38 @@
+import type { OAuthClientMetadataInput } from '@atproto/oauth-client-node'
+import { SITE_SCOPE } from '../../../atproto/oauth.ts'
+import type { Instance } from '../services.ts'
+import { isLoopback } from './guards.ts'
+
+/** How this server introduces itself to a PDS. */
+export function clientMetadata({ name, url }: Pick<Instance, 'name' | 'url'>): OAuthClientMetadataInput {
+  const common = {
+    client_name: name,
+    scope: SITE_SCOPE,
+    response_types: ['code'],
+    grant_types: ['authorization_code', 'refresh_token'],
+    dpop_bound_access_tokens: true,
+  } satisfies Partial<OAuthClientMetadataInput>
+
+  if (url.protocol === 'http:' && isLoopback(url.hostname)) {
+    // No PDS can fetch a document from here, so the ID says it all. It may name an address only, not `localhost`.
+    const callback = `http://127.0.0.1:${url.port || 80}/oauth/callback`
+    return {
+      ...common,
+      client_id: `http://localhost?${new URLSearchParams({ redirect_uri: callback, scope: SITE_SCOPE })}`,
+      redirect_uris: [callback],
+      application_type: 'native',
+      token_endpoint_auth_method: 'none',
+    }
+  }
+  return {
+    ...common,
+    client_id: `${url.origin}/oauth-client-metadata.json`,
+    client_uri: url.origin,
+    logo_uri: `${url.origin}/assets/lantern.svg`,
+    redirect_uris: [`${url.origin}/oauth/callback`],
+    application_type: 'web',
+    token_endpoint_auth_method: 'private_key_jwt',
+    token_endpoint_auth_signing_alg: 'ES256',
+    jwks_uri: `${url.origin}/jwks.json`,
+  }
+}

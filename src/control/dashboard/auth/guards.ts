@@ -1,0 +1,73 @@
+import type { MiddlewareHandler } from 'hono'
+import { secureHeaders } from 'hono/secure-headers'
+import type { Session } from '../../../catalog/sessions.ts'
+import { Refusal } from '../../../site/refusal.ts'
+import type { Actor } from '../../actor.ts'
+import type { Ctx, DashboardEnv } from '../env.ts'
+import type { Instance, Services } from '../services.ts'
+
+export const isLoopback = (hostname: string): boolean => /^((.+\.)?localhost|127\.0\.0\.1|\[::1\])$/.test(hostname)
+
+export const wantsPage = (c: Ctx): boolean => c.req.header('accept')?.includes('text/html') === true
+
+const isReading = (c: Ctx): boolean => c.req.method === 'GET' || c.req.method === 'HEAD'
+
+export const browserPolicy = (): MiddlewareHandler =>
+  secureHeaders({
+    contentSecurityPolicy: {
+      defaultSrc: ["'none'"],
+      scriptSrc: ["'self'"],
+      styleSrc: ["'self'"],
+      imgSrc: ["'self'"],
+      connectSrc: ["'self'"],
+      formAction: ["'self'"],
+      baseUri: ["'none'"],
+      frameAncestors: ["'none'"],
+    },
+    xFrameOptions: 'DENY',
+    // Under `no-referrer` a browser sends `Origin: null` with the dashboard's own forms.
+    referrerPolicy: 'same-origin',
+    // Whether every name under the base host must use HTTPS is for the operator's proxy to say.
+    strictTransportSecurity: false,
+  })
+
+/** Hosted sites are same-site with the dashboard, so `SameSite` cookies alone would let their forms through. */
+export const sameOriginChanges =
+  (controlUrl: URL): MiddlewareHandler<DashboardEnv> =>
+  (c, next) => {
+    const { host, hostname } = new URL(c.req.url)
+    // Control may be reached by another name or port than its own, as through a tunnel.
+    const asReached = `${isLoopback(hostname) ? 'http:' : controlUrl.protocol}//${host}`
+    const origin = c.req.header('origin')
+    if (isReading(c) || origin === controlUrl.origin || origin === asReached) return next()
+    throw new Refusal('Forbidden', "This request did not come from the dashboard's own pages, so nothing was done.")
+  }
+
+function actorOf({ kind, subject }: Session, instance: Instance): Actor | undefined {
+  if (kind === 'owner')
+    return instance.admission.admits(subject) ? { kind, did: subject, name: subject, site: null } : undefined
+  return { kind: 'admin', did: instance.did, name: kind === 'operator' ? `operator:${subject}` : subject, site: null }
+}
+
+/** Admits by cookie alone, as the API admits by token alone. */
+export const signedIn =
+  ({
+    sessions,
+    cookies,
+    instance,
+  }: Pick<Services, 'sessions' | 'cookies' | 'instance'>): MiddlewareHandler<DashboardEnv> =>
+  async (c, next) => {
+    const secret = cookies.get(c, 'session')
+    const session = secret ? await sessions.authenticate(secret) : undefined
+    const actor = session && actorOf(session, instance)
+    if (!session || !actor) {
+      if (!isReading(c)) throw new Refusal('AuthenticationRequired', 'Your session has ended. Sign in again.')
+      const { pathname, search } = new URL(c.req.url)
+      return c.redirect(pathname === '/' ? '/sign-in' : `/sign-in?next=${encodeURIComponent(pathname + search)}`)
+    }
+    const showsNotice = session.notice !== null && isReading(c) && wantsPage(c)
+    if (showsNotice) await sessions.setNotice(session.id, null)
+    c.set('session', showsNotice ? session : { ...session, notice: null })
+    c.set('actor', actor)
+    await next()
+  }

@@ -1,0 +1,85 @@
+import { Hono, type MiddlewareHandler } from 'hono'
+import { Refusal } from '../../site/refusal.ts'
+import { requireAdmin, siteOf } from '../actor.ts'
+import type { ControlPart } from '../control.ts'
+import type { ControlEnv } from '../env.ts'
+import { assetRoutes } from './assets.ts'
+import { documentRoutes } from './auth/documents.ts'
+import { browserPolicy, sameOriginChanges, signedIn } from './auth/guards.ts'
+import { operatorRoutes } from './auth/operator-api.ts'
+import { signInRoutes } from './auth/sign-in.tsx'
+import type { DashboardEnv } from './env.ts'
+import { accountPage } from './pages/account.tsx'
+import { auditPage } from './pages/admin/audit.tsx'
+import { healthPage } from './pages/admin/health.tsx'
+import { logsPage } from './pages/admin/logs.tsx'
+import { searchPage } from './pages/admin/search.tsx'
+import { syncPage } from './pages/admin/sync.tsx'
+import { takedownsPage } from './pages/admin/takedowns.tsx'
+import { domainPage } from './pages/domain.tsx'
+import { domainsPage } from './pages/domains.tsx'
+import { deployPage } from './pages/site/deploy.tsx'
+import { deploysPage } from './pages/site/deploys.tsx'
+import { explainPage } from './pages/site/explain.tsx'
+import { filesPage } from './pages/site/files.tsx'
+import { overviewPage } from './pages/site/overview.tsx'
+import { settingsPage } from './pages/site/settings.tsx'
+import { trafficPage } from './pages/site/traffic.tsx'
+import { sitesPage } from './pages/sites.tsx'
+import { siteTokensPage, tokensPage } from './pages/tokens.tsx'
+import { answerProblem } from './problems.tsx'
+import type { Services } from './services.ts'
+import { loadSite } from './site-state.ts'
+import { uploadRoutes } from './upload/routes.ts'
+
+// Named one by one, so that no guard of the dashboard's, and no cookie, has a say under `/api` or `/xrpc`.
+const PRIVATE_PATHS = ['/', '/new', '/sites/*', '/uploads/*', '/domains/*', '/tokens/*', '/account/*', '/admin/*']
+const PUBLIC_PATHS = ['/sign-in/*', '/oauth/*', '/assets/*']
+
+const OWNER_PAGES = [sitesPage, uploadRoutes, domainsPage, domainPage, tokensPage, accountPage]
+const SITE_PAGES = [
+  overviewPage,
+  deploysPage,
+  deployPage,
+  filesPage,
+  trafficPage,
+  explainPage,
+  siteTokensPage,
+  settingsPage,
+]
+const ADMIN_PAGES = [healthPage, syncPage, logsPage, searchPage, takedownsPage, auditPage]
+
+function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
+  const { instance } = services
+  const app = new Hono<DashboardEnv>()
+  const branded: MiddlewareHandler<DashboardEnv> = (c, next) => {
+    c.set('brand', instance.name)
+    return next()
+  }
+  for (const path of [...PUBLIC_PATHS, ...PRIVATE_PATHS]) {
+    app.use(path, branded, browserPolicy(), sameOriginChanges(instance.url))
+  }
+  for (const path of PRIVATE_PATHS) app.use(path, signedIn(services))
+  app.use('/sites/:name/*', async (c, next) => {
+    c.set('site', await loadSite(services, siteOf(c.var.actor, c.req.param('name'))))
+    await next()
+  })
+  app.use('/admin/*', (c, next) => {
+    requireAdmin(c.var.actor)
+    return next()
+  })
+
+  app.route('/', assetRoutes(assetFolder)).route('/', signInRoutes(services))
+  for (const page of OWNER_PAGES) app.route('/', page(services))
+  for (const page of SITE_PAGES) app.route('/sites/:name', page(services))
+  for (const page of ADMIN_PAGES) app.route('/admin', page(services))
+  app.on(['GET', 'POST'], PRIVATE_PATHS, () => {
+    throw new Refusal('NotFound', 'There is no such page.')
+  })
+  return app.onError(answerProblem(services.sessions))
+}
+
+export const createDashboard = (services: Services, assetFolder: string): ControlPart => ({
+  open: new Hono<ControlEnv>().route('/', documentRoutes(services)).route('/', pages(services, assetFolder)),
+  api: [operatorRoutes(services.operators, `${services.instance.url.origin}/sign-in`)],
+})

@@ -1,0 +1,143 @@
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import type { Domain } from '../../../../catalog/domains.ts'
+import type { FoundSite } from '../../../../catalog/survey.ts'
+import { formatBytes } from '../../../../site/bytes.ts'
+import { hostOfDomain } from '../../../../site/host.ts'
+import type { Addresses } from '../../../addresses.ts'
+import type { Ctx, DashboardEnv } from '../../env.ts'
+import { finish, formOf, formPage } from '../../forms.ts'
+import type { Services } from '../../services.ts'
+import { Card, Outside, Time } from '../../ui/blocks.tsx'
+import { Action, Confirm, Field, SearchBox } from '../../ui/controls.tsx'
+import { plural } from '../../ui/format.ts'
+import { page } from '../../ui/layout.tsx'
+import { DomainBadge, SiteBadge } from '../../ui/status.tsx'
+import { Table } from '../../ui/table.tsx'
+import { adminFrame } from './frame.ts'
+
+type Needs = Pick<Services, 'survey' | 'domains' | 'addresses' | 'sessions'>
+
+const MAX_RESULTS = 50
+/** The rest come first in the next round. */
+const CHECK_ALL_MS = 20_000
+
+const More: FC<{ shown: number }> = ({ shown }) =>
+  shown < MAX_RESULTS ? null : <footer>The latest {MAX_RESULTS} are listed. Search to find others.</footer>
+
+const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
+  takedown !== null ? null : (
+    <Confirm
+      to="/admin/takedowns"
+      values={{ did, site: name }}
+      label="Take down"
+      question={`Take ${name} down?`}
+      danger
+    >
+      <Field label="Reason" name="reason" hint="Its owner sees this." maxlength={500} required />
+    </Confirm>
+  )
+
+const Sites: FC<{ sites: readonly FoundSite[]; addresses: Addresses }> = ({ sites, addresses }) => (
+  <Card title="Sites">
+    <Table
+      rows={sites}
+      empty={<p class="soft">No site matches.</p>}
+      columns={[
+        [
+          'Site',
+          (site) => (
+            <>
+              <Outside url={addresses.site(site)}>{site.name}</Outside>
+              <small>{site.did}</small>
+            </>
+          ),
+        ],
+        ['State', (site) => <SiteBadge site={site} />],
+        ['Source', ({ source }) => (source === 'pds' ? 'PDS' : 'Upload')],
+        ['Changed', ({ updatedAt }) => <Time at={updatedAt} />],
+        ['Size', ({ bytes }) => formatBytes(bytes), 'number'],
+        ['Actions', (site) => <TakeDown site={site} />, 'actions'],
+      ]}
+    />
+    <More shown={sites.length} />
+  </Card>
+)
+
+const DomainActions: FC<{ claim: Domain; domain: string }> = ({ claim: { did, dnsId }, domain }) => (
+  <>
+    {dnsId !== null && (
+      <Action to="/admin/domains/check" values={{ did, domain }}>
+        Check DNS
+      </Action>
+    )}
+    <Confirm to="/admin/domains/free" values={{ domain }} label="Free" question={`Free ${domain}?`} danger>
+      <p>Every owner's claim to it ends, and anyone may claim it again.</p>
+    </Confirm>
+  </>
+)
+
+const Domains: FC<{ domains: readonly Domain[]; baseHost: string }> = ({ domains, baseHost }) => (
+  <Card title="Domains" action={<Action to="/admin/domains/check-all">Check all DNS now</Action>}>
+    <Table
+      rows={domains}
+      empty={<p class="soft">No domain matches.</p>}
+      columns={[
+        [
+          'Domain',
+          ({ name, did }) => (
+            <>
+              <strong>{hostOfDomain(name, baseHost)}</strong>
+              <small>{did}</small>
+            </>
+          ),
+        ],
+        ['State', (domain) => <DomainBadge domain={domain} />],
+        ['Site', ({ site }) => site ?? '–'],
+        ['Checked', ({ checkedAt }) => (checkedAt ? <Time at={checkedAt} /> : '–')],
+        ['Actions', (claim) => <DomainActions claim={claim} domain={hostOfDomain(claim.name, baseHost)} />, 'actions'],
+      ]}
+    />
+    <More shown={domains.length} />
+  </Card>
+)
+
+async function show(c: Ctx, { survey, addresses }: Needs): Promise<Response> {
+  const text = c.req.query('q')?.trim() ?? ''
+  // A report of abuse comes with a URL.
+  const url = /^https?:/i.test(text) ? URL.parse(text) : null
+  const wanted = url ? (/^\/(did:[^/]+\/[^/@]*)/.exec(url.pathname)?.[1] ?? url.hostname) : text
+  const [sites, domains] = await Promise.all([survey.sites(wanted, MAX_RESULTS), survey.domains(wanted, MAX_RESULTS)])
+  return page(
+    c,
+    adminFrame('Sites and domains'),
+    <>
+      <SearchBox label="A site, a domain, a DID or a URL" value={text} />
+      <Sites sites={sites} addresses={addresses} />
+      <Domains domains={domains} baseHost={addresses.baseHost} />
+    </>,
+  )
+}
+
+export function searchPage(needs: Needs): Hono<DashboardEnv> {
+  const { domains, sessions } = needs
+  const back = (c: Ctx): string => formPage(c) ?? '/admin/search'
+  return new Hono<DashboardEnv>()
+    .get('/search', (c) => show(c, needs))
+    .post('/domains/check', async (c) => {
+      const { did = '', domain = '' } = await formOf(c)
+      const { check } = await domains.verify({ ...c.var.actor, did }, domain)
+      const faults = [check.error, check.warning].filter(Boolean).join('. ')
+      const notice = faults ? ({ tone: 'bad', text: faults } as const) : `The DNS of ${domain} is in order.`
+      return finish(c, sessions, back(c), notice)
+    })
+    .post('/domains/check-all', async (c) => {
+      const { checked, verified, unverified, unanswered } = await domains.verifyAll(c.req.raw.signal, CHECK_ALL_MS)
+      const counts = `${verified} verified, ${unverified} not verified, ${unanswered} unanswered`
+      return finish(c, sessions, back(c), `Checked ${plural(checked, 'domain')}: ${counts}.`)
+    })
+    .post('/domains/free', async (c) => {
+      const { domain } = await domains.free(c.var.actor, (await formOf(c)).domain ?? '')
+      return finish(c, sessions, back(c), `${domain} is free.`)
+    })
+}

@@ -1,0 +1,118 @@
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import type { DomainCheck, DomainView } from '../../domain-service.ts'
+import type { Ctx, DashboardEnv } from '../env.ts'
+import { finish, formOf } from '../forms.ts'
+import type { Services } from '../services.ts'
+import { Callout, Card, Facts, Outside, Time } from '../ui/blocks.tsx'
+import { Action, Confirm, Copyable, SitePicker } from '../ui/controls.tsx'
+import { page } from '../ui/layout.tsx'
+import { DomainBadge } from '../ui/status.tsx'
+import { Table } from '../ui/table.tsx'
+
+type Needs = Pick<Services, 'catalog' | 'domains' | 'sessions'>
+type Checked = DomainView & { readonly check?: DomainCheck }
+
+const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = ({ view, dns }) => {
+  const proof = { type: 'TXT', name: dns.txtName, value: dns.txtValue, why: 'Proves it is yours' }
+  const route = { type: 'CNAME', name: view.domain, value: dns.cnameTarget, why: 'Brings visitors here' }
+  return (
+    <Card
+      title="DNS records"
+      about="Create these at your DNS provider. For a bare domain, use an ALIAS or a flattened CNAME."
+      action={
+        <Action to={`/domains/${view.domain}`} style={view.verified ? undefined : 'primary'}>
+          Check now
+        </Action>
+      }
+    >
+      <Table
+        rows={view.needsProof ? [proof, route] : [route]}
+        columns={[
+          [
+            'Type',
+            ({ type, why }) => (
+              <>
+                {type}
+                <small>{why}</small>
+              </>
+            ),
+            'tight',
+          ],
+          ['Name', ({ type, name }) => <Copyable text={name} what={`the ${type} name`} />],
+          ['Value', ({ type, value }) => <Copyable text={value} what={`the ${type} value`} />],
+        ]}
+      />
+      {view.checkedAt && (
+        <footer>
+          Last checked <Time at={view.checkedAt} />. Checks also run by themselves, so keep the records in place.
+        </footer>
+      )}
+    </Card>
+  )
+}
+
+const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) => (
+  <Card title="What DNS says now">
+    <div class="fields">
+      {view.needsProof && (
+        <Callout tone={check.error ? 'bad' : 'good'} live>
+          {check.error ?? 'The TXT record proves that this domain is yours.'}
+        </Callout>
+      )}
+      <Callout tone={check.warning ? 'warn' : 'good'}>{check.warning ?? 'The domain leads to this server.'}</Callout>
+      <Facts
+        items={[
+          ['TXT', check.txtFound.length > 0 ? check.txtFound.map((text) => <code class="line">{text}</code>) : 'None'],
+          ['CNAME', check.cnameFound ? <code>{check.cnameFound}</code> : 'None'],
+        ]}
+      />
+    </div>
+  </Card>
+)
+
+async function show(c: Ctx, { catalog }: Needs, view: Checked): Promise<Response> {
+  const { domain, dns, check, checkError } = view
+  const sites = (await catalog.sites.list(c.var.actor.did)).map(({ name }) => name)
+  const release = (
+    <Confirm to={`/domains/${domain}/release`} label="Release" question={`Release ${domain}?`} danger>
+      <p>It stops leading to your site, and someone else may claim it.</p>
+    </Confirm>
+  )
+  const lead = view.verified ? <Outside url={view.url} /> : 'Not served until its TXT record is found.'
+  return page(
+    c,
+    { section: 'Domains', title: domain, badge: <DomainBadge domain={view} />, lead, actions: release },
+    <>
+      {check && dns && <Found view={view} check={check} />}
+      {!check && view.needsProof && checkError && (
+        <Callout tone="warn" title="The last check failed">
+          {checkError}
+        </Callout>
+      )}
+      {dns && <Records view={view} dns={dns} />}
+      <Card title="Site" about="What visitors to this domain see.">
+        <form method="post" action={`/domains/${domain}/site`} class="inline">
+          <SitePicker label="Serve" none="Nothing" names={sites} chosen={view.site} />
+          <button type="submit">Save</button>
+        </form>
+      </Card>
+    </>,
+  )
+}
+
+export function domainPage(needs: Needs): Hono<DashboardEnv> {
+  const { domains, sessions } = needs
+  return new Hono<DashboardEnv>()
+    .get('/domains/:domain', async (c) => show(c, needs, await domains.get(c.var.actor, c.req.param('domain'))))
+    .post('/domains/:domain', async (c) => show(c, needs, await domains.verify(c.var.actor, c.req.param('domain'))))
+    .post('/domains/:domain/site', async (c) => {
+      const { domain } = await domains.get(c.var.actor, c.req.param('domain'))
+      const { site } = await domains.claim(c.var.actor, domain, { site: (await formOf(c)).site || null })
+      return finish(c, sessions, `/domains/${domain}`, `${domain} now serves ${site ?? 'nothing'}.`)
+    })
+    .post('/domains/:domain/release', async (c) => {
+      const { domain } = await domains.release(c.var.actor, c.req.param('domain'))
+      return finish(c, sessions, '/domains', `Released ${domain}.`)
+    })
+}

@@ -1,0 +1,81 @@
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import type { DomainView } from '../../domain-service.ts'
+import type { Ctx, DashboardEnv } from '../env.ts'
+import { finish, formOf, refusedForm } from '../forms.ts'
+import type { Services } from '../services.ts'
+import { sitePage } from '../site-state.ts'
+import { Card, Empty } from '../ui/blocks.tsx'
+import { Check, Field, SitePicker } from '../ui/controls.tsx'
+import { page } from '../ui/layout.tsx'
+import { DomainBadge } from '../ui/status.tsx'
+import { Table } from '../ui/table.tsx'
+
+type Needs = Pick<Services, 'catalog' | 'domains' | 'addresses' | 'sessions'>
+
+const AddDomain: FC<{ c: Ctx; baseHost: string; sites: readonly string[] }> = ({ c, baseHost, sites }) => {
+  const typed = refusedForm(c)
+  return (
+    <Card title="Add a domain" about={`A name of your own, or one word for a free subdomain of ${baseHost}.`}>
+      <form method="post" action="/domains" class="fields">
+        <div class="inline">
+          <Field label="Domain" name="domain" value={typed.domain} placeholder="www.example.com" required />
+          <SitePicker label="Site" none="None yet" names={sites} chosen={typed.site ?? c.req.query('site')} />
+          <button type="submit" class="primary">
+            Add domain
+          </button>
+        </div>
+        {c.var.actor.kind === 'admin' && (
+          <Check
+            name="proof"
+            label="Verify it through DNS first"
+            hint="Without this, a domain of the operator's is served at once."
+            checked={typed.proof !== undefined}
+          />
+        )}
+      </form>
+    </Card>
+  )
+}
+
+const DomainTable: FC<{ domains: readonly DomainView[] }> = ({ domains }) => (
+  <Table
+    rows={domains}
+    empty={
+      <Empty icon="globe" title="No domains yet">
+        Add one above to give a site a short address.
+      </Empty>
+    }
+    columns={[
+      ['Domain', ({ domain }) => <a href={`/domains/${domain}`}>{domain}</a>],
+      ['State', (domain) => <DomainBadge domain={domain} />],
+      ['Site', ({ site }) => (site ? <a href={sitePage(site)}>{site}</a> : <span class="soft">None</span>)],
+      ['Kind', ({ kind }) => (kind === 'custom' ? 'Custom domain' : 'Subdomain')],
+    ]}
+  />
+)
+
+export const domainsPage = ({ catalog, domains, addresses, sessions }: Needs): Hono<DashboardEnv> =>
+  new Hono<DashboardEnv>()
+    .get('/domains', async (c) => {
+      const { did } = c.var.actor
+      const [claimed, sites] = await Promise.all([domains.list(did), catalog.sites.list(did)])
+      return page(
+        c,
+        { section: 'Domains', title: 'Domains', lead: 'The names that lead to your sites.' },
+        <>
+          <AddDomain c={c} baseHost={addresses.baseHost} sites={sites.map(({ name }) => name)} />
+          <Card title="Your domains">
+            <DomainTable domains={claimed} />
+          </Card>
+        </>,
+      )
+    })
+    .post('/domains', async (c) => {
+      const { domain: typed = '', site, proof } = await formOf(c)
+      // Adding a domain that one has already changes only what the form asks for.
+      const options = { site: site || undefined, proof: proof === undefined ? undefined : true }
+      const { domain, verified } = await domains.claim(c.var.actor, typed, options)
+      const text = verified ? `${domain} is yours.` : `Added ${domain}. Now create its DNS records.`
+      return finish(c, sessions, `/domains/${domain}`, text)
+    })

@@ -1,0 +1,92 @@
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import type { ChangedFile } from '../../../../catalog/deploy-files.ts'
+import { formatBytes } from '../../../../site/bytes.ts'
+import { Refusal } from '../../../../site/refusal.ts'
+import type { Ctx, DashboardEnv } from '../../env.ts'
+import { finish } from '../../forms.ts'
+import type { Services } from '../../services.ts'
+import { Card, Facts, Outside, Time, Warnings } from '../../ui/blocks.tsx'
+import { Confirm } from '../../ui/controls.tsx'
+import { plural, visible } from '../../ui/format.ts'
+import { page } from '../../ui/layout.tsx'
+import { Table } from '../../ui/table.tsx'
+import { siteFrame } from './frame.tsx'
+import { Changes, type Compared, compare, DeployBadge, MakeLive } from './history.tsx'
+
+type Needs = Pick<Services, 'catalog' | 'files' | 'addresses' | 'sessions'>
+
+const MAX_CHANGES = 300
+
+const ChangedFiles: FC<{ deploy: Compared; changes: readonly ChangedFile[] }> = ({ deploy, changes }) => (
+  <Card title="What changed" about={<Changes deploy={deploy} />}>
+    {changes.length > 0 && (
+      <Table
+        slim
+        rows={changes.slice(0, MAX_CHANGES)}
+        columns={[
+          ['File', ({ path }) => <span class="mono">{visible(path)}</span>],
+          ['Change', ({ change }) => <span class={change}>{change}</span>, 'tight'],
+          ['Size', ({ size }) => formatBytes(size), 'number'],
+        ]}
+      />
+    )}
+    {changes.length > MAX_CHANGES && <footer>The first {MAX_CHANGES} are listed.</footer>}
+  </Card>
+)
+
+async function show(c: Ctx, { catalog, files, addresses }: Needs, id: string): Promise<Response> {
+  const { site } = c.var
+  const all = await catalog.deploys.list(site)
+  const found = all.find((each) => each.id === id)
+  if (!found) throw new Refusal('NotFound', `${site.name} has no such deploy. It may no longer be kept.`)
+  const deploy = await compare(files, found, all)
+  const actions = deploy.state !== 'live' && (
+    <div class="row">
+      <MakeLive site={site} deploy={deploy} />
+      <Confirm to={`${site.path}/deploys/${id}/delete`} label="Delete" question={`Delete deploy ${id}?`} danger>
+        <p>Its URL stops working, and it can no longer be made live.</p>
+      </Confirm>
+    </div>
+  )
+  const size = `${plural(deploy.fileCount, 'file')}, ${formatBytes(deploy.bytes)}`
+  return page(
+    c,
+    siteFrame(site, 'Deploys'),
+    <>
+      <Card title={`Deploy ${id}`} action={actions}>
+        <Facts
+          items={[
+            ['State', <DeployBadge site={site} deploy={deploy} />],
+            ['URL', <Outside url={addresses.deploy(site, id)} />],
+            ['Created', <Time at={deploy.createdAt} />],
+            ['By', deploy.actor],
+            ['Size', <a href={`${site.path}/files?deploy=${id}`}>{size}</a>],
+          ]}
+        />
+      </Card>
+      <Warnings warnings={deploy.warnings} />
+      <ChangedFiles
+        deploy={deploy}
+        changes={deploy.counts ? await files.changes(deploy.before, id, MAX_CHANGES + 1) : []}
+      />
+    </>,
+  )
+}
+
+export function deployPage(needs: Needs): Hono<DashboardEnv> {
+  const { catalog, sessions } = needs
+  return new Hono<DashboardEnv>()
+    .get('/deploys/:id', (c) => show(c, needs, c.req.param('id')))
+    .post('/deploys/:id/activate', async (c) => {
+      const { site, actor } = c.var
+      const { id, state } = await catalog.deploys.get(site, c.req.param('id'))
+      await catalog.deploys.activate(site, state === 'preview' ? 'promote' : 'rollback', id, actor.name)
+      return finish(c, sessions, `${site.path}/deploys`, `Deploy ${id} is live.`)
+    })
+    .post('/deploys/:id/delete', async (c) => {
+      const { site, actor } = c.var
+      await catalog.deploys.remove(site, c.req.param('id'), actor.name)
+      return finish(c, sessions, `${site.path}/deploys`, 'The deploy is deleted.')
+    })
+}

@@ -1,0 +1,86 @@
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import { formatBytes } from '../../../../site/bytes.ts'
+import type { Addresses } from '../../../addresses.ts'
+import type { DashboardEnv } from '../../env.ts'
+import type { Services } from '../../services.ts'
+import type { SiteState } from '../../site-state.ts'
+import { Card, Outside, Time } from '../../ui/blocks.tsx'
+import { plural } from '../../ui/format.ts'
+import { page } from '../../ui/layout.tsx'
+import { Table } from '../../ui/table.tsx'
+import { Conditions, NothingLive, siteFrame } from './frame.tsx'
+import { Changes, type Compared, compare, DeployBadge, MakeLive } from './history.tsx'
+
+const PAGE_SIZE = 20
+
+const History: FC<{ site: SiteState; deploys: Compared[]; addresses: Addresses }> = ({ site, deploys, addresses }) => (
+  <Table
+    rows={deploys}
+    empty={<NothingLive site={site} />}
+    columns={[
+      [
+        'Deploy',
+        ({ id, createdAt, actor }) => (
+          <>
+            <a class="mono" href={`${site.path}/deploys/${id}`}>
+              {id}
+            </a>
+            <small>
+              <Time at={createdAt} /> {site.source === 'pds' ? 'from your PDS' : `by ${actor}`}
+            </small>
+          </>
+        ),
+      ],
+      ['State', (deploy) => <DeployBadge site={site} deploy={deploy} />],
+      [
+        'Changes',
+        (deploy) => (
+          <>
+            <Changes deploy={deploy} />
+            <small>
+              {plural(deploy.fileCount, 'file')}, {formatBytes(deploy.bytes)}
+              {deploy.warnings.length > 0 && `, ${plural(deploy.warnings.length, 'warning')}`}
+            </small>
+          </>
+        ),
+      ],
+      [
+        'Actions',
+        (deploy) => (
+          <>
+            <MakeLive site={site} deploy={deploy} />
+            <Outside url={addresses.deploy(site, deploy.id)} button>
+              Preview
+            </Outside>
+          </>
+        ),
+        'actions',
+      ],
+    ]}
+  />
+)
+
+export const deploysPage = (needs: Pick<Services, 'catalog' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
+  new Hono<DashboardEnv>().get('/deploys', async (c) => {
+    const { site } = c.var
+    const all = await needs.catalog.deploys.list(site)
+    const start = all.findIndex(({ id }) => id === c.req.query('after')) + 1
+    const shown: Compared[] = []
+    for (const deploy of all.slice(start, start + PAGE_SIZE)) shown.push(await compare(needs.files, deploy, all))
+    return page(
+      c,
+      siteFrame(site, 'Deploys'),
+      <>
+        <Conditions site={site} />
+        <Card title="Deploy history" about="Each kept deploy has a URL of its own, and can be made live again.">
+          <History site={site} deploys={shown} addresses={needs.addresses} />
+          {all.length > start + PAGE_SIZE && (
+            <footer>
+              <a href={`?after=${shown.at(-1)?.id}`}>Older deploys</a>
+            </footer>
+          )}
+        </Card>
+      </>,
+    )
+  })

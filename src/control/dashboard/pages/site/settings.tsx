@@ -1,0 +1,113 @@
+import { randomBytes } from 'node:crypto'
+import { Hono } from 'hono'
+import type { FC } from 'hono/jsx'
+import { Refusal } from '../../../../site/refusal.ts'
+import type { Ctx, DashboardEnv } from '../../env.ts'
+import { finish, formOf, refusedForm } from '../../forms.ts'
+import type { Services } from '../../services.ts'
+import type { SiteState } from '../../site-state.ts'
+import { Callout, Card } from '../../ui/blocks.tsx'
+import { Confirm, Copyable, Field } from '../../ui/controls.tsx'
+import { page } from '../../ui/layout.tsx'
+import { siteFrame } from './frame.tsx'
+import { formOfSettings, SettingsForm, settingsOfForm } from './settings-form.tsx'
+
+type Needs = Pick<Services, 'catalog' | 'editor' | 'sessions'>
+
+const SAVING = {
+  direct: 'Saving makes a new deploy of the same files, which can be rolled back.',
+  pds: 'Saved to your PDS, and synced from there.',
+}
+
+const RoleSecret: FC<{ site: SiteState }> = ({ site: { path, hasRoleSecret } }) => (
+  <Card
+    title="Role secret"
+    about={`Role rules in _redirects check visitors' nf_jwt cookies with it. ${hasRoleSecret ? 'One is' : 'None is'} set.`}
+    action={
+      <div class="row">
+        <Confirm to={`${path}/settings/role-secret`} label="Make a secret" question="Make a new role secret?">
+          <p>Cookies that were signed with an earlier one stop working.</p>
+        </Confirm>
+        {hasRoleSecret && (
+          <Confirm to={`${path}/settings/role-secret/remove`} label="Remove" question="Remove the role secret?" danger>
+            <p>No visitor will have a role.</p>
+          </Confirm>
+        )}
+      </div>
+    }
+  />
+)
+
+const DeleteSite: FC<{ site: SiteState }> = ({ site }) => {
+  const loss = `Its deploys and traffic are deleted${site.source === 'pds' ? ', and so are its records on your PDS' : ''}.`
+  return (
+    <Card
+      title="Delete this site"
+      about={loss}
+      tone="bad"
+      action={
+        <Confirm to={`${site.path}/delete`} label="Delete site" question={`Delete ${site.name}?`} danger>
+          <p>{loss} This can't be undone.</p>
+          <Field label="Type the site's name to confirm" name="confirm" required />
+        </Confirm>
+      }
+    />
+  )
+}
+
+async function show(c: Ctx, { catalog }: Needs, secret?: string): Promise<Response> {
+  const { site } = c.var
+  const live = await catalog.deploys.live(site)
+  const refused = refusedForm(c)
+  return page(
+    c,
+    siteFrame(site, 'Settings'),
+    <>
+      {secret && (
+        <Callout tone="good" title="Sign your visitors' cookies with this secret (HS256). It is not shown again." live>
+          <Copyable text={secret} what="the secret" />
+        </Callout>
+      )}
+      {live && (
+        <>
+          <Card title="How it is served" about={SAVING[site.source]}>
+            <SettingsForm
+              action={`${site.path}/settings`}
+              form={'spaMode' in refused ? refused : formOfSettings(live.settings)}
+            />
+          </Card>
+          <RoleSecret site={secret ? { ...site, hasRoleSecret: true } : site} />
+        </>
+      )}
+      <DeleteSite site={site} />
+    </>,
+  )
+}
+
+export function settingsPage(needs: Needs): Hono<DashboardEnv> {
+  const { catalog, editor, sessions } = needs
+  return new Hono<DashboardEnv>()
+    .on('GET', ['/settings', '/settings/role-secret'], (c) => show(c, needs))
+    .post('/settings', async (c) => {
+      const { site, actor } = c.var
+      await editor.changeSettings(site, settingsOfForm(await formOf(c)), actor)
+      return finish(c, sessions, `${site.path}/settings`, 'The settings are saved.')
+    })
+    .post('/settings/role-secret', async (c) => {
+      const secret = randomBytes(32).toString('base64url')
+      await catalog.sites.setRoleSecret(c.var.site, secret, c.var.actor.name)
+      return show(c, needs, secret)
+    })
+    .post('/settings/role-secret/remove', async (c) => {
+      await catalog.sites.setRoleSecret(c.var.site, null, c.var.actor.name)
+      return finish(c, sessions, `${c.var.site.path}/settings`, 'The role secret is removed.')
+    })
+    .post('/delete', async (c) => {
+      const { site, actor } = c.var
+      if ((await formOf(c)).confirm?.trim() !== site.name) {
+        throw new Refusal('InvalidRequest', `Nothing was deleted. Type ${site.name} to confirm.`)
+      }
+      await editor.remove(site, actor)
+      return finish(c, sessions, '/', `Deleted ${site.name}.`)
+    })
+}

@@ -1,0 +1,112 @@
+import { Hono } from 'hono'
+import type { Child, FC } from 'hono/jsx'
+import type { Token } from '../../../catalog/tokens.ts'
+import { siteOf } from '../../actor.ts'
+import { newToken } from '../../api/tokens.ts'
+import { validate } from '../../input.ts'
+import type { Ctx, DashboardEnv } from '../env.ts'
+import { finish, formOf, formPage, refusedForm } from '../forms.ts'
+import type { Services } from '../services.ts'
+import { Callout, Card, Empty, Time } from '../ui/blocks.tsx'
+import { Confirm, Copyable, Field, SitePicker } from '../ui/controls.tsx'
+import { page } from '../ui/layout.tsx'
+import { Table } from '../ui/table.tsx'
+import { siteFrame } from './site/frame.tsx'
+
+type Needs = Pick<Services, 'catalog' | 'instance' | 'sessions'>
+type Made = Token & { readonly secret: string }
+
+const ABOUT = 'A token lets the command line or CI deploy for you.'
+const PDS_NOTE = 'Tokens upload straight to this server, so they cannot deploy a site that lives on your PDS.'
+
+const Secret: FC<{ made: Made; server: string }> = ({ made, server }) => (
+  <Callout tone="good" title={`Copy the token "${made.name}" now. It is not shown again.`} live>
+    <Copyable text={made.secret} what="the token" />
+    <p>Set it as FENLIGHT_TOKEN, and deploy with:</p>
+    <Copyable
+      text={`fenlight deploy --server ${server} --site ${made.site ?? 'NAME'} --path dist`}
+      what="the command"
+    />
+  </Callout>
+)
+
+const TokenTable: FC<{ tokens: readonly Token[] }> = ({ tokens }) => (
+  <Table
+    rows={tokens}
+    empty={
+      <Empty icon="key" title="No tokens yet">
+        Create one above to deploy from a script.
+      </Empty>
+    }
+    columns={[
+      ['Name', ({ name }) => <strong>{name}</strong>],
+      ['Site', ({ site }) => site ?? 'All sites'],
+      ['Created', ({ createdAt }) => <Time at={createdAt} />],
+      ['Last used', ({ usedAt }) => (usedAt ? <Time at={usedAt} /> : 'Never')],
+      [
+        'Actions',
+        ({ id, name }) => (
+          <Confirm to="/tokens/revoke" values={{ id }} label="Revoke" question={`Revoke ${name}?`} danger>
+            <p>Whatever uses it stops working at once.</p>
+          </Confirm>
+        ),
+        'actions',
+      ],
+    ]}
+  />
+)
+
+/** With `site`, only the tokens that can deploy it, and a form for one that is limited to it. */
+async function content(c: Ctx, { catalog, instance }: Needs, made?: Made, site?: string): Promise<Child> {
+  const { did, kind } = c.var.actor
+  const tokens = (await catalog.tokens.list(did)).filter((token) => !site || (token.site ?? site) === site)
+  const sites = site ? [] : (await catalog.sites.list(did)).map(({ name }) => name)
+  const typed = refusedForm(c)
+  return (
+    <>
+      {made && <Secret made={made} server={instance.url.origin} />}
+      <Card
+        title={site ? 'Create a token for this site' : 'Create a token'}
+        about={kind === 'owner' ? PDS_NOTE : ABOUT}
+      >
+        <form method="post" class="inline">
+          <Field label="Token name" name="name" value={typed.name} placeholder="ci" maxlength={64} required />
+          {!site && <SitePicker label="May deploy" none="All sites" names={sites} chosen={typed.site} />}
+          <button type="submit" class="primary">
+            Create token
+          </button>
+        </form>
+      </Card>
+      <Card title={site ? 'Tokens that reach this site' : 'Your tokens'}>
+        <TokenTable tokens={tokens} />
+      </Card>
+    </>
+  )
+}
+
+/** The secret goes into this one answer, and is stored nowhere. */
+async function create(c: Ctx, { catalog }: Needs, only?: string): Promise<Made> {
+  const { actor } = c.var
+  const form = await formOf(c)
+  const { name, site } = validate(newToken, { name: form.name?.trim(), site: only ?? form.site })
+  return catalog.tokens.create({ did: actor.did, name, site: site ? siteOf(actor, site).name : null }, actor.name)
+}
+
+export function tokensPage(needs: Needs): Hono<DashboardEnv> {
+  const frame = { section: 'Tokens', title: 'Tokens', lead: 'Keys for scripts, each of which can be revoked.' } as const
+  return new Hono<DashboardEnv>()
+    .get('/tokens', async (c) => page(c, frame, await content(c, needs)))
+    .post('/tokens', async (c) => page(c, frame, await content(c, needs, await create(c, needs))))
+    .post('/tokens/revoke', async (c) => {
+      const { did, name } = c.var.actor
+      await needs.catalog.tokens.revoke(did, (await formOf(c)).id ?? '', name)
+      return finish(c, needs.sessions, formPage(c) ?? '/tokens', 'The token is revoked.')
+    })
+}
+
+export const siteTokensPage = (needs: Needs): Hono<DashboardEnv> =>
+  new Hono<DashboardEnv>().on(['GET', 'POST'], '/tokens', async (c) => {
+    const { site } = c.var
+    const made = c.req.method === 'POST' ? await create(c, needs, site.name) : undefined
+    return page(c, siteFrame(site, 'Tokens'), await content(c, needs, made, site.name))
+  })

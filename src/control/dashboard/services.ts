@@ -1,0 +1,46 @@
+import type { Catalog } from '../../catalog/catalog.ts'
+import type { DeployFiles } from '../../catalog/deploy-files.ts'
+import type { Fleet } from '../../catalog/fleet.ts'
+import type { Operators } from '../../catalog/operators.ts'
+import type { Sessions } from '../../catalog/sessions.ts'
+import type { Survey } from '../../catalog/survey.ts'
+import type { SyncJobs } from '../../catalog/sync-jobs.ts'
+import type { Traffic } from '../../catalog/traffic.ts'
+import type { Admission } from '../../ingest/admission.ts'
+import type { Addresses } from '../addresses.ts'
+import type { DomainService } from '../domain-service.ts'
+import type { FailureLimit } from '../failure-limit.ts'
+import type { Cookies } from './auth/cookies.ts'
+import type { OwnerAccounts } from './auth/owner-accounts.ts'
+import type { SiteEditor } from './site-editor.ts'
+
+export interface Instance {
+  readonly name: string
+  readonly did: string
+  /** Where browsers reach control. */
+  readonly url: URL
+  readonly adminToken: string | undefined
+  readonly hasFirehose: boolean
+  /** Who may sign in as an owner. */
+  readonly admission: Admission
+}
+
+/** All that the dashboard draws on. Each group of routes asks for its own part. */
+export interface Services {
+  readonly instance: Instance
+  readonly catalog: Catalog
+  readonly addresses: Addresses
+  readonly editor: SiteEditor
+  readonly domains: DomainService
+  readonly files: DeployFiles
+  readonly syncs: SyncJobs
+  readonly traffic: Traffic
+  readonly fleet: Fleet
+  readonly survey: Survey
+  readonly sessions: Sessions
+  readonly cookies: Cookies
+  readonly operators: Operators
+  readonly failures: FailureLimit
+  /** Loads the OAuth library at the first call. */
+  readonly owners: () => Promise<OwnerAccounts>
+}

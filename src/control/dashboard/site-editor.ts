@@ -1,0 +1,133 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Session } from '../../atproto/session.ts'
+import type { SettingsChange } from '../../atproto/settings-record.ts'
+import type { Catalog } from '../../catalog/catalog.ts'
+import type { Source } from '../../catalog/sites.ts'
+import type { SyncJobs } from '../../catalog/sync-jobs.ts'
+import type { DirectPublisher } from '../../publish/direct.ts'
+import type { Publisher } from '../../publish/publisher.ts'
+import type { Warning } from '../../site/files.ts'
+import type { Limits } from '../../site/limits.ts'
+import { Refusal } from '../../site/refusal.ts'
+import type { SiteId } from '../../site/site-id.ts'
+import type { Actor } from '../actor.ts'
+import type { OwnerAccounts } from './auth/owner-accounts.ts'
+import { isSyncing, type SiteState } from './site-state.ts'
+import { type Contents, tidyArchive } from './upload/tidy.ts'
+
+/** After this the site's page takes over, and shows the sync as under way. */
+const SYNC_WAIT_MS = 15_000
+const SYNC_POLL_MS = 150
+const STEPS = { compare: 'Comparing with your PDS', upload: 'Sending to your PDS' }
+
+export interface Step {
+  readonly step: string
+  /** In bytes. Without them there is no telling how far along it is. */
+  readonly done?: number
+  readonly total?: number
+}
+
+export interface Upload {
+  readonly site: SiteId
+  readonly actor: Actor
+  readonly body: AsyncIterable<Uint8Array>
+  /** False for what the browser has packed, whose files are chosen already. */
+  readonly tidy: boolean
+  readonly preview: boolean
+  readonly signal: AbortSignal
+  /** Not called until the whole body has been read. */
+  readonly report: (step: Step) => void
+}
+
+interface SiteEditorOptions {
+  readonly catalog: Pick<Catalog, 'sites' | 'deploys'>
+  readonly publisher: Publisher
+  readonly direct: DirectPublisher
+  readonly syncs: SyncJobs
+  readonly owners: () => Promise<OwnerAccounts>
+}
+
+type PdsWriter = typeof import('../../atproto/write-site.ts')
+
+/** Changes a site at its source: here for a direct site, and otherwise at its owner's PDS, which is then synced. */
+export class SiteEditor {
+  constructor(private readonly options: SiteEditorOptions) {}
+
+  /** Where an upload would go. Throws if it would be refused whatever its files. */
+  async destination(actor: Actor, site: SiteId): Promise<{ source: Source; limits: Limits; exists: boolean }> {
+    const { catalog, publisher } = this.options
+    const existing = await catalog.sites.find(site)
+    const source = existing?.source ?? (actor.kind === 'owner' ? 'pds' : 'direct')
+    await catalog.sites.checkPublishable(site, source)
+    return { source, limits: publisher.limits[source], exists: existing !== undefined }
+  }
+
+  /** Gives a direct deploy's id. For a PDS it gives the warnings that the synced deploy won't have. */
+  async upload(upload: Upload): Promise<{ deploy?: string; warnings?: readonly Warning[] }> {
+    const { source, limits } = await this.destination(upload.actor, upload.site)
+    if (source === 'pds' && upload.preview) {
+      throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
+    }
+    return this.options.publisher.withArchive(
+      upload.body,
+      async (files, warnings) => {
+        const contents = upload.tidy ? await tidyArchive({ files, warnings }) : { files, warnings }
+        if (source === 'direct') return { deploy: await this.#publish(upload, contents) }
+        await this.#sendToPds(upload, contents, limits)
+        return { warnings: contents.warnings }
+      },
+      limits,
+    )
+  }
+
+  async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
+    if (site.source === 'direct') return void (await this.options.direct.changeSettings(site, change, actor.name))
+    await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change))
+    await this.sync(site)
+  }
+
+  async remove(site: SiteState, actor: Actor): Promise<void> {
+    if (site.source === 'direct') return this.options.catalog.sites.remove(site, actor.name)
+    await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name))
+    await this.options.catalog.sites.remove(site, actor.name).catch((error) => {
+      // It never arrived, or the firehose was quicker.
+      if (!(error instanceof Refusal && error.code === 'NotFound')) throw error
+    })
+    await this.sync(site)
+  }
+
+  /** Asks for a sync, and waits a while for it to end. */
+  async sync({ did, name }: SiteId): Promise<void> {
+    const { syncs } = this.options
+    await syncs.request({ did, name })
+    const deadline = Date.now() + SYNC_WAIT_MS
+    while (Date.now() < deadline && isSyncing(await syncs.status({ did, name }))) await sleep(SYNC_POLL_MS)
+  }
+
+  async #publish({ site, actor, preview, signal }: Upload, contents: Contents): Promise<string> {
+    const { catalog, publisher } = this.options
+    const files = new Map(Array.from(contents.files, ([path, content]) => [path, { content }]))
+    const settings = (await catalog.deploys.live(site))?.settings ?? {}
+    const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal }
+    return (await publisher.publish({ ...draft, source: 'direct' })).deploy
+  }
+
+  async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {
+    const files = Array.from(contents.files, ([path, piece]) => ({ path, size: piece.size, open: () => piece.open() }))
+    await this.#atPds(site, (pds, session) =>
+      pds.writeSite(session, site.name, files, {
+        limits,
+        signal,
+        onProgress: ({ phase, doneBytes, totalBytes }) =>
+          report({ step: STEPS[phase], done: doneBytes, total: totalBytes }),
+      }),
+    )
+    report({ step: 'Going live' })
+    await this.sync(site)
+  }
+
+  async #atPds(site: SiteId, work: (pds: PdsWriter, session: Session) => Promise<unknown>): Promise<void> {
+    const [owners, pds] = await Promise.all([this.options.owners(), import('../../atproto/write-site.ts')])
+    await owners.asOwner(site.did, (session) => work(pds, session))
+  }
+}

@@ -1,0 +1,54 @@
+import type { FC } from 'hono/jsx'
+import type { Source } from '../../../catalog/sites.ts'
+import { Check, Field } from './controls.tsx'
+import { Icon } from './icon.tsx'
+
+const NAME_HINTS: Record<Source, string> = {
+  direct: 'Lower-case letters, digits and hyphens. It becomes the subdomain.',
+  pds: 'Letters, digits and hyphens. It names the record in your repository.',
+}
+
+/** The form that assets/upload.js drives. Without `site` it makes a new one. */
+export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }) => (
+  <form class="fields" data-upload data-site={site}>
+    {site === undefined && <Field label="Site name" name="name" placeholder="my-site" hint={NAME_HINTS[source]} />}
+    <div class="drop" data-drop>
+      <Icon name="upload" />
+      <div class="invitation" data-idle>
+        <strong>Drop a folder or a zip here</strong>
+        <p class="soft">
+          {source === 'pds'
+            ? 'The files go to your PDS, where anyone can read them.'
+            : 'Use the folder that holds your index.html.'}
+        </p>
+        <div class="row">
+          <label class="button primary">
+            Choose a folder
+            <input class="unseen" type="file" webkitdirectory />
+          </label>
+          <label class="button">
+            Choose a zip
+            <input class="unseen" type="file" accept=".zip,.tar,.tgz,.gz" />
+          </label>
+        </div>
+        <noscript>Uploading needs JavaScript. The command line and the API work without it.</noscript>
+      </div>
+      <div class="invitation" data-busy hidden>
+        <strong role="status" data-step />
+        <progress aria-label="Progress of the upload" />
+        <p class="soft" data-amount />
+        <button type="button" data-cancel>
+          Cancel
+        </button>
+      </div>
+    </div>
+    <p class="callout bad" role="alert" data-problem hidden />
+    <button type="submit" data-retry hidden>
+      Try the same files again
+    </button>
+    {site !== undefined && source === 'direct' && (
+      <Check name="preview" label="Preview first" hint="It gets a URL of its own, and the live site stays as it is." />
+    )}
+    <script type="module" src="/assets/upload.js" />
+  </form>
+)

@@ -1,0 +1,41 @@
+import type { Child } from 'hono/jsx'
+import type { JSX } from 'hono/jsx/jsx-runtime'
+
+type Column<Row> = readonly [heading: string, cell: (row: Row) => Child, style?: 'number' | 'actions' | 'tight']
+
+interface TableProps<Row> {
+  readonly rows: readonly Row[]
+  readonly columns: readonly Column<Row>[]
+  /** Shown in place of a table with no rows. */
+  readonly empty?: JSX.Element
+  /** Narrow enough to stay a table on a phone, where the others become a list. */
+  readonly slim?: boolean
+}
+
+export function Table<Row>({ rows, columns, empty, slim }: TableProps<Row>): JSX.Element {
+  if (rows.length === 0 && empty) return empty
+  return (
+    <table class={slim ? undefined : 'folding'}>
+      <thead>
+        <tr>
+          {columns.map(([heading, , style]) => (
+            <th scope="col" class={style}>
+              {style === 'actions' ? <span class="unseen">{heading}</span> : heading}
+            </th>
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {rows.map((row) => (
+          <tr>
+            {columns.map(([heading, cell, style]) => (
+              <td class={style} data-label={heading}>
+                <div>{cell(row)}</div>
+              </td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  )
+}

@@ -1,0 +1,93 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Hono } from 'hono'
+import { stream } from 'hono/streaming'
+import { z } from 'zod'
+import { Tally } from '../../../publish/tally.ts'
+import { Refusal } from '../../../site/refusal.ts'
+import { siteOf } from '../../actor.ts'
+import { bodyOf, jsonBody } from '../../input.ts'
+import type { Ctx, DashboardEnv } from '../env.ts'
+import { problemOf } from '../problems.tsx'
+import type { Services } from '../services.ts'
+import type { Step } from '../site-editor.ts'
+import { sitePage } from '../site-state.ts'
+import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
+
+type Needs = Pick<Services, 'editor' | 'sessions'>
+
+const MAX_PLAN_BYTES = 32 * 1024 ** 2
+const REPORT_MS = 250
+
+const planRequest = z.strictObject({
+  isNew: z.boolean(),
+  /** Left out for an archive, whose files are known only once it has arrived. */
+  files: z.array(z.tuple([z.string().min(1), z.int().min(0)])).optional(),
+  ignoreFile: z.base64().optional(),
+})
+
+/** Refuses what it can before any bytes are sent, and tells which of a folder's files to send. */
+async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> {
+  const site = siteOf(c.var.actor, name)
+  const { isNew, files, ignoreFile = '' } = await jsonBody(c, planRequest, MAX_PLAN_BYTES)
+  const { exists, limits } = await editor.destination(c.var.actor, site)
+  if (isNew && exists) {
+    throw new Refusal('AlreadyExists', `You have a site named ${name}. Choose another name, or deploy from its page.`)
+  }
+  if (!files) return c.json({})
+
+  const rules = Buffer.from(ignoreFile, 'base64')
+  checkIgnoreFileSize(rules.length)
+  const kept = await chooseFiles(
+    files.map(([path]) => path),
+    rules,
+  )
+  const tally = new Tally(limits)
+  for (const [index, [path, size]] of files.entries()) if (kept[index]) tally.add(path, size)
+  return c.json({ kept })
+}
+
+/** Gives the page that shows the outcome. */
+async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) => void): Promise<string> {
+  const { actor, session } = c.var
+  const preview = c.req.query('preview') !== undefined
+  const tidy = c.req.query('packed') === undefined
+  const upload = { site: siteOf(actor, name), actor, body: bodyOf(c), signal: c.req.raw.signal }
+  const { deploy, warnings } = await needs.editor.upload({ ...upload, preview, tidy, report })
+  const text = !deploy ? 'Saved to your PDS.' : preview ? 'The preview is ready.' : 'Deployed. Your site is live.'
+  await needs.sessions.setNotice(session.id, { tone: 'good', text, warnings })
+  return preview ? `${sitePage(name)}/deploys/${deploy}` : sitePage(name)
+}
+
+/** Answers in lines of JSON: any number of steps, and then a `location` or a `message`. */
+async function receive(c: Ctx, needs: Needs, name: string): Promise<Response> {
+  let latest: Step | undefined
+  let begin = (): void => {}
+  const begun = new Promise<void>((resolve) => {
+    begin = resolve
+  })
+  const published = publish(c, needs, name, (step) => {
+    latest = step
+    begin()
+  })
+  // Some proxies stop passing a request's body once its answer has begun.
+  const location = await Promise.race([begun, published])
+  if (location) return c.json({ location })
+
+  const outcome = published.then(
+    (location) => ({ location }),
+    (error) => ({ message: problemOf(c, error).message }),
+  )
+  c.header('content-type', 'application/x-ndjson')
+  return stream(c, async (lines) => {
+    for (;;) {
+      const last = await Promise.race([outcome, sleep(REPORT_MS)])
+      await lines.writeln(JSON.stringify(last ?? latest))
+      if (last) return
+    }
+  })
+}
+
+export const uploadRoutes = (needs: Needs): Hono<DashboardEnv> =>
+  new Hono<DashboardEnv>()
+    .post('/uploads/:name/plan', (c) => plan(c, needs, c.req.param('name')))
+    .post('/uploads/:name', (c) => receive(c, needs, c.req.param('name')))

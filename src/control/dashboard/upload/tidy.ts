@@ -1,0 +1,33 @@
+import { adviceOn } from '../../../publish/archive/advice.ts'
+import type { Piece } from '../../../publish/spool.ts'
+import type { Warning } from '../../../site/files.ts'
+import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
+import { IGNORE_FILE } from './ignore-rules.ts'
+
+export interface Contents {
+  readonly files: ReadonlyMap<string, Piece>
+  readonly warnings: readonly Warning[]
+}
+
+const FINDER_LITTER = /^(__MACOSX\/|\.DS_Store$|\._)/
+
+/** Zipping a folder in a file manager puts everything inside that folder. */
+function unwrap(files: Contents['files']): Map<string, Piece> {
+  const entries = [...files].filter(([path]) => !FINDER_LITTER.test(path))
+  const top = /^[^/]+\//.exec(entries[0]?.[0] ?? '')?.[0] ?? ''
+  const isWrapper = top !== '.well-known/' && entries.every(([path]) => path.startsWith(top))
+  return new Map(entries.map(([path, piece]) => [isWrapper ? path.slice(top.length) : path, piece]))
+}
+
+/** Makes of an archive the same site that dropping its folder would. */
+export async function tidyArchive(archive: Contents): Promise<Contents> {
+  const unwrapped = unwrap(archive.files)
+  const ignoreFile = unwrapped.get(IGNORE_FILE)
+  checkIgnoreFileSize(ignoreFile?.size ?? 0)
+  const kept = await chooseFiles([...unwrapped.keys()], await ignoreFile?.bytes())
+  const files = new Map([...unwrapped].filter((_, index) => kept[index]))
+
+  const outdated = new Set(adviceOn([...archive.files.keys()]).map(({ message }) => message))
+  const warnings = archive.warnings.filter(({ message }) => !outdated.has(message))
+  return { files, warnings: [...adviceOn([...files.keys()]), ...warnings] }
+}
