@@ -3,6 +3,7 @@ import type { Blob, Content } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { Database, Queries, Transaction } from './database.ts'
+import { currentErasures, type Erasure } from './erasures.ts'
 import { LOCKS } from './locks.ts'
 import { lockOwner } from './owners.ts'
 
@@ -108,6 +109,11 @@ export class Blobs {
       const lacking = await tx<Content[]>`select hash from blobs where hash = any(${hashes}::text[]) and not stored`
       return new Set(lacking.map((blob) => blob.hash))
     })
+  }
+
+  /** Those of `hashes` that may not be written yet. No erasure begins for a blob that has been received. */
+  async erasures(hashes: ReadonlySet<string>): Promise<Erasure[]> {
+    return (await currentErasures(this.db.sql)).filter(({ hash }) => hashes.has(hash))
   }
 
   /**

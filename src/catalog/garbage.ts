@@ -2,6 +2,7 @@ import type { Content } from '../site/files.ts'
 import type { SiteId } from '../site/site-id.ts'
 import { siteChange, trimChanges } from './changes.ts'
 import type { Database, Queries, Transaction } from './database.ts'
+import { beginErasures, currentErasures, endErasures } from './erasures.ts'
 import { LOCKS } from './locks.ts'
 import { type Fragment, pruneDeploys, surplusDeploys } from './retention.ts'
 import { lockSite } from './sites.ts'
@@ -19,6 +20,8 @@ const unreferenced = (sql: Queries, abandonedBefore: Date): Fragment => sql`
   not exists (select from deploy_files where hash = blobs.hash)
   and not exists (select from uploads where hash = blobs.hash and received_at >= ${abandonedBefore})`
 
+const condemned = (sql: Queries): Fragment => sql`not stored and ${unreferenced(sql, new Date(0))}`
+
 const storedBytes = (sql: Queries): Fragment => sql`size + coalesce(br_size, 0) + coalesce(gzip_size, 0)`
 
 /** Waits for every transaction that is coming to rely on a blob, and keeps new ones out. */
@@ -27,7 +30,7 @@ async function excludePublishers(tx: Transaction): Promise<void> {
 }
 
 /**
- * The catalog's side of garbage collection. A blob goes in two transactions: `condemn` commits that it can't be
+ * The catalog's side of garbage collection. A blob goes in two steps: `condemn` commits that it can't be
  * trusted to be stored, and only then does `sweep` delete its objects. So a collector that dies half-way leaves no
  * row that promises missing bytes, and a publisher that wants the blob in between stores it anew and saves it.
  */
@@ -77,19 +80,33 @@ export class Garbage {
   }
 
   /**
-   * Removes up to `limit` condemned blobs that still nobody wants. `erase` deletes their objects.
-   * Gives null, and removes nothing, while sweeping is paused.
+   * Removes up to `limit` condemned blobs that still nobody wants. `erase` deletes their objects, outside any
+   * transaction, so it holds up only those who send these very blobs. Gives null while sweeping is paused.
    */
-  sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<Amount | null> {
+  async sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<Amount | null> {
+    const hashes = await this.#choose(limit)
+    if (!hashes) return null
+    await erase(hashes)
+    return this.db.transact(async (tx) => {
+      await excludePublishers(tx)
+      await endErasures(tx, hashes)
+      const removed = await tx<Content[]>`
+        delete from blobs where hash = any(${hashes}::text[]) and ${condemned(tx)}
+        returning hash, ${storedBytes(tx)} as size`
+      return { blobs: removed.length, bytes: removed.reduce((sum, blob) => sum + blob.size, 0) }
+    })
+  }
+
+  #choose(limit: number): Promise<string[] | null> {
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
       if (await isSweepPaused(tx)) return null
+      const taken = (await currentErasures(tx)).map(({ hash }) => hash)
       const doomed = await tx<Content[]>`
-        delete from blobs where hash in (
-          select hash from blobs where not stored and ${unreferenced(tx, new Date(0))} limit ${limit}
-        ) returning hash, ${storedBytes(tx)} as size`
-      await erase(doomed.map((blob) => blob.hash))
-      return { blobs: doomed.length, bytes: doomed.reduce((sum, blob) => sum + blob.size, 0) }
+        select hash from blobs where ${condemned(tx)} and hash <> all(${taken}::text[]) limit ${limit}`
+      const hashes = doomed.map(({ hash }) => hash)
+      await beginErasures(tx, hashes)
+      return hashes
     })
   }
 }

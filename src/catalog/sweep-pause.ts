@@ -8,8 +8,8 @@ const RENEW_MS = 30_000
 const LAPSE_SECONDS = 600
 
 /**
- * Runs `work` while no collector, in any process, deletes an object. The pause is a row that is renewed, and not a
- * lock, so it ties up no connection and holds up no publisher.
+ * Runs `work` while no collector, in any process, begins on another blob. The pause is a row that is renewed, and
+ * not a lock, so it ties up no connection and holds up no publisher.
  */
 export async function withSweepPaused<T>(db: Database, work: () => Promise<T>): Promise<T> {
   const task = PREFIX + randomUUID()

@@ -5,6 +5,7 @@ import type { Blobs, ReceivedBlob } from '../catalog/blobs.ts'
 import type { Blob, Content } from '../site/files.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { ColdStore } from '../storage/types.ts'
+import { awaitErasures } from './await-erasures.ts'
 import { compress, mayCompress } from './compress.ts'
 import { inParallel } from './in-parallel.ts'
 import type { Piece } from './spool.ts'
@@ -31,6 +32,7 @@ export class BlobWriter {
     const distinct = [...new Map(Array.from(pieces, (piece) => [piece.hash, piece])).values()]
     const lacking = await this.blobs.receive(site, distinct.map(receivedBlob))
     const fresh = distinct.filter((piece) => lacking.has(piece.hash))
+    if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(lacking), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
       const written = await inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
         piece.size < LARGE_BYTES ? this.#write(piece, signal) : this.#largeTurn(() => this.#write(piece, signal)),

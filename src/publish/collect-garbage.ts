@@ -5,7 +5,7 @@ import { inParallel } from './in-parallel.ts'
 
 /** An upload that no deploy has used in this time is taken to be abandoned. */
 const UPLOAD_GRACE_MS = 6 * 60 * 60 * 1000
-/** Publishers wait while a batch is deleted, so it is no more than can be deleted all at once. */
+/** A publisher of one of its blobs waits for the whole batch, so it is no more than can be deleted all at once. */
 const BATCH = 16
 
 export interface Collected extends Amount {
@@ -39,7 +39,7 @@ export async function collectGarbage(
     if (!swept) return { ...total, postponed: true }
     total.blobs += swept.blobs
     total.bytes += swept.bytes
-    if (swept.blobs < BATCH) break
+    if (swept.blobs === 0) break
   }
   await cold.sweep(abandonedBefore)
   return { ...total, postponed: false }

@@ -64,6 +64,17 @@ describe.each([
     expect(await cdn.keys()).toEqual([keyOf('recent')])
   })
 
+  it('finishes what a dead collector began', async () => {
+    const cdn = await fresh()
+    await cdn.deploy('blog', { 'index.html': 'hello' })
+    await cdn.remove('blog')
+    await cdn.catalog.garbage.condemn(new Date(0))
+    await expect(cdn.catalog.garbage.sweep(1, () => Promise.reject(new Error('killed')))).rejects.toThrow('killed')
+    await cdn.db.sql`update schedules set started_at = now() - interval '5 minutes'`
+    expect(await cdn.gc()).toMatchObject({ blobs: 1 })
+    expect([await cdn.keys(), [...(await cdn.db.sql`select from schedules`)]]).toEqual([[], []])
+  })
+
   it('leaves objects alone during a backup, unless its process is long dead', async () => {
     const cdn = await fresh()
     await cdn.deploy('blog', { 'index.html': 'hello' })
@@ -101,18 +112,33 @@ describe.each([
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 1, ...WHOLE })
     })
 
-    it('waits, during the sweep, and then stores it anew', async () => {
+    it('waits, during the sweep, and then stores it anew, while other deploys go on', async () => {
       const cdn = await condemned()
       let publishing
       const swept = await cdn.sweep(async (hashes) => {
         publishing = cdn.deploy('new', { 'index.html': REUSED })
-        // With one connection there is no lock to wait for: the publisher can't even ask.
-        const waiting = () => cdn.db.sql`select from pg_locks where locktype = 'advisory' and not granted`
-        if (start === postgresAndS3) await expect.poll(waiting).toHaveLength(1)
+        await expect.poll(() => cdn.db.sql`select from uploads where site = 'new'`).toHaveLength(1)
+        await cdn.deploy('other', { 'index.html': 'other' })
+        expect(await cdn.gc()).toMatchObject({ blobs: 0 })
         await cdn.erase(hashes)
       })
       await publishing
-      expect(swept.blobs).toBe(1)
+      expect(swept.blobs).toBe(0)
+      expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 2, ...WHOLE })
+    })
+
+    it('is refused while the deletes of a collector that was cut off may still arrive', async () => {
+      const cdn = await condemned()
+      const backup = await cdn.backup()
+      const pass = (time) => cdn.db.sql`update schedules set started_at = started_at - ${time}::text::interval`
+      await expect(cdn.sweep(() => Promise.reject(new Error('cut off')))).rejects.toThrow('cut off')
+      await pass('1 minute')
+      await expect(cdn.deploy('new', { 'index.html': REUSED })).rejects.toThrow('Try again in 5 minutes')
+      await expect(cdn.maintenance.restore([backup])).rejects.toThrow('Try again in 5 minutes')
+      await cdn.erase([hashOf(REUSED)])
+      await pass('4 minutes')
+      await cdn.deploy('new', { 'index.html': REUSED })
+      await cdn.gc()
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 1, ...WHOLE })
     })
 
@@ -120,6 +146,7 @@ describe.each([
       const cdn = await condemned()
       const dying = cdn.sweep((hashes) => cdn.erase(hashes).then(() => Promise.reject(new Error('killed'))))
       await expect(dying).rejects.toThrow('killed')
+      await cdn.db.sql`update schedules set started_at = now() - interval '5 minutes'`
       // The word of a writer from before the site was deleted comes too late.
       await cdn.catalog.blobs.markStored([{ hash: hashOf(REUSED), size: REUSED.length }])
       await cdn.deploy('new', { 'index.html': REUSED })

@@ -2,6 +2,7 @@ import { buffer } from 'node:stream/consumers'
 import type { z } from 'zod'
 import type { Database } from '../../catalog/database.ts'
 import type { RowPage } from '../../catalog/dump.ts'
+import { currentErasures } from '../../catalog/erasures.ts'
 import type { KeptBlob } from '../../catalog/kept-blobs.ts'
 import { checkEmpty, type Dump, damagedBackup, type Loaded, loadCatalog } from '../../catalog/load.ts'
 import { listMigrations } from '../../catalog/migrate.ts'
@@ -9,6 +10,7 @@ import { withSweepPaused } from '../../catalog/sweep-pause.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import { tarEntries } from '../archive/tar.ts'
+import { awaitErasures } from '../await-erasures.ts'
 import { quoted } from '../file-path.ts'
 import type { Piece, Spool } from '../spool.ts'
 import * as format from './format.ts'
@@ -112,6 +114,7 @@ export async function restoreBackup(
   await checkEmpty(db.sql)
   await cold.check()
   return withSweepPaused(db, async () => {
+    await awaitErasures(() => currentErasures(db.sql))
     const files = filesOf(source)
     const objects = new ObjectIntake(cold, tempDir)
     try {
