@@ -1,7 +1,11 @@
 import type { Queries } from './database.ts'
 
-/** These speak of running processes or of the schema itself, and mean nothing in another installation. */
-const LEFT_OUT = ['migrations', 'changes', 'schedules', 'processes', 'recent_logs']
+const LEFT_OUT = [
+  // These speak of running processes or of the schema itself, and mean nothing in another installation.
+  ...['migrations', 'changes', 'schedules', 'processes', 'recent_logs'],
+  // A restore would bring back sessions that were ended, and a grant would let a backup's reader write to a PDS.
+  ...['sessions', 'oauth_items', 'oauth_locks'],
+]
 
 export interface Column {
   readonly name: string

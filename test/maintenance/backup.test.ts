@@ -100,6 +100,18 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     expect(await to.maintenance.verify()).toMatchObject({ blobs: 3, damagedBlobs: 0 })
   })
 
+  it('carries the accounts of operators over, but no session, grant or signing key', async () => {
+    const [from, to] = [await withBlog(), await fresh()]
+    await from.db.sql`insert into operators (name, password_hash) values ('root', 'scrypt')`
+    await from.db
+      .sql`insert into sessions (id, digest, kind, subject, browser) values ('1', 'hunter2', 'owner', '', '')`
+    await from.db.sql`insert into oauth_items (kind, key, value) values ('grant', 'did:plc:a', '"hunter2"')`
+    const backup = await from.backup()
+    expect(backup.includes('hunter2')).toBe(false)
+    await to.maintenance.restore([backup])
+    expect(await to.db.sql`select from operators`).toHaveLength(1)
+  })
+
   it('asks again for an upload that no deploy had used', async () => {
     const [from, to] = [await withBlog(), await fresh()]
     const hashes = await from.stage('blog', 'pending')
