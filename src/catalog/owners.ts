@@ -25,6 +25,12 @@ export async function checkNotTakenDown(sql: Queries, { did, name }: SiteId): Pr
   if (takedown) throw new Refusal('TakenDown', `The operator has taken ${name} down: ${takedown.reason}`)
 }
 
+/** The operator's DID as of the last start. Null before the first. */
+export async function recordedOperator(sql: Queries): Promise<string | null> {
+  const [{ did }] = await sql<[{ did: string | null }]>`select did from instance`
+  return did
+}
+
 async function announceSites(tx: Transaction, announce: Announce, { did, site }: TakedownTarget): Promise<void> {
   const sites = await tx<SiteId[]>`select did, name from sites where did = ${did} and name = coalesce(${site}, name)`
   for (const each of sites) announce(siteChange('update', each))
@@ -36,10 +42,10 @@ export class Owners {
   /** Records the operator's DID. If the base host has changed, their sites, domains and tokens move to the new DID. */
   adoptInstance(did: string): Promise<void> {
     return this.db.transact(async (tx, announce) => {
-      const [before] = await tx<[{ did: string | null }]>`select did from instance`
-      if (before.did === did) return
-      await tx`update owners set did = ${did} where did = ${before.did}`
-      await tx`update takedowns set did = ${did} where did = ${before.did}`
+      const before = await recordedOperator(tx)
+      if (before === did) return
+      await tx`update owners set did = ${did} where did = ${before}`
+      await tx`update takedowns set did = ${did} where did = ${before}`
       await tx`update instance set did = ${did}`
       announce({ action: 'reset' })
     })

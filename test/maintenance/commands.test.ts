@@ -87,6 +87,9 @@ describe('beside a server that holds the embedded database', () => {
     expect(code).toBe(1)
     expect(stdout).toMatch(new RegExp(`frail +${deploy} \\(live\\) +index.html +br form corrupt`))
     expect(stdout).toMatch(/lost.txt +missing/)
+    const partial = await server.cli(['backup', join(folder, 'partial.tar')])
+    expect(partial).toMatchObject({ code: 1, stderr: expect.stringContaining('may lack 2 damaged blobs') })
+    expect(readdirSync(folder)).toContain('partial.tar')
     await server.deploy('frail', files)
     expect(await server.cli(['verify'])).toMatchObject({ code: 0, stdout: expect.stringContaining('All are whole') })
   })
@@ -111,6 +114,16 @@ describe('beside a server that holds the embedded database', () => {
     await moved.api('POST', '/sites/blog/rollback')
     expect((await moved.visit('blog', '/', { headers: { 'accept-encoding': 'br' } })).text).toBe(page('first'))
     expect((await moved.api('GET', '/quota', undefined, token)).json.did).toBe(ALICE)
+    for (const [args, forgotten, cause] of [
+      [['verify'], { S3_BUCKET: '', S3_ENDPOINT: '' }, `files are not in ${moved.dataDir}`],
+      [['backup', file], { S3_PREFIX: 'other' }, 'files are not in the bucket fenlight under other'],
+      [['quota', '1GB'], { BASE_HOST: '' }, 'is did:web:example.test, but BASE_HOST is localhost'],
+    ]) {
+      expect(await moved.cli(args, { env: forgotten })).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining(cause),
+      })
+    }
     expect((await moved.cli(['verify'])).code).toBe(0)
 
     // And back, through a pipe, into a server that has just its demo.

@@ -54,11 +54,21 @@ async function verify(options: ConnectionOptions): Promise<void> {
 async function backup(named: string | undefined, options: ConnectionOptions): Promise<void> {
   const file = named ?? `fenlight-${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}.tar`
   if (file === '-' && options.json) throw new Error("--json can't be used when the backup goes to standard output")
-  const bytes = await saveBackup(file, (sink) => maintain(options, 'copy', (maintenance) => maintenance.backup(sink)))
-  printResult({ file, bytes }, options.json, () => {
+  let damagedBlobs = 0
+  const bytes = await saveBackup(file, (save) =>
+    maintain(options, 'copy', (maintenance) =>
+      maintenance.backup((chunks, damaged) => {
+        damagedBlobs = damaged
+        return save(chunks)
+      }),
+    ),
+  )
+  printResult({ file, bytes, damagedBlobs }, options.json, () => {
     note(`Backed up ${formatBytes(bytes)}.`)
+    if (damagedBlobs > 0) note(`It may lack ${plural(damagedBlobs, 'damaged blob')}. See "fenlight verify".`)
     if (file !== '-') print(file)
   })
+  if (damagedBlobs > 0) process.exitCode = 1
 }
 
 async function restore(file: string, options: ConnectionOptions): Promise<void> {
@@ -84,7 +94,7 @@ async function quota(size: string | undefined, options: ConnectionOptions): Prom
   const { did, json } = options
   if (did !== undefined && !isDid(did)) throw new Error(`${JSON.stringify(did)} is not a DID`)
   const limit = size === undefined ? undefined : await parseQuota(size)
-  const usage = await maintain(options, 'change', (maintenance) =>
+  const usage = await maintain(options, 'account', (maintenance) =>
     limit === undefined ? maintenance.quota(did) : maintenance.setQuota(limit, did),
   )
   printResult(usage, json, ({ did, bytes, quota }) =>

@@ -3,9 +3,8 @@ import { createWriteStream } from 'node:fs'
 import { type FileHandle, open, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import type { BackupSink } from '../../publish/backup/write.ts'
 
-type Produce = (sink: BackupSink) => Promise<void>
+type Produce = (sink: (bytes: AsyncIterable<Buffer>) => Promise<void>) => Promise<void>
 
 const cannot =
   (verb: string, path: string) =>

@@ -10,10 +10,14 @@ import { type Config, parseConfig } from '../config/config.ts'
 import type { ConnectionOptions } from '../connection.ts'
 import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from '../server/stores.ts'
 import { Teardown } from '../server/teardown.ts'
+import { checkBaseHost, checkColdTier } from './check-settings.ts'
 import { remoteMaintenance } from './remote.ts'
 
-/** `create` makes an installation if there is none. `copy` leaves it at its version, as before an upgrade. */
-export type Purpose = 'create' | 'change' | 'copy'
+/**
+ * `create` makes an installation if there is none. `copy` leaves it at its version, as before an upgrade.
+ * `account` touches no file.
+ */
+export type Purpose = 'create' | 'change' | 'copy' | 'account'
 
 async function openStores(config: Config, purpose: Purpose, teardown: Teardown): Promise<Maintenance> {
   const catalog = await openCatalog(config, teardown)
@@ -21,6 +25,7 @@ async function openStores(config: Config, purpose: Purpose, teardown: Teardown):
     throw config.databaseUrl ? explainDatabaseError(error) : error
   })
   if (applied.length === 0 && purpose !== 'create') throw new Error('The database holds no Fenlight installation')
+  if (purpose === 'change' || purpose === 'account') await checkBaseHost(catalog.db.sql, config)
   if (purpose !== 'copy') {
     // A newer release may keep blobs for reasons that this one can't see.
     const known = (await listMigrations()).map(({ version }) => version)
@@ -30,6 +35,7 @@ async function openStores(config: Config, purpose: Purpose, teardown: Teardown):
   }
   const cold = openColdStore(config, teardown)
   if (purpose === 'create' && config.s3?.createBucket && cold instanceof S3Store) await cold.ensureBucket()
+  if (purpose === 'change' || purpose === 'copy') await checkColdTier(catalog.db.sql, cold, config)
   const tempDir = await dataFolder(config, 'tmp')
   return createMaintenance({ catalog, cold, tempDir, instanceDid: instanceDid(config.baseHost) })
 }

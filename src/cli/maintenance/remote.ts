@@ -25,7 +25,7 @@ export const remoteMaintenance = (api: ApiClient): Maintenance => ({
     try {
       if (response.headers['content-type'] !== 'application/x-tar')
         throw new Error("The server's answer is not a backup. Is it control's URL?")
-      await sink(backupIn(response))
+      await sink(backupIn(response), Number(response.headers['x-damaged-blobs'] ?? 0))
     } finally {
       response.destroy()
     }

@@ -36,13 +36,15 @@ export const maintenanceRoutes = (maintenance: Maintenance): Hono<SignedIn> =>
     .post('/maintenance/backup', async (c) => {
       const { outgoing } = c.env
       try {
-        await maintenance.backup((bytes) =>
+        await maintenance.backup((bytes, damagedBlobs) => {
+          outgoing.writeHead(200, {
+            'content-type': 'application/x-tar',
+            'cache-control': 'no-store',
+            'x-damaged-blobs': damagedBlobs,
+          })
           // A failure cuts the connection, so that no client takes part of a backup for the whole.
-          pipeline(
-            bytes,
-            outgoing.writeHead(200, { 'content-type': 'application/x-tar', 'cache-control': 'no-store' }),
-          ),
-        )
+          return pipeline(bytes, outgoing)
+        })
       } catch (err) {
         if (!outgoing.headersSent) throw err
         c.var.log.error({ err }, 'the backup was broken off')

@@ -25,10 +25,14 @@ interface Snapshot {
   readonly migrations: readonly number[]
   readonly rows: readonly Piece[]
   readonly blobs: readonly Piece[]
+  readonly damagedBlobs: number
 }
 
-/** Takes the backup's bytes. They end without an error only if the backup is whole. */
-export type BackupSink = (bytes: AsyncIterable<Buffer>) => Promise<void>
+/**
+ * Takes the backup's bytes. They end without an error only if the backup is whole, apart from the `damagedBlobs` that
+ * a verification has set aside.
+ */
+export type BackupSink = (bytes: AsyncIterable<Buffer>, damagedBlobs: number) => Promise<void>
 
 const jsonOf = (value: unknown): Buffer => Buffer.from(`${JSON.stringify(value)}\n`)
 
@@ -40,11 +44,15 @@ function jsonEntry(key: string, value: unknown): Entry {
 /** To disk first, so that the database never waits for a slow reader of the backup. */
 async function takeSnapshot(db: Database, spool: Spool): Promise<Snapshot> {
   const [rows, blobs]: [Piece[], Piece[]] = [[], []]
+  let damagedBlobs = 0
   const migrations = await dumpCatalog(db, {
     rows: async (page) => void rows.push(await spool.append([jsonOf(page)])),
-    blobs: async (page) => void blobs.push(await spool.append([jsonOf(page)])),
+    async blobs(page): Promise<void> {
+      damagedBlobs += page.filter(({ stored }) => !stored).length
+      blobs.push(await spool.append([jsonOf(page)]))
+    },
   })
-  return { migrations, rows, blobs }
+  return { migrations, rows, blobs, damagedBlobs }
 }
 
 async function* objectEntries(cold: ColdStore, blobs: readonly KeptBlob[]): AsyncGenerator<Entry> {
@@ -110,6 +118,7 @@ async function* tarOf(entries: AsyncIterable<Entry>): AsyncGenerator<Buffer> {
 export function writeBackup(db: Database, cold: ColdStore, spool: Spool, sink: BackupSink): Promise<void> {
   return withSweepPaused(db, async () => {
     await cold.check()
-    await sink(tarOf(sealed(entriesOf(cold, await takeSnapshot(db, spool)))))
+    const snapshot = await takeSnapshot(db, spool)
+    await sink(tarOf(sealed(entriesOf(cold, snapshot))), snapshot.damagedBlobs)
   })
 }
