@@ -72,6 +72,7 @@ describe.skipIf(lacks({ ...NEEDS, ...REDIS }))('the doctor', () => {
     [/^error Postgres.*host and port/, () => postgresAt('me:hunter2', rude.address().port, 'db')],
     [/^error Redis.*host and port/, () => ({ REDIS_URL: `redis://:hunter2@127.0.0.1:${rude.address().port}` })],
     [/^error Redis.*user and password/, () => ({ REDIS_URL: `redis://nobody:hunter2@127.0.0.1:${redis.port}` })],
+    [/^error Redis.*percent-encoded/, () => ({ REDIS_URL: `redis://:hunter2%zz@127.0.0.1:${redis.port}` })],
     [/^error Storage.*S3_CREATE_BUCKET/, () => ({ ...s3.env, S3_BUCKET: 'nope', S3_SECRET_ACCESS_KEY: 'hunter2' })],
     [/^warning Storage.*Start control/, () => ({ ...s3.env, S3_BUCKET: 'nope', S3_CREATE_BUCKET: 'true' })],
     [/^error Storage.*S3_ENDPOINT/, () => ({ ...s3.env, S3_ENDPOINT: `http://127.0.0.1:${rude.address().port}` })],

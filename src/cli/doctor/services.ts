@@ -2,6 +2,7 @@
 import { Redis } from 'ioredis'
 import { Database, isOutage, type Sql } from '../../catalog/database.ts'
 import { appliedMigrations, listMigrations } from '../../catalog/migrate.ts'
+import { recordedOperator } from '../../catalog/owners.ts'
 import { within } from '../../catalog/timing.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import { codeOf, reasonOf } from '../../storage/errors.ts'
@@ -36,7 +37,7 @@ async function inspectPostgres(sql: Sql, { baseHost }: Config): Promise<Diagnosi
     if (mayCreate) return postgres.ok(`Version ${version}; the next start will bring its tables up to date`)
     return postgres.error('The user may not create tables', 'Make the user in DATABASE_URL the owner of the database.')
   }
-  const [{ did }] = await sql<[{ did: string | null }]>`select did from instance`
+  const did = await recordedOperator(sql)
   if (did === null || did === instanceDid(baseHost)) return postgres.ok(`Version ${version}; its tables are up to date`)
   return postgres.warning(
     `The operator's sites belong to ${did}, and the next start moves them to ${instanceDid(baseHost)}`,
@@ -47,7 +48,7 @@ async function inspectPostgres(sql: Sql, { baseHost }: Config): Promise<Diagnosi
 function postgresFault(error: unknown): Diagnosis {
   const code = codeOf(error) ?? 'no code'
   if (code.startsWith('28'))
-    return postgres.error('It refused the login', 'Check the user and password in DATABASE_URL.')
+    return postgres.error('It refused the login', 'Check the user and password in DATABASE_URL, or PGPASSWORD.')
   if (code === '3D000') return postgres.error('The database does not exist', 'Create it, or correct DATABASE_URL.')
   if (isOutage(error)) {
     return postgres.error(`It can't be reached (${code})`, 'Start it, or correct the host and port in DATABASE_URL.')
@@ -72,7 +73,14 @@ export async function checkPostgres(config: Config): Promise<Diagnosis> {
 export async function checkRedis({ redisUrl, databaseUrl }: Config): Promise<Diagnosis> {
   if (!redisUrl)
     return redis.ok(databaseUrl ? 'Not used; edges poll Postgres for changes' : 'Not needed by one process')
-  const client = new Redis(redisUrl, { lazyConnect: true, retryStrategy: () => null })
+  try {
+    return await pingRedis(new Redis(redisUrl, { lazyConnect: true, retryStrategy: () => null }))
+  } catch {
+    return redis.error("Its URL can't be read", 'Check REDIS_URL. A password in it must be percent-encoded.')
+  }
+}
+
+async function pingRedis(client: Redis): Promise<Diagnosis> {
   // The cause comes as an event, and the call then fails with a bare "Connection is closed".
   let cause: unknown
   client.on('error', (error) => {
