@@ -52,10 +52,10 @@ x-fenlight: &fenlight
     <<: *checks
     test: [CMD, node, /app/scripts/healthcheck.mjs]
     interval: 10s
+  # Not s3: Fenlight keeps trying its storage, and some releases of Compose refuse a dependency with no replicas.
   depends_on:
     postgres: { condition: service_healthy }
     redis: { condition: service_healthy }
-    s3: { condition: service_healthy }
 
 services:
   caddy:
@@ -104,6 +104,8 @@ services:
   postgres:
     <<: *service
     image: postgres:18.6-bookworm
+    # Each Fenlight process may open 20, so the default of 100 would run out at a few edges.
+    command: [postgres, -c, max_connections=300]
     shm_size: 256mb
     environment:
       POSTGRES_USER: fenlight
@@ -129,7 +131,15 @@ services:
   s3:
     <<: *service
     image: chrislusf/seaweedfs:4.48
-    command: [mini, -dir=/data, -admin.ui=false, -webdav=false, -master.telemetry=false]
+    command:
+      - mini
+      - -dir=/data
+      # Otherwise it takes the container's address, which changes, as its identity and as the one to listen on.
+      - -ip=127.0.0.1
+      - -ip.bind=0.0.0.0
+      - -admin.ui=false
+      - -webdav=false
+      - -master.telemetry=false
     deploy:
       replicas: ${SEAWEEDFS_REPLICAS:-1}
     environment:

@@ -85,6 +85,7 @@ describe.skipIf(lacks(COMPOSE))('docker-compose.yml', () => {
     const services = await servicesFor(FILLED.replace(/^#(?=\w+=)/gm, ''))
     expect(configOf(services.edge).s3).toMatchObject({ endpoint: expect.stringContaining('.r2.'), createBucket: false })
     expect([services.s3.deploy.replicas, services.edge.deploy.replicas]).toEqual([0, 2])
+    for (const role of ROLES) expect(Object.keys(services[role].depends_on)).toEqual(['postgres', 'redis'])
   })
 
   it('leaves the endpoint to the SDK for AWS', async () => {
