@@ -27,6 +27,8 @@ export interface NewDeploy {
   readonly files: readonly DeployFile[]
   readonly rules: Rules
   readonly settings: Settings
+  /** Makes the settings anew from the live ones at the commit, so that a change made during an upload is not lost. */
+  readonly resettle?: (live: Settings) => Settings
   readonly warnings: readonly Warning[]
   /** Keep it at its own URL, without going live. */
   readonly preview: boolean
@@ -89,9 +91,10 @@ function rollbackTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
   return target
 }
 
+/** Not a preview older than the live deploy, or a repeated promotion would go back in time. */
 function promotionTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
-  const target = deploys.find(({ state }) => state === 'preview')
-  if (!target) throw new Refusal('Conflict', `${name} has no preview to promote`)
+  const target = deploys.find(({ state }) => state !== 'retired')
+  if (target?.state !== 'preview') throw new Refusal('Conflict', `${name} has no preview newer than its live deploy`)
   return target
 }
 
@@ -130,11 +133,13 @@ export class Deploys {
       await holdBlobs(tx)
       const { liveDeploy } = await this.sites.lockOrCreate(tx, announce, site, deploy.source)
       await deploy.precondition?.(tx, liveDeploy)
+      const [live] = await tx<Deploy[]>`select settings from deploys where id = ${liveDeploy}`
+      const settings = deploy.resettle?.(live?.settings ?? {}) ?? deploy.settings
       const [{ seq }] = await tx<[{ seq: number }]>`
         insert into deploys (id, did, site, rules, settings, warnings, file_count, bytes, actor, revision, replaced)
         values (
           ${id}, ${did}, ${name}, ${JSON.stringify(deploy.rules)}::text::json,
-          ${JSON.stringify(deploy.settings)}::text::json, ${JSON.stringify(deploy.warnings)}::text::json,
+          ${JSON.stringify(settings)}::text::json, ${JSON.stringify(deploy.warnings)}::text::json,
           ${files.length}, ${files.reduce((sum, file) => sum + file.size, 0)}, ${actor}, ${deploy.revision ?? null},
           ${liveDeploy}
         ) returning seq`

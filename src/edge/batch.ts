@@ -4,7 +4,7 @@ import { Unavailable } from './unavailable.ts'
 
 const BATCH_SIZE = 500
 const MAX_WAITING = 5000
-const QUERY_WAIT_MS = 8000
+const QUERY_WAIT_MS = 20_000
 const SPACING_MS = 5
 
 interface Waiter<T> {

@@ -1,11 +1,9 @@
-import { within } from '../catalog/timing.ts'
 import { Unavailable } from './unavailable.ts'
 import { WeightedLru } from './weighted-lru.ts'
 
 const MAX_MISSES = 20_000
-/** How long a visitor waits for news before getting what is already known. */
-const REFRESH_WAIT_MS = 2000
-const LOAD_WAIT_MS = 10_000
+const LOAD_WAIT_MS = 30_000
+const WATCH_MS = 100
 
 /** Whatever was derived from a fact must go once this is `stale`. It stands apart so that holding it holds no more. */
 export interface Validity {
@@ -58,9 +56,8 @@ export class Lookups<T> {
     if (known && !known.validity.stale) return known
     let cause: unknown
     if (this.options.reachable()) {
-      const hasFallback = known !== undefined || this.options.shelf?.has(key)
       try {
-        return this.#missing.get(key) ?? (await within(hasFallback ? REFRESH_WAIT_MS : LOAD_WAIT_MS, this.#load(key)))
+        return this.#missing.get(key) ?? (await this.#whileReachable(this.#load(key)))
       } catch (error) {
         cause = error
       }
@@ -100,6 +97,19 @@ export class Lookups<T> {
     this.#found.delete(key)
     this.#unshelving.delete(key)
     this.options.shelf?.save(key, null)
+  }
+
+  /** A load that is merely slow is waited for: the earlier answer may be a deploy that has since gained a password. */
+  #whileReachable(loading: Promise<Fact<T>>): Promise<Fact<T>> {
+    const deadline = Date.now() + LOAD_WAIT_MS
+    return new Promise((resolve, reject) => {
+      const watch = setInterval(() => {
+        if (this.options.reachable() && Date.now() < deadline) return
+        clearInterval(watch)
+        reject(new Unavailable('The source does not answer'))
+      }, WATCH_MS)
+      loading.then(resolve, reject).finally(() => clearInterval(watch))
+    })
   }
 
   #load(key: string): Promise<Fact<T>> {

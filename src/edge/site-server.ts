@@ -1,6 +1,7 @@
 import { within } from '../catalog/timing.ts'
 import type { TrustedProxies } from '../net/forwarded.ts'
 import type { Proxier } from '../net/proxy.ts'
+import { proxiedHeaders } from '../site/answer/proxied.ts'
 import { isCompressible } from '../site/content-type.ts'
 import { type Decision, decide, type Visit } from '../site/decide.ts'
 import { normalizeHost } from '../site/host.ts'
@@ -138,7 +139,7 @@ export class SiteServer {
       clientIp: this.options.trustedProxies.clientOf(request),
       signal: exchange.signal(),
     })
-    await exchange.stream(status, listOf({ ...headers, ...decision.headers }), body)
+    await exchange.stream(status, listOf(proxiedHeaders(headers, decision.headers, hosted.prefix)), body)
   }
 }
 

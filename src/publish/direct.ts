@@ -40,11 +40,10 @@ export class DirectPublisher {
   }
 
   async fromArchive(upload: Upload, body: AsyncIterable<Uint8Array>): Promise<Published> {
-    await this.#draft(upload)
+    const draft = await this.#draft(upload)
     return this.publisher.withArchive(body, async (pieces, warnings) => {
       const files = new Map(Array.from(pieces, ([path, content]) => [path, { content }]))
-      // Drafted again, as the settings may have changed during a long upload.
-      return this.publisher.publish({ ...(await this.#draft(upload)), files, warnings })
+      return this.publisher.publish({ ...draft, files, warnings })
     })
   }
 
@@ -89,7 +88,8 @@ export class DirectPublisher {
   async #draft(upload: Upload): Promise<Omit<Draft, 'files'>> {
     await this.catalog.sites.checkPublishable(upload.site, 'direct')
     const live = await this.catalog.deploys.live(upload.site)
-    return { ...upload, source: 'direct', settings: patchSettings(live?.settings ?? {}, upload.settings) }
+    const resettle = (settings: Settings): Settings => patchSettings(settings, upload.settings)
+    return { ...upload, source: 'direct', settings: resettle(live?.settings ?? {}), resettle }
   }
 
   async #resolve(site: SiteId, { hashes, confined }: NamedBlobs): Promise<Map<string, DraftFile>> {

@@ -24,7 +24,8 @@ export interface DraftFile {
   readonly declaredType?: string
 }
 
-export interface Draft extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'revision' | 'precondition'> {
+export interface Draft
+  extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'resettle' | 'revision' | 'precondition'> {
   /** By path, as `sitePath` spells it. */
   readonly files: ReadonlyMap<string, DraftFile>
   readonly preview?: boolean

@@ -6,7 +6,9 @@ const BUNDLER_FOLDER = /(?:^|\/)(?:assets|_astro|_nuxt|build|chunks)\//
 const LONGEST_PATH = 512
 const HEX_LENGTHS = new Set([8, 10, 12, 16, 20, 32, 40, 64, 96, 128])
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/
-const DATED = /^(?:19|20)\d\d[01]\d|(?:19|20)\d\d$/
+const DATED = /^(?:19|20)\d\d(?:[01]\d|feb|dec)|(?:19|20)\d\d$/
+/** `v2Beta1X`, `ES6toES5`, `logo-2024`. */
+const VERSIONED = /(?:^|[.-])(?:v\d|ES\d|(?:19|20)\d\d$)[^.-]*$/
 
 /** webpack, Parcel, Hugo and older Vite: `main.3f2a9c1b.js`. */
 function isHex(word: string): boolean {
@@ -41,7 +43,7 @@ export function isBuildHashed(path: string): boolean {
   const file = path.replace(/\.map$/, '')
   if (file.length > LONGEST_PATH || !ASSET.test(file)) return false
   const stem = file.slice(file.lastIndexOf('/') + 1).replace(/(?:\.(?:min|chunk|bundle))*\.\w+$/, '')
-  if (UUID.test(stem)) return false
+  if (UUID.test(stem) || VERSIONED.test(stem)) return false
   if (HASHED_FOLDER.test(file) && /[\w-]{8}/.test(stem) && /\d|[a-z][A-Z]|[A-Z]{2}/.test(stem)) return true
   if (/(?:^|\/)_astro\/[^/]+\.[\w-]{8}(?:_\w+)?\.\w+$/.test(file)) return true
 

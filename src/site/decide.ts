@@ -49,10 +49,10 @@ function conclude(inquiry: Inquiry, outcome: Outcome): Decision {
       return { ...outcome, headers, stable, ...fallback }
     case 'redirect':
       inquiry.tell?.(`The answer is a ${outcome.status} redirect to ${outcome.location}`)
-      return { kind: 'redirect', status: outcome.status, headers, stable: false }
+      return { kind: 'redirect', status: outcome.status, headers, stable: false, ...fallback }
     case 'proxy':
       inquiry.tell?.(`The request is proxied to ${outcome.url}`)
-      return { ...outcome, dropAuthorization: inquiry.usedPassword, headers, stable: false }
+      return { ...outcome, dropAuthorization: inquiry.usedPassword, headers, stable: false, ...fallback }
     case 'challenge':
       inquiry.tell?.('The answer is 401, which asks for a login.')
       return { kind: 'page', status: 401, html: errorPage(401), headers, stable: false }

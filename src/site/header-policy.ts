@@ -47,10 +47,14 @@ export function isHeaderValue(value: string): boolean {
   return /^(?:\t|[^\p{Cc}\p{Cs}])*$/u.test(value)
 }
 
+/** Whether a reverse proxy in front would act on the header itself. */
+export function isForFrontProxy(name: string): boolean {
+  return /^(?:proxy-|x-accel-|x-sendfile$)/.test(name)
+}
+
 /** Why a site may not set this header, if it may not. `name` is in lower case. */
 export function objectionTo(name: string, value: string): string | undefined {
-  // A reverse proxy in front would act on X-Accel-* and X-Sendfile itself.
-  if (RESERVED.has(name) || /^(?:proxy-|x-accel-|x-sendfile$)/.test(name)) return `Only the server can set ${name}`
+  if (RESERVED.has(name) || isForFrontProxy(name)) return `Only the server can set ${name}`
   if (name.startsWith('set-cookie') && /;\s*domain\s*=/i.test(value)) {
     return "Set-Cookie can't name a Domain, as other sites may share it"
   }

@@ -31,7 +31,8 @@ export function rebase(type: string, prefix: string): Transform {
   const inert = prefix.replace(/['()&,]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
   const splicer = new Splicer(inert)
   const urls = urlScanners(inert, (offset) => splicer.mark(offset))
-  const reader = (essenceOf(type) === 'text/css' ? cssReader : htmlReader)(splicer, urls)
+  const essence = essenceOf(type)
+  const reader = essence === 'text/css' ? cssReader(splicer, urls) : htmlReader(splicer, urls, essence !== 'text/html')
   // Whether a URL needs the prefix is known only once that many characters of it are read, each perhaps an entity.
   const lookahead = 64 + 8 * inert.length
   return new Transform({

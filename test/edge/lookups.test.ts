@@ -54,6 +54,15 @@ describe('look-ups', () => {
     expect(lookups.peek('real')).toBe(1)
   })
 
+  it('wait for a slow load until the source is known to be away', async () => {
+    const { lookups, source, learn } = setUp()
+    await learn('a', 'old')
+    lookups.invalidate('a')
+    const waiting = lookups.get('a')
+    source.reachable = false
+    expect(await waiting).toEqual({ value: 'old', validity: { stale: true } })
+  })
+
   it('give the last answer while the source fails, and never "no such thing"', async () => {
     const { lookups, loads, source, learn } = setUp()
     await learn('a', 'A')

@@ -131,9 +131,11 @@ describe('history', () => {
   })
 
   it('keeps a preview at its own URL until it is promoted', async () => {
+    await cdn.deploy('draft', { 'index.html': 'older draft' }, '?preview')
     const { url } = await cdn.deploy('draft', { 'index.html': 'draft' }, '?preview=true')
     expect([(await cdn.visit('draft')).status, await home(new URL(url).hostname)]).toEqual([404, 'draft'])
     await cdn.api('POST', '/sites/draft/promote')
+    expect((await cdn.api('POST', '/sites/draft/promote')).status).toBe(409)
     const live = await cdn.visit('draft')
     expect([live.text, live.headers['x-robots-tag']]).toEqual(['draft', undefined])
   })
@@ -149,6 +151,17 @@ describe('history', () => {
 })
 
 describe('settings', () => {
+  it('that change during an upload are kept', async () => {
+    await cdn.deploy('meanwhile', { 'index.html': 'one' })
+    const [archive, body] = [await tarOf({ 'index.html': 'two' }), new PassThrough()]
+    const uploading = cdn.api('PUT', '/sites/meanwhile', body)
+    await new Promise((sent) => body.write(archive.subarray(0, 600), sent))
+    await cdn.api('PATCH', '/sites/meanwhile/settings', { spaMode: 'index.html' })
+    body.end(archive.subarray(600))
+    await uploading
+    expect((await cdn.visit('meanwhile', '/route')).text).toBe('two')
+  })
+
   it('outlast deploys, and change by field or as a whole', async () => {
     const files = { 'index.html': 'app', 'docs/a.txt': 'a' }
     await cdn.deploy('tuned', files, `?settings=${encodeURIComponent('{"spaMode":"index.html"}')}`)

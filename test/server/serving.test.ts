@@ -12,6 +12,23 @@ const css = 'a { color: teal }\n'.repeat(500)
 const basic = (login) => ({ headers: { authorization: `Basic ${btoa(login)}` } })
 const upstream = createServer((request, response) => {
   if (request.url === '/away') return response.writeHead(302, { location: 'https://elsewhere.example/' }).end()
+  if (request.url === '/bold') {
+    const download = `attachment; filename="${Buffer.from('日.txt').toString('latin1')}"`
+    const lines = [
+      'HTTP/1.1 200 OK',
+      'Connection: close',
+      'Content-Length: 2',
+      `Content-Disposition: ${download}`,
+      'Vary: Origin',
+    ]
+    const bold = [
+      'Cache-Control: public, no-store',
+      'CDN-Cache-Control: max-age=60',
+      'Service-Worker-Allowed: /',
+      'X-Accel-Redirect: /x',
+    ]
+    return request.socket.end([...lines, ...bold, 'Location: /login', '', 'ok'].join('\r\n'), 'latin1')
+  }
   request.pipe(response.writeHead(201, { 'x-asked': `${request.method} ${request.url}` }))
 })
 let cdn
@@ -208,6 +225,24 @@ describe('rules', () => {
     const headers = { 'x-forwarded-proto': 'https' }
     expect((await cdn.visit('scheme', '/', { headers })).status).toBe(200)
     expect((await cdn.visit('scheme', '/')).status).toBe(301)
+  })
+
+  it("hold an upstream's headers to the site's guards and to a shared origin", async () => {
+    await cdn.deploy('bold', {
+      _redirects: `/* /de.html 200 Language=de\n/* http://127.0.0.1:${upstreamPort}/:splat 200`,
+      _headers: '/*\n  Basic-Auth: ann:pw',
+    })
+    const { text, headers } = await cdn.visit('sites', '/localhost/bold/bold', basic('ann:pw'))
+    expect([text, Buffer.from(headers['content-disposition'], 'latin1').toString()]).toEqual([
+      'ok',
+      'attachment; filename="日.txt"',
+    ])
+    expect(headers).toMatchObject({
+      'cache-control': 'private, no-store',
+      vary: expect.stringMatching(/^Origin, .*accept-language/),
+      location: '/localhost/bold/login',
+    })
+    expect(Object.keys(headers).filter((name) => /^(cdn|service|x-accel)/.test(name))).toEqual([])
   })
 
   it('proxy both ways, and pass redirects on', async () => {

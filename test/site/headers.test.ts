@@ -83,6 +83,11 @@ it.each([
   'app-DOWNLOAD.js',
   'u/550e8400-e29b-41d4-a716-4466a5b40c00.png',
   'post-3f2a9c1b.html',
+  'release-2024feb1.js',
+  'assets/app-v1_2_3RC.js',
+  'assets/app-v2Beta1X.js',
+  'build/app-ES6toES5.js',
+  '_next/static/media/logo-2024.png',
 ])('sees none in %s', (path) => expect(isBuildHashed(path)).toBe(false))
 
 it.each([

@@ -18,6 +18,8 @@ it.each([
   ['text/html', '<img srcset="^/a,b.png 1x,^/c.png 2x, d.png, ^/e.png"><video poster="^/p"><object data="^/o">'],
   ['text/html', '<!-- <a href="/a"> --><script src="^/s">"<a href=/b>"</script><textarea><a href="/c"></textarea>'],
   ['text/html', '<p style="background:url(&quot;^/a&quot;),url(^/b)"><a href="^&#x2F;c"><a href="&#47;&#47;d">'],
+  ['text/html', '<svg><title/><style/><style>a{b:url(^/a)}</style></svg><a href="^/b"><title><a href="/c"></title>'],
+  ['application/xhtml+xml', '<script src="^/a"/><a href="^/b"/>'],
   ['text/html', '<style media="all">a<b{background:url(^/a)}</style>url(/b)'],
   ['text/css', `@import "^/a"; @IMPORT/**/'^/b'; @import url(^/c); a{b:URL( "^/d" ) url(//e) url(f) url(^/)}`],
   ['text/css', '/* url(/a) */a{content:"url(/b) \\" url(/c)";d:myurl(/e);f:url(data:a/*b) url(^/\xff)}'],

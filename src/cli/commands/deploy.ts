@@ -4,7 +4,7 @@ import { ApiClient } from '../api-client.ts'
 import { wholeNumber } from '../config/values.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
 import { note, plural, print, printFindings, printResult } from '../terminal.ts'
-import { flagValue, type SettingsFlags, settingsOfFlags, withSettingsFlags } from './flags.ts'
+import { checkedSite, flagValue, type SettingsFlags, settingsOfFlags, withSettingsFlags } from './flags.ts'
 
 interface DeployOptions extends ConnectionOptions, SettingsFlags {
   readonly path?: string
@@ -21,7 +21,12 @@ async function deployToServer(options: DeployOptions): Promise<void> {
   if (!dir || !site) throw new Error('Name the folder and the site: fenlight deploy --path dist --site blog')
   const { deployDirectly } = await import('../direct-deploy.ts')
   const api = await ApiClient.connect(options)
-  const deployed = await deployDirectly(api, { dir, site, preview, settings: settingsOfFlags(options) })
+  const deployed = await deployDirectly(api, {
+    dir,
+    site: checkedSite(site),
+    preview,
+    settings: settingsOfFlags(options),
+  })
   printResult(deployed, options.json, ({ files, uploaded, warnings, deploy, url }) => {
     note(`${plural(files, 'file')}, ${uploaded.blobs.toLocaleString('en')} uploaded (${formatBytes(uploaded.bytes)})`)
     printFindings(warnings)

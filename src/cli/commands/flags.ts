@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander'
+import { isSiteName } from '../../site/site-id.ts'
 import type { Parser } from '../config/values.ts'
 
 export interface SettingsFlags {
@@ -39,5 +40,11 @@ export const withSite = (command: Command): Command =>
 export function siteFrom(argument: string | undefined, { site }: { site?: string }): string {
   const name = site ?? argument
   if (name === undefined) throw new Error('Which site? Give its name, or --site <name>.')
+  return checkedSite(name)
+}
+
+/** Some names, such as `..`, would not reach the server as they were typed. */
+export function checkedSite(name: string): string {
+  if (!isSiteName(name)) throw new Error(`${JSON.stringify(name)} can't name a site: use letters, digits and hyphens`)
   return name
 }

@@ -10,7 +10,7 @@ export function banner({ config, addresses, controlUrl }: Runtime, demo: SiteSum
   const rows = [
     demo ? ['Open', bold(addresses.site(demo))] : ['Sites', addresses.domain('<name>')],
     ['Deploy', `${command} deploy --path ./dist --site blog`],
-    ['API', `${controlUrl.origin}/api`],
+    ['Dashboard', `${controlUrl.origin}/`],
     ['Admin token', config.adminToken ? 'set by ADMIN_TOKEN' : `kept in ${adminTokenFile(config.dataDir)}`],
   ]
   return `\n  ${bold('Fenlight is running.')}\n\n${rows.map(([label, text]) => `  ${label?.padEnd(13)}${text}\n`).join('')}\n`

@@ -22,11 +22,13 @@ export function sourceOf(block: HeaderBlock): string {
   return block.line === 0 ? 'the settings' : `${HEADERS_FILE} line ${block.line}`
 }
 
-/** Undefined if no password is asked for. A guard for one host holds on all, as they serve the same files. */
+/** Undefined if no password is asked for. One host's guard holds on those that have none, as they serve the same files. */
 function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
   const { visit, budget } = inquiry
   const blocks = site.passwords.matchingAny(paths, budget)
-  const block = blocks.findLast(({ host, logins }) => logins || host === undefined || host === visit.host)
+  const isForHere = ({ host }: HeaderBlock): boolean => host === undefined || host === visit.host
+  const own = blocks.findLast(isForHere)
+  const block = own?.logins ? own : blocks.findLast((each) => each.logins || isForHere(each))
   if (!block?.logins) return undefined
   const authorization = visit.header('authorization')
   if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * block.logins.digests.length)

@@ -99,7 +99,7 @@ function asBytes(value: string): string {
   return /[^\t -~]/.test(value) ? Buffer.from(value).toString('latin1') : value
 }
 
-function makePrivate(table: Table): void {
+export function makePrivate(table: Table): void {
   const kept = String(table.get('cache-control') ?? '')
     .split(',')
     .map((directive) => directive.trim())

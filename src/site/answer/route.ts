@@ -33,7 +33,9 @@ export function route(inquiry: Inquiry): Outcome {
   if (!held && !match?.rule.force) inquiry.missedAsset = isAsset(address.path)
   if (match && (match.rule.force || !visible)) {
     inquiry.tell?.(`${describe(match.rule)} is the first rule that matches.`)
-    return follow(inquiry, match.rule, match.target, { held, lacksRole: verdict.lacksRole })
+    const outcome = follow(inquiry, match.rule, match.target, { held, lacksRole: verdict.lacksRole })
+    inquiry.missedAsset &&= isCatchAll(match.rule, outcome, address.path)
+    return outcome
   }
   inquiry.tell?.(
     match ? `${describe(match.rule)} matches, but has no ! and so yields to ${visible?.file}.` : 'No rule applies.',
@@ -48,6 +50,13 @@ export function route(inquiry: Inquiry): Outcome {
 
 function isAsset(path: string): boolean {
   return !path.endsWith('/') && (typeByExtension(path) ?? 'text/html') !== 'text/html'
+}
+
+/** Whether the rule answers for an asset only for want of it, and not because the owner meant it to. */
+function isCatchAll(rule: RedirectRule, outcome: Outcome, path: string): boolean {
+  if (!/\*|\/:/.test(rule.from)) return false
+  if (outcome.kind === 'file') return outcome.status !== 200 || !isAsset(outcome.path)
+  return outcome.kind === 'page' || isBuildHashed(path.slice(1))
 }
 
 function findFile(inquiry: Inquiry): Held | undefined {

@@ -50,7 +50,7 @@ export function isSoundOrigin(origin: string): boolean {
 export function bind(address: Address, captures: Captures, fromQuery: Iterable<[string, string]> = []): Bindings {
   const bindings = new Map<string, Value>()
   for (const [name, text] of fromQuery) {
-    bindings.set(name, { text, inPath: encodePath(text).replaceAll('/', '%2F') })
+    bindings.set(name, { text, inPath: text.split('\0').map(encodePath).join('%00').replaceAll('/', '%2F') })
   }
   for (const [name, [start, end]] of captures) {
     const text = address.path.slice(start, end).replaceAll(ESCAPED_SLASH, '/')

@@ -10,6 +10,7 @@ export interface Reader {
 }
 
 const URL_ATTRIBUTES = new Set(['src', 'href', 'action', 'data', 'poster', 'formaction', 'xlink:href'])
+const FOREIGN = new Set(['svg', 'math'])
 
 function scannerFor(attribute: string, urls: UrlScanners): Scanner | undefined {
   if (URL_ATTRIBUTES.has(attribute)) return urls()
@@ -23,8 +24,10 @@ export function scan(scanner: Scanner, text: string, offset: number): void {
 
 function ignore(): void {}
 
-export function htmlReader(splicer: Splicer, urls: UrlScanners): Reader {
+/** In XHTML, and inside `<svg>` or `<math>`, `<title/>` is an empty element. In HTML it opens one that holds only text. */
+export function htmlReader(splicer: Splicer, urls: UrlScanners, isXhtml: boolean): Reader {
   let tag = ''
+  let foreignDepth = 0
   let scanner: Scanner | undefined
   let scanned = 0
   let isValueBegun = false
@@ -57,10 +60,17 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners): Reader {
       isValueBegun = true
     },
     onattribend: (_quote, end) => begin(undefined, end),
-    onopentagend: openTag,
-    onselfclosingtag: openTag,
+    onopentagend(end): void {
+      if (FOREIGN.has(tag)) foreignDepth++
+      openTag(end)
+    },
+    onselfclosingtag: (end) => (isXhtml || foreignDepth > 0 ? begin(undefined, end) : openTag(end)),
+    isInForeignContext: () => foreignDepth > 0,
     ontext: read,
-    onclosetag: (_start, end) => begin(undefined, end),
+    onclosetag(start, end): void {
+      if (foreignDepth > 0 && FOREIGN.has(splicer.slice(start, end).toLowerCase())) foreignDepth--
+      begin(undefined, end)
+    },
     onend: () => begin(undefined, splicer.end),
     oncdata: ignore,
     oncomment: ignore,
@@ -68,7 +78,7 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners): Reader {
     onprocessinginstruction: ignore,
     ontextentity: ignore,
   }
-  const tokenizer = new Tokenizer({}, callbacks)
+  const tokenizer = new Tokenizer({ recognizeSelfClosing: isXhtml }, callbacks)
   return {
     write(text): number {
       tokenizer.write(text)

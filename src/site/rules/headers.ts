@@ -3,7 +3,7 @@ import { isLogin, sealLogins } from '../logins.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import { splitOnce } from '../path.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
-import { isPathOrUrl, parseSource } from './source.ts'
+import { isPathOrUrl, likelyPath, parseSource } from './source.ts'
 
 const LONGEST_VALUE = 16_384
 const MOST_HEADERS = 200
@@ -14,6 +14,8 @@ interface Draft {
   /** Null removes the header. */
   readonly values: Map<string, string[] | null>
   logins?: string[] | null
+  /** Its path was bad, and is a guess. That is reason enough to guard it, and for nothing else. */
+  readonly isGuess?: true
 }
 
 /** Reads `_headers` a line at a time. A bad line is reported and dropped, and a bad path takes its block with it. */
@@ -31,9 +33,10 @@ export class HeadersParser {
     attempt(line, this.report, () => {
       // A path that lacks its slash must still end the block above, or its headers would land there.
       if (isPathOrUrl(line.text) || /^(?:\*|[\w.-]+\/)[^\s:]*$/.test(line.text)) this.#open(line)
-      else if (!this.#draft) throw new BadLine('The line has no valid path above it, so it applies to nothing')
-      else if (line.text.startsWith('!')) remove(this.#draft, line.text.slice(1))
-      else if (/^basic-auth(?:[\s:=]|$)/i.test(line.text)) guard(this.#draft, line.text)
+      else if (this.#draft && /^basic-auth(?:[\s:=]|$)/i.test(line.text)) guard(this.#draft, line.text)
+      else if (!this.#draft || this.#draft.isGuess) {
+        throw new BadLine('The line has no valid path above it, so it applies to nothing')
+      } else if (line.text.startsWith('!')) remove(this.#draft, line.text.slice(1))
       else set(this.#draft, line.text)
     })
   }
@@ -46,6 +49,9 @@ export class HeadersParser {
   #open(line: Line): void {
     this.#close()
     const [source = '', ...rest] = wordsOf(line.text)
+    const guess = likelyPath([source, ...rest].join(' '))
+    if (guess) this.#draft = { place: { line: line.number, path: guess }, values: new Map(), isGuess: true }
+    if (source.endsWith(':')) throw new BadLine('A path has no colon after it')
     checkCharacters(source)
     if (rest.length > 0) throw new BadLine('A path stands alone on its line. Write a space in it as %20')
     const { url, path } = parseSource(source)
@@ -54,14 +60,15 @@ export class HeadersParser {
 
   #close(): void {
     if (!this.#draft) return
-    const { place, values, logins } = this.#draft
+    const { place, values, logins, isGuess } = this.#draft
+    this.#draft = undefined
+    if (isGuess && !logins) return
     this.#blocks.push({
       ...place,
       // A cookie may hold a comma, so cookies can't be joined.
       changes: [...values].map(([name, list]) => [name, list && (name === 'set-cookie' ? list : list.join(', '))]),
       ...(logins !== undefined && { logins: logins && sealLogins(logins) }),
     })
-    this.#draft = undefined
   }
 }
 

@@ -3,7 +3,7 @@ import type { Conditions, RedirectRule } from '../manifest.ts'
 import { isSoundOrigin, parseTarget } from '../match/target.ts'
 import { splitOnce } from '../path.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
-import { isPathOrUrl, parseSource } from './source.ts'
+import { isPathOrUrl, likelyPath, parseSource } from './source.ts'
 
 const LONGEST_LINE = 8192
 const MOST_QUERY_TESTS = 16
@@ -12,9 +12,9 @@ const CONDITIONS = ['country', 'language', 'cookie', 'role'] as const
 
 const looksLikeStatus = (word: string): boolean => /^\d+!?$/.test(word)
 
-/** Reads `from [key=value …] to [status[!]] [Condition=a,b …]`. A bad line is reported and gives undefined. */
+/** Reads `from [key=value …] to [status[!]] [Condition=a,b …]`. A bad line is reported and dropped. */
 export function parseRedirect(line: Line, report: Report): RedirectRule | undefined {
-  return attempt(line, report, () => {
+  const rule = attempt(line, report, (): RedirectRule => {
     if (line.text.length > LONGEST_LINE) throw new BadLine(`The line is longer than ${LONGEST_LINE} characters`)
     const [source = '', ...words] = wordsOf(line.text)
     checkCharacters(source + words.join(''))
@@ -42,6 +42,16 @@ export function parseRedirect(line: Line, report: Report): RedirectRule | undefi
       ...(when && { when }),
     }
   })
+  return rule ?? shutInstead(line)
+}
+
+/** A slip in a `Role` rule must not publish what it was meant to guard, so its path gets a guard that nobody passes. */
+function shutInstead(line: Line): RedirectRule | undefined {
+  const [source = '', ...words] = wordsOf(line.text.slice(0, LONGEST_LINE))
+  const namesRole = words.some((word) => /^role=/i.test(word))
+  // Directly after the path, `key=value` is a query test, and such a rule guards nothing.
+  const from = namesRole && !words[0]?.includes('=') ? likelyPath(source) : undefined
+  return from === undefined ? undefined : { line: line.number, from, status: 200, when: { role: [] } }
 }
 
 function parseQueryTests(words: readonly string[]): [string, string][] {
