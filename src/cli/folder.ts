@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer'
 import { existsSync, type Stats } from 'node:fs'
 import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
 import { clashOf, quoted, sitePath } from '../publish/file-path.ts'
+import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from '../publish/ignore-rules.ts'
 import type { Warning } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
 
@@ -22,15 +22,6 @@ export interface Folder {
 /** Where a name in a folder leads, or why it is left out. */
 type Found = { absolute: string; stats: Stats } | { problem: string }
 
-const IGNORE_FILE = '.wispignore'
-/** The list that wisp.place's tools use, so that a folder gives the same site with either. */
-const DEFAULT_IGNORES = [
-  ['.git', '.github', '.gitlab', '.tangled'],
-  ['.DS_Store', '._*', '.Spotlight-V100', '.Trashes', '.fseventsd', 'Thumbs.db', 'desktop.ini'],
-  ['.env', '.env.*', 'node_modules', '.cache', '.temp', '.tmp', '*.swp', '*.swo'],
-  ['__pycache__', '*.pyc', '.venv', 'venv', 'env'],
-  [IGNORE_FILE, '.wisp-metadata.json', '.wisp.metadata.json'],
-].flat()
 /** Links to folders of links multiply. */
 const MAX_LINKED_ENTRIES = 200_000
 
@@ -62,18 +53,7 @@ async function ignoreRulesOf(root: string): Promise<string[]> {
     if (codeOf(error) === 'ENOENT') return Buffer.alloc(0)
     throw unreadable(IGNORE_FILE, error)
   })
-  return decode(bytes)
-    .normalize('NFC')
-    .split(/\r\n?|\n/)
-}
-
-/** A rule that is misread publishes what it was meant to hide, so every editor's encoding has to work. */
-function decode(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2)
-  const nul = bytes.indexOf(0)
-  if (mark === 'fffe' || (mark !== 'feff' && nul % 2 === 1)) return new TextDecoder('utf-16le').decode(bytes)
-  if (mark === 'feff' || nul >= 0) return new TextDecoder('utf-16be').decode(bytes)
-  return isUtf8(bytes) ? new TextDecoder().decode(bytes) : bytes.toString('latin1')
+  return readIgnoreFile(bytes)
 }
 
 class Walk implements Folder {

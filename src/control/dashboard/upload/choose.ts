@@ -1,9 +1,9 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import pLimit from 'p-limit'
+import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from '../../../publish/ignore-rules.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import { Refusal } from '../../../site/refusal.ts'
-import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from './ignore-rules.ts'
 
 const MAX_IGNORE_FILE_BYTES = 64 * 1024
 const MATCHING_MS = 20_000

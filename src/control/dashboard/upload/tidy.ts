@@ -1,8 +1,8 @@
 import { adviceOn } from '../../../publish/archive/advice.ts'
+import { IGNORE_FILE } from '../../../publish/ignore-rules.ts'
 import type { Piece } from '../../../publish/spool.ts'
 import type { Warning } from '../../../site/files.ts'
 import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
-import { IGNORE_FILE } from './ignore-rules.ts'
 
 export interface Contents {
   readonly files: ReadonlyMap<string, Piece>
