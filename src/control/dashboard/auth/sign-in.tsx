@@ -1,16 +1,19 @@
 import { randomBytes } from 'node:crypto'
 import { Hono } from 'hono'
+import { getDomain } from 'tldts'
 import type { NewSession, Person } from '../../../catalog/sessions.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import { FailureLimit } from '../../failure-limit.ts'
 import { sameSecret } from '../../secrets.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { formOf, localPath } from '../forms.ts'
-import { Leaving, SignIn } from '../pages/sign-in.tsx'
+import { Leaving, LeavingByHand, SignIn } from '../pages/sign-in.tsx'
 import { problemOf } from '../problems.tsx'
 import type { Services } from '../services.ts'
 
 type Needs = Pick<Services, 'instance' | 'sessions' | 'cookies' | 'operators' | 'failures' | 'owners' | 'syncs'>
+
+const siteOfUrl = ({ hostname }: URL): string => getDomain(hostname, { allowPrivateDomains: true }) ?? hostname
 
 async function admit(c: Ctx, needs: Needs, who: Omit<NewSession, 'browser'>, next?: string): Promise<Response> {
   const secret = await needs.sessions.begin({ ...who, browser: c.req.header('user-agent') ?? '' })
@@ -45,6 +48,7 @@ async function beginAtPds(c: Ctx, { cookies, owners }: Needs, starts: FailureLim
   await starts.attempt(c.var.client, nonce, async () => undefined)
   const url = await (await owners()).begin(handle, `${nonce}${localPath(next) ?? '/'}`)
   cookies.set(c, 'sign-in', nonce)
+  if (siteOfUrl(url) === siteOfUrl(new URL(c.req.url))) return c.html(<LeavingByHand brand={c.var.brand} url={url} />)
   // Not a redirect, which `form-action` would have to allow to every host.
   return c.html(<Leaving brand={c.var.brand} url={url} />, 200, { refresh: `0; url=${url.href}` })
 }

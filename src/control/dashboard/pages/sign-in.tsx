@@ -1,7 +1,7 @@
 import type { FC } from 'hono/jsx'
 import type { Form } from '../forms.ts'
 import { Callout } from '../ui/blocks.tsx'
-import { Field } from '../ui/controls.tsx'
+import { Copyable, Field } from '../ui/controls.tsx'
 import { Solo } from '../ui/layout.tsx'
 
 export const SignIn: FC<{ brand: string; typed: Form; problem?: string }> = ({ brand, typed, problem }) => (
@@ -53,5 +53,16 @@ export const Leaving: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
     <a class="button primary" href={url.href}>
       Continue
     </a>
+  </Solo>
+)
+
+/** The reference PDS turns away a browser that comes by a link from its own domain, but takes a typed address. */
+export const LeavingByHand: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
+  <Solo title="Signing in" brand={brand}>
+    <h1>Paste this into the address bar</h1>
+    <p class="soft">
+      Your PDS shares a domain with {brand}, so it may refuse a <a href={url.href}>link from here</a>.
+    </p>
+    <Copyable text={url.href} what="the address" />
   </Solo>
 )
