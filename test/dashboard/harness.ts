@@ -11,13 +11,15 @@ export const originOf = (server) => `http://localhost:${server.ports.control}`
 /** A fresh browser profile. `faults` collects script errors and whatever the dashboard's policy had to block. */
 export async function openTab(browser, server, options = {}) {
   const context = await browser.newContext({ baseURL: originOf(server), ...options })
+  // These only bound a hang, on a machine that may be busy.
+  context.setDefaultTimeout(90_000)
   const page = await context.newPage()
   const faults = []
   const note = (text) => page.url().startsWith(originOf(server)) && faults.push(text)
   page.on('pageerror', (error) => note(error.message))
   page.on('console', (message) => /Content Security Policy/.test(message.text()) && note(message.text()))
   page.on('dialog', (dialog) => {
-    note(dialog.message())
+    note(`${dialog.type()} ${dialog.message()}`)
     return dialog.dismiss()
   })
   return Object.assign(page, { faults })
@@ -70,11 +72,23 @@ export async function signInAsOwner(page, account) {
   await page.getByRole('heading', { name: 'Sites', exact: true }).waitFor()
 }
 
-/** Chooses a folder or an archive, and waits for the page that follows. */
-export async function upload(page, path, label = 'Choose a folder') {
+/** Waits until the page has its scripts, and will not load itself again. */
+export const settled = (page) =>
+  page.waitForFunction(() => document.readyState === 'complete' && !document.querySelector('[data-pending]'))
+
+export async function choose(page, path, label = 'Choose a folder') {
   // Chromium opens no folder for a tab in the background.
   await page.bringToFront()
-  await Promise.all([page.waitForEvent('load', { timeout: 60_000 }), page.getByLabel(label).setInputFiles(path)])
+  await settled(page)
+  await page.getByLabel(label).setInputFiles(path)
+}
+
+/** Chooses a folder or an archive, and waits for the page that follows. */
+export async function upload(page, path, label = 'Choose a folder') {
+  await page.getByLabel(label).waitFor({ state: 'attached' })
+  await settled(page)
+  await Promise.all([page.waitForEvent('load'), choose(page, path, label)])
+  await settled(page)
 }
 
 /** Requests as a browser with this cookie would make them from the dashboard's own pages. */

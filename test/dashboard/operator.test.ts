@@ -6,7 +6,7 @@ import { CHROMIUM, launchBrowser } from '../support/browser.ts'
 import { DNSMASQ, startDns } from '../support/dns.ts'
 import { startFenlight } from '../support/fenlight.ts'
 import { tempFolder } from '../support/temp.ts'
-import { confirm, follow, press, see, signInAsOperator, testTab, upload } from './harness.ts'
+import { choose, confirm, follow, operatorClient, press, see, signInAsOperator, testTab, upload } from './harness.ts'
 
 describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, on the embedded default', () => {
   let browser
@@ -103,7 +103,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     await devtools.send('Network.enable')
     await devtools.send('Network.emulateNetworkConditions', slow)
     await page.getByLabel('Site name').fill('slow')
-    await page.getByLabel('Choose a folder').setInputFiles(tempFolder({ 'big.bin': Buffer.alloc(8 * 1024 ** 2) }))
+    await choose(page, tempFolder({ 'big.bin': Buffer.alloc(8 * 1024 ** 2) }))
     await see(page, /KiB of 8\.0 MiB/)
     expect(await page.getByRole('progressbar').evaluate((bar) => bar.value)).toBeGreaterThan(0)
     await press(page, 'Cancel')
@@ -114,10 +114,10 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
   it('names what is wrong with an upload, and overwrites no site by its name', async () => {
     await server.deploy('taken', { 'index.html': 'Mine' })
     const page = await signedIn('/new')
-    await page.getByLabel('Choose a zip').setInputFiles(join(tempFolder({ 'a.zip': 'not an archive' }), 'a.zip'))
+    await choose(page, join(tempFolder({ 'a.zip': 'not an archive' }), 'a.zip'), 'Choose a zip')
     await see(page, /^The upload /)
     await page.getByLabel('Site name').fill('taken')
-    await page.getByLabel('Choose a folder').setInputFiles(tempFolder({ 'index.html': 'Other' }))
+    await choose(page, tempFolder({ 'index.html': 'Other' }))
     await see(page, 'You have a site named taken')
     await page.getByLabel('Site name').fill('free')
     await page.keyboard.press('Enter')
@@ -182,6 +182,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     await confirm(page, 'Take down', (dialog) => dialog.getByLabel('Reason').fill('Phishing'))
     await see(page, 'spam is taken down')
     expect((await server.visit('spam')).status).toBe(451)
+    expect((await (await operatorClient(server)).get('/sites/spam')).text).not.toContain('Drop a folder')
     await press(page, 'Lift')
     await see(page, 'Nothing is taken down')
     expect(await textAt('spam')).toBe('Buy')
@@ -190,6 +191,23 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     await follow(page, 'Sites and domains')
     await press(page, 'Check all DNS now')
     await see(page, /Checked \d+ domain/)
+  })
+
+  it('finds a site by any form of its address', async () => {
+    const { deploy } = await server.deploy('wanted', { 'index.html': '' })
+    await server.deploy('bystander', { 'index.html': '' })
+    const operator = await operatorClient(server)
+    for (const q of [
+      'WANT',
+      'wanted.localhost/a/page',
+      `https://${deploy}--wanted.localhost/`,
+      `http://sites.localhost/did:web:localhost/wanted@${deploy}/a`,
+      'sites.localhost/did%3Aweb%3Alocalhost/wanted/',
+      'http://sites.localhost/a.handle.test/wanted/',
+    ]) {
+      const { text } = await operator.get(`/admin/search?${new URLSearchParams({ q })}`)
+      expect([text.includes('Take wanted down?'), text.includes('bystander')], q).toEqual([true, false])
+    }
   })
 
   it('signs in with an account made beside the running server, and out again', async () => {

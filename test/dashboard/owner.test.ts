@@ -41,7 +41,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
       network.createAccount('alice'),
       network.createAccount('bob'),
     ])
-    await alice.putSite('earlier', { 'index.html': 'From another client' })
+    await alice.putSite('from-before', { 'index.html': 'From another client' })
     page = await openTab(browser, server)
     await signInAsOwner(page, alice)
   })
@@ -69,7 +69,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
   }
 
   it('finds their existing sites at sign-in, and has granted only what writing sites needs', async () => {
-    await page.getByRole('link', { name: 'earlier', exact: true }).waitFor()
+    await page.getByRole('link', { name: 'from-before', exact: true }).waitFor()
     await see(page, /^Live$/)
     const [{ value }] = await sql`select value from oauth_items where kind = 'grant' and key = ${alice.did}`
     expect(value.tokenSet.scope).toBe(
@@ -112,6 +112,9 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
     expect((await recordOf('blog')).cid).toBe(cid)
 
     await follow(page, 'Overview')
+    await press(page, 'Sync now')
+    await see(page, 'Synced from your PDS')
+    expect(await served()).toContain('First')
     await upload(page, tempFolder({ 'index.html': '<h1>Third</h1>' }))
     await expect.poll(served).toContain('Third')
     await page.reload()
@@ -132,6 +135,14 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
     await see(page, 'Deleted app')
     expect([await recordOf('app'), await recordOf('app', 'place.wisp.settings')]).toEqual([undefined, undefined])
     expect((await visit('app')).status).toBe(404)
+  })
+
+  it('is shown no command that would be refused for a site on their PDS', async () => {
+    const hers = await clientOfTab(server, page)
+    const { text } = await hers.post('/sites/from-before/tokens', { name: 'reader' })
+    expect(text).toContain(`fenlight deploy ${alice.did} --site from-before`)
+    expect(text).not.toContain('--server')
+    expect((await hers.post('/tokens', { name: 'writer' })).text).toContain('--server')
   })
 
   it('is told why a sync failed, as is the operator, who can retry it', async () => {
@@ -199,9 +210,11 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
     const [{ id: session }] = await sql`select id from sessions where subject = ${alice.did}`
     const herThings = () =>
       Promise.all([
-        ...['sites', 'deploys', 'domains', 'tokens', 'takedowns'].map(
+        ...['sites', 'deploys', 'tokens', 'takedowns'].map(
           (table) => sql`select * from ${sql(table)} as row where did = ${alice.did} order by row::text`,
         ),
+        // Not the times of their checks, which go on in the background.
+        sql`select name, site, dns_id from domains where did = ${alice.did} order by name`,
         sql`select id from sessions where subject = ${alice.did}`,
         alice.list('place.wisp.fs'),
       ])
@@ -225,7 +238,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
         const target = `${path}?${new URLSearchParams({ did: alice.did, deploy, q: alice.did })}`
         for (const id of [token, session]) {
           const { status, text } = await (method === 'GET' ? his.get(target) : his.post(target, { ...aim, id }))
-          expect(text, path).not.toMatch(/private-page|private-token|alice\.test|earlier/)
+          expect(text, path).not.toMatch(/private-page|private-token|alice\.test|from-before/)
           expect(status, path).toBeLessThan(500)
           if (expectRefusal.test(path)) expect([403, 404], path).toContain(status)
         }

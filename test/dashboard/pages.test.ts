@@ -1,10 +1,11 @@
-import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest'
 import { lacks } from '../support/binaries.ts'
 import { CHROMIUM, launchBrowser } from '../support/browser.ts'
 import { startFenlight } from '../support/fenlight.ts'
 import { tempFolder } from '../support/temp.ts'
 import {
   accessibilityFaults,
+  choose,
   clientOfTab,
   openTab,
   originOf,
@@ -33,7 +34,8 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard's pages", () => {
     page = await openTab(browser, server)
     await signInAsOperator(page)
     const operator = await clientOfTab(server, page)
-    await expect.poll(async () => (await operator.get('/sites/blog/traffic')).text).toContain('onerror')
+    const isCounted = async () => (await operator.get('/sites/blog/traffic')).text.includes('onerror')
+    await vi.waitUntil(isCounted, { timeout: 90_000, interval: 200 })
     const query = new URLSearchParams({ url: `/${MARKUP}` })
     paths = privateRoutes({ name: 'blog', id: deploy, domain: 'www.example.test' })
       .filter(({ method, path }) => method === 'GET' && !/^\/sites$|role-secret/.test(path))
@@ -69,7 +71,7 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard's pages", () => {
     await showsText()
     await page.goto('/new')
     await page.getByLabel('Site name').fill(MARKUP)
-    await page.getByLabel('Choose a folder').setInputFiles(tempFolder({ 'index.html': '' }))
+    await choose(page, tempFolder({ 'index.html': '' }))
     await showsText()
     await page.goto('/domains')
     await page.getByLabel('Domain', { exact: true }).fill(MARKUP)
@@ -92,7 +94,7 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard's pages", () => {
     await page.keyboard.press('Enter')
     await see(page, 'Copy the token "typed" now')
     await page.getByRole('button', { name: 'Revoke' }).last().focus()
-    for (const key of ['Enter', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key)
+    for (const key of ['Enter', 'Tab', 'Enter']) await page.keyboard.press(key)
     await see(page, 'The token is revoked')
     expect((await server.api('GET', '/tokens')).json.tokens.map(({ name }) => name)).toEqual(['ci'])
   })

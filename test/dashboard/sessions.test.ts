@@ -1,10 +1,11 @@
 import postgres from 'postgres'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { OAuthStore } from '../../src/catalog/oauth-store.ts'
+import { lockOwner } from '../../src/catalog/owners.ts'
 import { Sessions } from '../../src/catalog/sessions.ts'
 import { localPath } from '../../src/control/dashboard/forms.ts'
 import { lacks } from '../support/binaries.ts'
-import { ADMIN_TOKEN, startFenlight } from '../support/fenlight.ts'
+import { ADMIN_TOKEN, startFenlight, tarOf } from '../support/fenlight.ts'
 import { POSTGRES, startPostgres } from '../support/postgres.ts'
 import { client, operatorClient, privateRoutes } from './harness.ts'
 
@@ -49,6 +50,34 @@ describe.skipIf(lacks(POSTGRES))('the dashboard under HTTPS', () => {
     expect(keys[0].d).toBeUndefined()
     expect((await client(second).get('/jwks.json')).json).toEqual({ keys })
     expect((await stranger.get('/.well-known/atproto-did')).text).toBe('did:web:example.com')
+  })
+
+  it('lets a PDS show its logo, and no other origin load a page', async () => {
+    const { logo_uri: logo } = (await stranger.get('/oauth-client-metadata.json')).json
+    const policyOf = async (path) => (await stranger.get(path)).headers['cross-origin-resource-policy']
+    expect([await policyOf(new URL(logo).pathname), await policyOf('/sign-in')]).toEqual([
+      'cross-origin',
+      'same-origin',
+    ])
+  })
+
+  it('takes a page with a final slash to that page', async () => {
+    expect((await (await signIn()).get('/admin/?a=1')).headers.location).toBe('/admin?a=1')
+  })
+
+  it('keeps a change of settings that lands while an upload is being stored', async () => {
+    await server.deploy('busy', { 'index.html': 'One' })
+    const operator = await signIn()
+    const { uploaded } = await sql.begin(async (tx) => {
+      await lockOwner(tx, 'did:web:example.com')
+      const uploaded = operator.request('POST', '/uploads/busy', await tarOf({ 'index.html': 'Two' }))
+      await expect.poll(() => sql`select from pg_locks where not granted`).not.toHaveLength(0)
+      await tx`update deploys set settings = '{"spaMode":"index.html"}' where site = 'busy'`
+      return { uploaded }
+    })
+    expect((await uploaded).json).toEqual({ location: '/sites/busy' })
+    const deploys = await sql`select settings from deploys where site = 'busy'`
+    expect(deploys.map(({ settings }) => settings.spaMode)).toEqual(['index.html', 'index.html'])
   })
 
   it('says so when the handle can not be looked up', async () => {

@@ -34,7 +34,7 @@ import { uploadRoutes } from './upload/routes.ts'
 
 // Named one by one, so that no guard of the dashboard's, and no cookie, has a say under `/api` or `/xrpc`.
 const PRIVATE_PATHS = ['/', '/new', '/sites/*', '/uploads/*', '/domains/*', '/tokens/*', '/account/*', '/admin/*']
-const PUBLIC_PATHS = ['/sign-in/*', '/oauth/*', '/assets/*']
+const PUBLIC_PATHS = ['/sign-in/*', '/oauth/*']
 
 const OWNER_PAGES = [sitesPage, uploadRoutes, domainsPage, domainPage, tokensPage, accountPage]
 const SITE_PAGES = [
@@ -59,6 +59,8 @@ function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
   for (const path of [...PUBLIC_PATHS, ...PRIVATE_PATHS]) {
     app.use(path, branded, browserPolicy(), sameOriginChanges(instance.url))
   }
+  // A PDS shows the logo on its own pages.
+  app.use('/assets/*', browserPolicy('cross-origin'))
   for (const path of PRIVATE_PATHS) app.use(path, signedIn(services))
   app.use('/sites/:name/*', async (c, next) => {
     c.set('site', await loadSite(services, siteOf(c.var.actor, c.req.param('name'))))
@@ -73,7 +75,9 @@ function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
   for (const page of OWNER_PAGES) app.route('/', page(services))
   for (const page of SITE_PAGES) app.route('/sites/:name', page(services))
   for (const page of ADMIN_PAGES) app.route('/admin', page(services))
-  app.on(['GET', 'POST'], PRIVATE_PATHS, () => {
+  app.on(['GET', 'POST'], PRIVATE_PATHS, (c) => {
+    const { pathname, search } = new URL(c.req.url)
+    if (c.req.method === 'GET' && pathname.endsWith('/')) return c.redirect(pathname.slice(0, -1) + search)
     throw new Refusal('NotFound', 'There is no such page.')
   })
   return app.onError(answerProblem(services.sessions))

@@ -71,7 +71,7 @@ export class SiteEditor {
     return this.options.publisher.withArchive(
       upload.body,
       async (files, warnings) => {
-        const contents = upload.tidy ? await tidyArchive({ files, warnings }) : { files, warnings }
+        const contents = upload.tidy ? await tidyArchive(upload.site.did, { files, warnings }) : { files, warnings }
         if (source === 'direct') return { deploy: await this.#publish(upload, contents) }
         await this.#sendToPds(upload, contents, limits)
         return { warnings: contents.warnings }
@@ -96,12 +96,16 @@ export class SiteEditor {
     await this.sync(site)
   }
 
-  /** Asks for a sync, and waits a while for it to end. */
-  async sync({ did, name }: SiteId): Promise<void> {
+  /** Asks for a sync, and waits a while for it to end. Gives whether it has, and well. */
+  async sync({ did, name }: SiteId): Promise<boolean> {
     const { syncs } = this.options
     await syncs.request({ did, name })
     const deadline = Date.now() + SYNC_WAIT_MS
-    while (Date.now() < deadline && isSyncing(await syncs.status({ did, name }))) await sleep(SYNC_POLL_MS)
+    for (;;) {
+      const status = await syncs.status({ did, name })
+      if (!isSyncing(status) || Date.now() > deadline) return status?.state === 'done'
+      await sleep(SYNC_POLL_MS)
+    }
   }
 
   async #publish({ site, actor, preview, signal }: Upload, contents: Contents): Promise<string> {
@@ -109,7 +113,7 @@ export class SiteEditor {
     const files = new Map(Array.from(contents.files, ([path, content]) => [path, { content }]))
     const settings = (await catalog.deploys.live(site))?.settings ?? {}
     const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal }
-    return (await publisher.publish({ ...draft, source: 'direct' })).deploy
+    return (await publisher.publish({ ...draft, source: 'direct', resettle: (live) => live })).deploy
   }
 
   async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {

@@ -12,8 +12,9 @@ export const wantsPage = (c: Ctx): boolean => c.req.header('accept')?.includes('
 
 const isReading = (c: Ctx): boolean => c.req.method === 'GET' || c.req.method === 'HEAD'
 
-export const browserPolicy = (): MiddlewareHandler =>
+export const browserPolicy = (loadedFrom: 'same-origin' | 'cross-origin' = 'same-origin'): MiddlewareHandler =>
   secureHeaders({
+    crossOriginResourcePolicy: loadedFrom,
     contentSecurityPolicy: {
       defaultSrc: ["'none'"],
       scriptSrc: ["'self'"],

@@ -31,7 +31,13 @@ export const SignIn: FC<{ brand: string; typed: Form; problem?: string }> = ({ b
       <h2 class="divider">or, if you run this server</h2>
       <form method="post" action="/sign-in/operator" class="fields">
         <input type="hidden" name="next" value={typed.next} />
-        <Field label="Name" name="name" value={typed.name} autocomplete="username" placeholder="None for the token" />
+        <Field
+          label="Name"
+          name="name"
+          value={typed.name}
+          autocomplete="username"
+          placeholder="Not needed with the admin token"
+        />
         <Field
           label="Password or admin token"
           name="password"

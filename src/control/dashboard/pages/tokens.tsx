@@ -7,6 +7,7 @@ import { validate } from '../../input.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf, formPage, refusedForm } from '../forms.ts'
 import type { Services } from '../services.ts'
+import type { SiteState } from '../site-state.ts'
 import { Callout, Card, Empty, Time } from '../ui/blocks.tsx'
 import { Confirm, Copyable, Field, SitePicker } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
@@ -17,16 +18,28 @@ type Needs = Pick<Services, 'catalog' | 'instance' | 'sessions'>
 type Made = Token & { readonly secret: string }
 
 const ABOUT = 'A token lets the command line or CI deploy for you.'
-const PDS_NOTE = 'Tokens upload straight to this server, so they cannot deploy a site that lives on your PDS.'
+const OWNER_ABOUT = `${ABOUT} What it uploads is kept on this server, and not on your PDS.`
+const PDS_SITE_ABOUT = 'A token can roll this site back and read its deploys, but cannot write to your PDS.'
 
-const Secret: FC<{ made: Made; server: string }> = ({ made, server }) => (
+const FromScript: FC<{ site: SiteState }> = ({ site }) => (
+  <Card title="Deploy from a script" about="Set FENLIGHT_APP_PASSWORD to an app password from your PDS, and run:">
+    <Copyable text={`fenlight deploy ${site.did} --site ${site.name} --path dist`} what="the command" />
+  </Card>
+)
+
+/** Without `server` it is for a site that it can't deploy. */
+const Secret: FC<{ made: Made; server?: string }> = ({ made, server }) => (
   <Callout tone="good" title={`Copy the token "${made.name}" now. It is not shown again.`} live>
     <Copyable text={made.secret} what="the token" />
-    <p>Set it as FENLIGHT_TOKEN, and deploy with:</p>
-    <Copyable
-      text={`fenlight deploy --server ${server} --site ${made.site ?? 'NAME'} --path dist`}
-      what="the command"
-    />
+    {server && (
+      <>
+        <p>Set it as FENLIGHT_TOKEN, and deploy with:</p>
+        <Copyable
+          text={`fenlight deploy --server ${server} --site ${made.site ?? 'NAME'} --path dist`}
+          what="the command"
+        />
+      </>
+    )}
   </Callout>
 )
 
@@ -56,22 +69,26 @@ const TokenTable: FC<{ tokens: readonly Token[] }> = ({ tokens }) => (
   />
 )
 
-/** With `site`, only the tokens that can deploy it, and a form for one that is limited to it. */
-async function content(c: Ctx, { catalog, instance }: Needs, made?: Made, site?: string): Promise<Child> {
+/** With `site`, only the tokens that reach it, and a form for one that is limited to it. */
+async function content(c: Ctx, { catalog, instance }: Needs, made?: Made, site?: SiteState): Promise<Child> {
   const { did, kind } = c.var.actor
-  const tokens = (await catalog.tokens.list(did)).filter((token) => !site || (token.site ?? site) === site)
-  const sites = site ? [] : (await catalog.sites.list(did)).map(({ name }) => name)
+  const tokens = (await catalog.tokens.list(did)).filter((token) => !site || (token.site ?? site.name) === site.name)
+  const sites = await catalog.sites.list(did)
+  const isOnPds = (name?: string | null): boolean => sites.some((each) => each.name === name && each.source === 'pds')
   const typed = refusedForm(c)
   return (
     <>
-      {made && <Secret made={made} server={instance.url.origin} />}
+      {made && <Secret made={made} server={isOnPds(made.site) ? undefined : instance.url.origin} />}
+      {site?.source === 'pds' && <FromScript site={site} />}
       <Card
         title={site ? 'Create a token for this site' : 'Create a token'}
-        about={kind === 'owner' ? PDS_NOTE : ABOUT}
+        about={site?.source === 'pds' ? PDS_SITE_ABOUT : kind === 'owner' ? OWNER_ABOUT : ABOUT}
       >
         <form method="post" class="inline">
           <Field label="Token name" name="name" value={typed.name} placeholder="ci" maxlength={64} required />
-          {!site && <SitePicker label="May deploy" none="All sites" names={sites} chosen={typed.site} />}
+          {!site && (
+            <SitePicker label="For" none="All sites" names={sites.map(({ name }) => name)} chosen={typed.site} />
+          )}
           <button type="submit" class="primary">
             Create token
           </button>
@@ -108,5 +125,5 @@ export const siteTokensPage = (needs: Needs): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().on(['GET', 'POST'], '/tokens', async (c) => {
     const { site } = c.var
     const made = c.req.method === 'POST' ? await create(c, needs, site.name) : undefined
-    return page(c, siteFrame(site, 'Tokens'), await content(c, needs, made, site.name))
+    return page(c, siteFrame(site, 'Tokens'), await content(c, needs, made, site))
   })

@@ -79,6 +79,10 @@ export const Time: FC<{ at: Date }> = ({ at }) => (
   </time>
 )
 
+/** When something is next tried, which may be overdue. */
+export const Due: FC<{ at: Date }> = ({ at }) =>
+  at.getTime() - Date.now() < 60_000 ? <>within a minute</> : <Time at={at} />
+
 /** A link to a hosted site, which gets no hold on this window. */
 export const Outside: FC<PropsWithChildren<{ url: string; button?: boolean }>> = ({ url, button, children }) => (
   <a class={button ? 'button' : 'outside'} href={url} target="_blank" rel="noopener noreferrer">

@@ -9,6 +9,8 @@ export interface Series {
 interface ChartProps {
   readonly label: string
   readonly hours: readonly TrafficHour[]
+  /** For more hours than there is room for bars. */
+  readonly daily?: boolean
   /** Stacked from the bottom up. */
   readonly series: readonly Series[]
   readonly format: (value: number) => string
@@ -17,6 +19,7 @@ interface ChartProps {
 }
 
 const HEIGHT = 100
+const FACTORS = [1, 1.5, 2, 3, 4, 5, 6, 8]
 const TICKS = [0, 0.25, 0.5, 0.75, 1]
 
 const day = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric', timeZone: 'UTC' })
@@ -26,20 +29,31 @@ export const formatHour = (at: Date): string => `${day.format(at)}, ${clock(at)}
 /** A round number, no less than `most`, whose half is whole. */
 function ceilingOf(most: number, base: number): number {
   const power = base ** Math.floor(Math.log(Math.max(most, 1)) / Math.log(base))
-  return power * ([2, 4, 6, 8].find((factor) => factor * power >= most) ?? 10)
+  return FACTORS.map((factor) => factor * power).find((top) => top >= most && top % 2 === 0) ?? 10 * power
 }
 
-const Bar: FC<Pick<ChartProps, 'series' | 'format'> & { hour: TrafficHour; x: number; top: number }> = (props) => {
-  const { hour, series, format, x, top } = props
+/** Each day's sums, dated by its first hour. */
+function daysOf(hours: readonly TrafficHour[], series: readonly Series[]): TrafficHour[] {
+  const days = new Map<string, TrafficHour>()
+  for (const hour of hours) {
+    const key = day.format(hour.hour)
+    const sums = days.get(key)
+    const added = series.map(({ field }) => [field, (sums?.[field] ?? 0) + hour[field]])
+    days.set(key, { ...(sums ?? hour), ...Object.fromEntries(added) })
+  }
+  return [...days.values()]
+}
+
+const Bar: FC<Pick<ChartProps, 'series' | 'format' | 'daily'> & { hour: TrafficHour; x: number; top: number }> = (
+  props,
+) => {
+  const { hour, series, format, daily, x, top } = props
+  const when = daily ? day.format(hour.hour) : `${formatHour(hour.hour)} UTC`
   const parts = series.filter(({ field }) => hour[field] > 0)
   let y = HEIGHT
   return parts.length === 0 ? null : (
     <g>
-      <title>
-        {[`${formatHour(hour.hour)} UTC`, ...parts.map(({ field, label }) => `${label}: ${format(hour[field])}`)].join(
-          '\n',
-        )}
-      </title>
+      <title>{[when, ...parts.map(({ field, label }) => `${label}: ${format(hour[field])}`)].join('\n')}</title>
       {parts.map(({ field }) => {
         const height = (HEIGHT * hour[field]) / top
         y -= height
@@ -50,7 +64,8 @@ const Bar: FC<Pick<ChartProps, 'series' | 'format'> & { hour: TrafficHour; x: nu
 }
 
 /** The bars stretch to any width, so the labels are outside the picture, where they keep their shape. */
-export const Chart: FC<ChartProps> = ({ label, hours, series, format, base }) => {
+export const Chart: FC<ChartProps> = ({ label, hours: all, daily, series, format, base }) => {
+  const hours = daily ? daysOf(all, series) : all
   const totals = hours.map((hour) => series.reduce((sum, { field }) => sum + hour[field], 0))
   const top = ceilingOf(Math.max(...totals), base)
   const ticks = TICKS.flatMap((share) => hours[Math.round(share * (hours.length - 1))]?.hour ?? [])
@@ -64,12 +79,12 @@ export const Chart: FC<ChartProps> = ({ label, hours, series, format, base }) =>
       <svg viewBox={`0 0 ${hours.length} ${HEIGHT}`} preserveAspectRatio="none" role="img" aria-label={label}>
         <path d={[0, HEIGHT / 2, HEIGHT].map((y) => `M0 ${y}H${hours.length}`).join('')} />
         {hours.map((hour, x) => (
-          <Bar {...{ hour, x, top, series, format }} />
+          <Bar {...{ hour, x, top, series, format, daily }} />
         ))}
       </svg>
       <div class="axis" aria-hidden="true">
         {ticks.map((at) => (
-          <span>{hours.length > 24 ? day.format(at) : clock(at)}</span>
+          <span>{all.length > 24 ? day.format(at) : clock(at)}</span>
         ))}
       </div>
       {series.length > 1 && (

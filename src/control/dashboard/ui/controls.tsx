@@ -91,7 +91,7 @@ export const Confirm: FC<PropsWithChildren<ConfirmProps>> = ({ to, values, label
           <Hidden values={values} />
           {children}
           <div class="row end">
-            <button type="button" popovertarget={id} popovertargetaction="hide">
+            <button type="button" popovertarget={id} popovertargetaction="hide" autofocus>
               Cancel
             </button>
             <button type="submit" class={danger ? 'danger' : 'primary'}>

@@ -12,8 +12,11 @@ export const formatNumber = (count: number): string => count.toLocaleString('en'
 
 export const plural = (count: number, noun: string): string => `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`
 
-export const formatShare = (part: number, whole: number): string =>
-  whole === 0 ? '–' : `${Number(((100 * part) / whole).toFixed(1))}%`
+export function formatShare(part: number, whole: number): string {
+  if (whole === 0) return '–'
+  const percent = Number(((100 * part) / whole).toFixed(1))
+  return percent === 0 && part > 0 ? '<0.1%' : `${percent}%`
+}
 
 export const formatSeconds = (seconds: number): string =>
   seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${formatNumber(Number(seconds.toFixed(1)))} s`
@@ -23,12 +26,12 @@ export const formatInstant = (at: Date): string => `${at.toISOString().slice(0, 
 export function formatRelative(at: Date): string {
   const seconds = (at.getTime() - Date.now()) / 1000
   const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= length) ?? []
-  if (unit && length) return relative.format(Math.trunc(seconds / length), unit)
-  return seconds > 2 ? 'within a minute' : 'just now'
+  return unit && length ? relative.format(Math.trunc(seconds / length), unit) : 'just now'
 }
 
-/** A URL as people say it. */
-export const bareUrl = (url: string): string => url.replace(/^https?:\/\/|\/$/g, '')
+/** A URL as people say it, which is without spelling out a DID. */
+export const bareUrl = (url: string): string =>
+  url.replace(/^https?:\/\/|\/$/g, '').replace(/\/did:plc:[a-z\d]+\//, '/…/')
 
 /** Control and direction characters would let one name pass for another. */
 export const visible = (text: string): string => text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, encodeURIComponent)

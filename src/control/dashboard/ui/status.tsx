@@ -18,6 +18,6 @@ export const DomainBadge: FC<{ domain: Pick<DomainView, 'verified' | 'needsProof
 }) => {
   if (!verified) return <Badge tone="warn">Awaiting DNS</Badge>
   if (needsProof && checkError) return <Badge tone="bad">Check failing</Badge>
-  if (needsProof) return <Badge tone="good">Verified</Badge>
-  return site ? <Badge tone="good">Active</Badge> : <Badge tone="plain">No site</Badge>
+  if (!site) return <Badge tone="plain">No site</Badge>
+  return <Badge tone="good">{needsProof ? 'Verified' : 'Active'}</Badge>
 }

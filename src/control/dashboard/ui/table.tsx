@@ -1,7 +1,9 @@
 import type { Child } from 'hono/jsx'
 import type { JSX } from 'hono/jsx/jsx-runtime'
 
-type Column<Row> = readonly [heading: string, cell: (row: Row) => Child, style?: 'number' | 'actions' | 'tight']
+/** A phone leaves out a `minor` column. A `roomy` one has the width of a DID. */
+type ColumnStyle = 'number' | 'actions' | 'tight' | 'roomy' | 'minor'
+type Column<Row> = readonly [heading: string, cell: (row: Row) => Child, style?: ColumnStyle]
 
 interface TableProps<Row> {
   readonly rows: readonly Row[]

@@ -1,15 +1,31 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
-import pLimit from 'p-limit'
+import pLimit, { type LimitFunction } from 'p-limit'
 import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from '../../../publish/ignore-rules.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import { Refusal } from '../../../site/refusal.ts'
 
 const MAX_IGNORE_FILE_BYTES = 64 * 1024
 const MATCHING_MS = 20_000
-const MAX_WAITING = 16
+const MAX_WAITING_OWNERS = 16
+const MAX_WAITING_PER_OWNER = 3
 
-const inTurn = pLimit(2)
+const threads = pLimit(2)
+const queues = new Map<string, LimitFunction>()
+
+/** An owner has one thread at most, so that their slow patterns hold up nobody else. */
+async function inTurn<T>(owner: string, work: () => Promise<T>): Promise<T> {
+  const queue = queues.get(owner) ?? pLimit(1)
+  if (threads.pendingCount >= MAX_WAITING_OWNERS || queue.pendingCount >= MAX_WAITING_PER_OWNER) {
+    throw new Refusal('RateLimitExceeded', 'Too many uploads are starting at once. Try again in a minute.')
+  }
+  queues.set(owner, queue)
+  return queue(() =>
+    threads(work).finally(() => {
+      if (queue.pendingCount === 0) queues.delete(owner)
+    }),
+  )
+}
 
 export function checkIgnoreFileSize(bytes: number): void {
   if (bytes <= MAX_IGNORE_FILE_BYTES) return
@@ -33,11 +49,13 @@ async function match(paths: readonly string[], rules: readonly string[]): Promis
 }
 
 /** For each path, whether it is published, as the command line would decide. Throws if none is. */
-export async function chooseFiles(paths: readonly string[], ignoreFile: Buffer | undefined): Promise<boolean[]> {
-  if (inTurn.pendingCount >= MAX_WAITING) {
-    throw new Refusal('RateLimitExceeded', 'Too many uploads are starting at once. Try again in a minute.')
-  }
-  const kept = await inTurn(match, paths, [...DEFAULT_IGNORES, ...(ignoreFile ? readIgnoreFile(ignoreFile) : [])])
+export async function chooseFiles(
+  owner: string,
+  paths: readonly string[],
+  ignoreFile: Buffer | undefined,
+): Promise<boolean[]> {
+  const rules = [...DEFAULT_IGNORES, ...(ignoreFile ? readIgnoreFile(ignoreFile) : [])]
+  const kept = await inTurn(owner, () => match(paths, rules))
   if (kept.includes(true)) return kept
   throw new Refusal('InvalidRequest', 'There are no files to publish: the folder is empty, or all in it is ignored')
 }

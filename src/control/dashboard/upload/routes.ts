@@ -38,6 +38,7 @@ async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> 
   const rules = Buffer.from(ignoreFile, 'base64')
   checkIgnoreFileSize(rules.length)
   const kept = await chooseFiles(
+    site.did,
     files.map(([path]) => path),
     rules,
   )

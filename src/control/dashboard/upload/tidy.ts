@@ -20,11 +20,11 @@ function unwrap(files: Contents['files']): Map<string, Piece> {
 }
 
 /** Makes of an archive the same site that dropping its folder would. */
-export async function tidyArchive(archive: Contents): Promise<Contents> {
+export async function tidyArchive(owner: string, archive: Contents): Promise<Contents> {
   const unwrapped = unwrap(archive.files)
   const ignoreFile = unwrapped.get(IGNORE_FILE)
   checkIgnoreFileSize(ignoreFile?.size ?? 0)
-  const kept = await chooseFiles([...unwrapped.keys()], await ignoreFile?.bytes())
+  const kept = await chooseFiles(owner, [...unwrapped.keys()], await ignoreFile?.bytes())
   const files = new Map([...unwrapped].filter((_, index) => kept[index]))
 
   const outdated = new Set(adviceOn([...archive.files.keys()]).map(({ message }) => message))

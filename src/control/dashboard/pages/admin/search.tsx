@@ -3,7 +3,7 @@ import type { FC } from 'hono/jsx'
 import type { Domain } from '../../../../catalog/domains.ts'
 import type { FoundSite } from '../../../../catalog/survey.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
-import { hostOfDomain } from '../../../../site/host.ts'
+import { hostOfDomain, meaningOfHost, normalizeHost } from '../../../../site/host.ts'
 import type { Addresses } from '../../../addresses.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf, formPage } from '../../forms.ts'
@@ -34,7 +34,7 @@ const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
       question={`Take ${name} down?`}
       danger
     >
-      <Field label="Reason" name="reason" hint="Its owner sees this." maxlength={500} required />
+      <Field label="Reason" name="reason" hint="Its owner sees this." maxlength={500} required autofocus />
     </Confirm>
   )
 
@@ -102,17 +102,26 @@ const Domains: FC<{ domains: readonly Domain[]; baseHost: string }> = ({ domains
   </Card>
 )
 
+/** A report of abuse comes with a URL, which may be a deploy's, or name the owner by their handle. */
+function searchTermOf(text: string, baseHost: string): string {
+  const url = URL.parse(/^https?:/i.test(text) ? text : `http://${text}`)
+  if (!url) return text
+  const host = meaningOfHost(normalizeHost(url.host), baseHost)
+  if (host.kind === 'domain') return hostOfDomain(host.name, baseHost)
+  if (host.kind !== 'paths') return /^https?:/i.test(text) ? url.hostname : text
+  const [, owner = '', site = ''] = url.pathname.replace(/%3a/gi, ':').split(/[/@]/)
+  return `${owner.startsWith('did:') ? owner : ''}/${site}`
+}
+
 async function show(c: Ctx, { survey, addresses }: Needs): Promise<Response> {
   const text = c.req.query('q')?.trim() ?? ''
-  // A report of abuse comes with a URL.
-  const url = /^https?:/i.test(text) ? URL.parse(text) : null
-  const wanted = url ? (/^\/(did:[^/]+\/[^/@]*)/.exec(url.pathname)?.[1] ?? url.hostname) : text
+  const wanted = searchTermOf(text, addresses.baseHost)
   const [sites, domains] = await Promise.all([survey.sites(wanted, MAX_RESULTS), survey.domains(wanted, MAX_RESULTS)])
   return page(
     c,
     adminFrame('Sites and domains'),
     <>
-      <SearchBox label="A site, a domain, a DID or a URL" value={text} />
+      <SearchBox label="Site, domain, DID or URL" value={text} />
       <Sites sites={sites} addresses={addresses} />
       <Domains domains={domains} baseHost={addresses.baseHost} />
     </>,

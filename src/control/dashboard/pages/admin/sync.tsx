@@ -4,9 +4,9 @@ import type { SyncStatus } from '../../../../catalog/sync-jobs.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf } from '../../forms.ts'
 import type { Services } from '../../services.ts'
-import { Card, Empty, Stats, Time } from '../../ui/blocks.tsx'
+import { Card, Due, Empty, Stats, Time } from '../../ui/blocks.tsx'
 import { Action } from '../../ui/controls.tsx'
-import { formatNumber, formatSeconds, plural } from '../../ui/format.ts'
+import { formatNumber, formatSeconds, plural, visible } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
@@ -33,13 +33,14 @@ const Failed: FC<{ jobs: readonly SyncStatus[] }> = ({ jobs }) => (
               <small>{did}</small>
             </>
           ),
+          'roomy',
         ],
-        ['Reason', ({ reason }) => reason],
+        ['Reason', ({ reason }) => visible(reason ?? '')],
         [
           'Next try',
           ({ state, nextTryAt, attempts }) => (
             <>
-              {state !== 'failed' ? 'Now' : nextTryAt ? <Time at={nextTryAt} /> : 'At a commit'}
+              {state !== 'failed' ? 'now' : nextTryAt ? <Due at={nextTryAt} /> : 'at a commit'}
               <small>after {plural(attempts, 'attempt')}</small>
             </>
           ),

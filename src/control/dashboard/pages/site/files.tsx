@@ -36,7 +36,7 @@ const FileTable: FC<{ base: string; files: readonly DeployFile[] }> = ({ base, f
     }
     columns={[
       ['Path', ({ path }) => <FileLink base={base} path={path} />],
-      ['Type', ({ type }) => <span class="soft">{type.split(';')[0]}</span>],
+      ['Type', ({ type }) => <span class="soft">{type.split(';')[0]}</span>, 'minor'],
       ['Size', ({ size }) => formatBytes(size), 'number'],
     ]}
   />

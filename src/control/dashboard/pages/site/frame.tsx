@@ -1,8 +1,8 @@
 import type { FC } from 'hono/jsx'
 import { isSyncing, type SiteState } from '../../site-state.ts'
-import { Callout, Empty, Outside, Pending, Time } from '../../ui/blocks.tsx'
+import { Callout, Due, Empty, Outside, Pending } from '../../ui/blocks.tsx'
 import { Action } from '../../ui/controls.tsx'
-import { plural } from '../../ui/format.ts'
+import { plural, visible } from '../../ui/format.ts'
 import type { Frame, Link } from '../../ui/layout.tsx'
 import { SiteBadge } from '../../ui/status.tsx'
 
@@ -15,7 +15,7 @@ export function siteFrame(site: SiteState, current: (typeof TABS)[number]): Fram
     title: site.name,
     badge: <SiteBadge site={site} />,
     lead: <Outside url={site.url} />,
-    actions: site.liveDeploy && (
+    actions: site.liveDeploy && site.takedown === null && (
       <Outside url={site.url} button>
         Open site
       </Outside>
@@ -29,7 +29,8 @@ export const Conditions: FC<{ site: SiteState }> = ({ site: { takedown, sync, li
   <>
     {takedown !== null && (
       <Callout tone="bad" title="The operator has taken this site down">
-        {takedown}
+        <p>{takedown}</p>
+        <p>Visitors are turned away and deploys are refused. Nothing has been deleted.</p>
       </Callout>
     )}
     {isSyncing(sync) && (
@@ -40,10 +41,10 @@ export const Conditions: FC<{ site: SiteState }> = ({ site: { takedown, sync, li
     )}
     {sync?.state === 'failed' && (
       <Callout tone="bad" title="The last sync failed" action={<Action to={`${path}/sync`}>Try again</Action>}>
-        <p>{sync.reason}</p>
+        <p>{visible(sync.reason ?? '')}</p>
         <p>
           {plural(sync.attempts, 'attempt')} so far. {liveDeploy && 'The earlier deploy is still live. '}
-          The next is {sync.nextTryAt ? <Time at={sync.nextTryAt} /> : 'at your next commit'}.
+          The next is {sync.nextTryAt ? <Due at={sync.nextTryAt} /> : 'at your next commit'}.
         </p>
       </Callout>
     )}

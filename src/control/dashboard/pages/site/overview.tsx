@@ -4,6 +4,7 @@ import { formatBytes } from '../../../../site/bytes.ts'
 import { Refusal } from '../../../../site/refusal.ts'
 import type { DomainView } from '../../../domain-service.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
+import { finish } from '../../forms.ts'
 import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
 import { Card, Empty, Facts, Time, Warnings } from '../../ui/blocks.tsx'
@@ -16,7 +17,7 @@ import { DomainBadge } from '../../ui/status.tsx'
 import { Conditions, siteFrame } from './frame.tsx'
 import { Changes, type Compared, compare } from './history.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'domains' | 'files' | 'traffic' | 'editor'>
+type Needs = Pick<Services, 'catalog' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
 
 const LiveDeploy: FC<{ site: SiteState; live: Compared | undefined }> = ({ site, live }) => (
   <Card title="Live deploy" action={site.source === 'pds' && <Action to={`${site.path}/sync`}>Sync now</Action>}>
@@ -82,9 +83,11 @@ async function show(c: Ctx, { catalog, domains, files, traffic }: Needs): Promis
           <LiveDeploy site={site} live={live && (await compare(files, live, deploys))} />
           <SiteDomains site={site} domains={claimed.filter((domain) => domain.site === site.name)} />
         </div>
-        <Card title="Deploy again">
-          <DropZone site={site.name} source={site.source} />
-        </Card>
+        {site.takedown === null && (
+          <Card title={live ? 'Deploy again' : 'Deploy'}>
+            <DropZone site={site.name} source={site.source} />
+          </Card>
+        )}
       </div>
       {requests > 0 && (
         <Card
@@ -104,6 +107,7 @@ export const overviewPage = (needs: Needs): Hono<DashboardEnv> =>
     .post('/sync', async (c) => {
       const { site } = c.var
       if (site.source !== 'pds') throw new Refusal('Conflict', `${site.name} does not come from a PDS`)
-      await needs.editor.sync(site)
-      return c.redirect(site.path, 303)
+      // Any other outcome is told by the page itself.
+      if (!(await needs.editor.sync(site))) return c.redirect(site.path, 303)
+      return finish(c, needs.sessions, site.path, 'Synced from your PDS.')
     })

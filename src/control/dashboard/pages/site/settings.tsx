@@ -9,7 +9,7 @@ import type { SiteState } from '../../site-state.ts'
 import { Callout, Card } from '../../ui/blocks.tsx'
 import { Confirm, Copyable, Field } from '../../ui/controls.tsx'
 import { page } from '../../ui/layout.tsx'
-import { siteFrame } from './frame.tsx'
+import { Conditions, siteFrame } from './frame.tsx'
 import { formOfSettings, SettingsForm, settingsOfForm } from './settings-form.tsx'
 
 type Needs = Pick<Services, 'catalog' | 'editor' | 'sessions'>
@@ -48,7 +48,7 @@ const DeleteSite: FC<{ site: SiteState }> = ({ site }) => {
       action={
         <Confirm to={`${site.path}/delete`} label="Delete site" question={`Delete ${site.name}?`} danger>
           <p>{loss} This can't be undone.</p>
-          <Field label="Type the site's name to confirm" name="confirm" required />
+          <Field label="Type the site's name to confirm" name="confirm" required autofocus />
         </Confirm>
       }
     />
@@ -63,10 +63,12 @@ async function show(c: Ctx, { catalog }: Needs, secret?: string): Promise<Respon
     c,
     siteFrame(site, 'Settings'),
     <>
-      {secret && (
+      {secret ? (
         <Callout tone="good" title="Sign your visitors' cookies with this secret (HS256). It is not shown again." live>
           <Copyable text={secret} what="the secret" />
         </Callout>
+      ) : (
+        <Conditions site={site} />
       )}
       {live && (
         <>

@@ -13,7 +13,8 @@ import { Table } from '../../ui/table.tsx'
 import { siteFrame } from './frame.tsx'
 
 const DAY = { label: '24 hours', hours: 24 }
-const SPANS = [DAY, { label: '7 days', hours: 7 * 24 }, { label: '30 days', hours: 30 * 24 }]
+const WEEK = { label: '7 days', hours: 7 * 24 }
+const SPANS = [DAY, WEEK, { label: '30 days', hours: 30 * 24 }]
 const BYTES: readonly Series[] = [{ field: 'bytes', label: 'Sent' }]
 
 const Totals: FC<{ hours: readonly TrafficHour[] }> = ({ hours }) => {
@@ -76,6 +77,8 @@ export const trafficPage = ({ traffic }: Pick<Services, 'traffic'>): Hono<Dashbo
       traffic.hourly(site, span.hours),
       traffic.topMissing(site, span.hours, 10),
     ])
+    const daily = span.hours > WEEK.hours
+    const unit = daily ? 'day' : 'hour'
     const links = SPANS.map(({ label, hours }): Link => [label, `?hours=${hours}`])
     return page(
       c,
@@ -85,12 +88,18 @@ export const trafficPage = ({ traffic }: Pick<Services, 'traffic'>): Hono<Dashbo
         {hours.some(({ requests }) => requests > 0) ? (
           <>
             <Totals hours={hours} />
-            <Card title="Requests" about="By the hour, in UTC. No visitor's address is kept.">
-              <Chart label="Requests by hour" hours={hours} series={STATUS_SERIES} format={formatNumber} base={10} />
+            <Card title="Requests" about={`By the ${unit}, in UTC. No visitor's address is kept.`}>
+              <Chart
+                label={`Requests by ${unit}`}
+                {...{ hours, daily }}
+                series={STATUS_SERIES}
+                format={formatNumber}
+                base={10}
+              />
             </Card>
             <div class="pair">
               <Card title="Data sent">
-                <Chart label="Bytes by hour" hours={hours} series={BYTES} format={formatBytes} base={2} />
+                <Chart label={`Bytes by ${unit}`} {...{ hours, daily }} series={BYTES} format={formatBytes} base={2} />
               </Card>
               <Missing site={site} paths={missing} />
             </div>
