@@ -18,7 +18,11 @@ function submitOnce(form) {
   addEventListener('pageshow', () => form.removeAttribute('aria-busy'))
 }
 
+/** Loading this page again would cancel the link that has just been followed. */
+let isLeaving = false
+
 const isInUse = () =>
+  isLeaving ||
   document.querySelector('[aria-busy], :popover-open') ||
   [...document.querySelectorAll('input')].some((input) => input.type === 'text' && input.value !== input.defaultValue)
 
@@ -34,4 +38,11 @@ async function awaitPending() {
 
 if (navigator.clipboard) document.querySelectorAll('[data-copy]').forEach(enableCopying)
 document.querySelectorAll('form[method=post]').forEach(submitOnce)
-if (document.querySelector('[data-pending]')) setTimeout(awaitPending, POLL_MS / 2)
+if (document.querySelector('[data-pending]')) {
+  for (const type of ['beforeunload', 'pageshow']) {
+    addEventListener(type, () => {
+      isLeaving = type === 'beforeunload'
+    })
+  }
+  setTimeout(awaitPending, POLL_MS / 2)
+}

@@ -36,7 +36,10 @@ export async function testTab(browser, server, options) {
 }
 
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click()
-export const follow = (page, name) => page.getByRole('link', { name, exact: true }).first().click()
+export async function follow(page, name) {
+  await page.getByRole('link', { name, exact: true }).first().click()
+  await page.waitForLoadState()
+}
 export const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor()
 
 /** Presses a button that asks first, and then its namesake in the dialog. */

@@ -154,6 +154,9 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     await page.getByLabel('Path or URL').fill('/old/page')
     await press(page, 'Explain')
     await see(page, 'Redirects to /new/page')
+    await page.getByLabel('Path or URL').fill(`app.localhost:${server.ports.edge}/old/other`)
+    await press(page, 'Explain')
+    await see(page, 'Redirects to /new/other')
 
     await page.goto('/sites/app/tokens')
     await page.getByLabel('Token name').fill('ci')

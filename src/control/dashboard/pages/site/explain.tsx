@@ -13,10 +13,18 @@ import { visible } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { NothingLive, siteFrame } from './frame.tsx'
 
+/** The site's own address is known without its scheme, too. */
+function urlOf(site: SiteState, text: string): URL | null {
+  if (/^https?:/i.test(text)) return URL.parse(text)
+  const { protocol, host } = new URL(site.url)
+  const [first = ''] = text.toLowerCase().split(/[/?]/)
+  const isAddress = first === host || (first.includes('.') && site.domains.includes(first))
+  return URL.parse(isAddress ? `${protocol}//${text}` : site.url + text.replace(/^\//, ''))
+}
+
 /** A path is taken from the site's root. Undefined if `url` is neither a path nor a web address. */
 function visitOf(site: SiteState, { url: typed = '', language, cookie, roles = '' }: Form): Visit | undefined {
-  const text = typed.trim()
-  const url = URL.parse(/^https?:/i.test(text) ? text : site.url + text.replace(/^\//, ''))
+  const url = urlOf(site, typed.trim())
   if (!url) return undefined
   const root = new URL(site.url).pathname
   const prefix = url.pathname.startsWith(root) ? root.slice(0, -1) : ''
