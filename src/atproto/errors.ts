@@ -55,6 +55,14 @@ export function isXrpcError(error: unknown, ...names: string[]): error is XrpcRe
   return error instanceof XrpcRefusal && names.includes(error.error ?? '')
 }
 
+/** A failure to look a DID or handle up, by name. Even a refusal says nothing of whether it exists. */
+export function lookupFailure(identifier: string, cause: unknown): unknown {
+  if (!(cause instanceof Refusal || cause instanceof Unavailable)) return cause
+  const message = `${identifier} can't be looked up. ${cause.message}`
+  const retryAfterMs = cause instanceof Unavailable ? cause.retryAfterMs : undefined
+  return new (cause instanceof RateLimited ? RateLimited : Unavailable)(message, { cause, retryAfterMs })
+}
+
 /** A stranger's text, fit for a message: short, and without control characters. */
 export function excerpt(text: string): string {
   return (text.length > 200 ? `${text.slice(0, 200)}…` : text).replace(/[\p{Cc}\p{Surrogate}]/gu, '\ufffd')

@@ -2,7 +2,7 @@ import { Resolver } from 'node:dns/promises'
 import { isValidDid, isValidTld } from '@atproto/syntax'
 import { z } from 'zod'
 import { Refusal } from '../site/refusal.ts'
-import { Unavailable, XrpcRefusal } from './errors.ts'
+import { lookupFailure, Unavailable, XrpcRefusal } from './errors.ts'
 import { type Fetcher, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
 
 export type ResolveTxt = (name: string) => Promise<string[][]>
@@ -19,7 +19,7 @@ export async function askResolver(outbound: Fetcher, service: string, handle: st
     return (await readJson('The handle resolver', outbound.fetch(url, {}, LIMITS), resolved)).did
   } catch (error) {
     if (error instanceof XrpcRefusal && error.error && [400, 404].includes(error.status)) return null
-    throw error instanceof Refusal ? new Unavailable(error.message, { cause: error }) : error
+    throw lookupFailure(handle, error)
   }
 }
 

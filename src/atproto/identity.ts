@@ -1,8 +1,7 @@
 import { type DidDocument, didDocument, getHandle, getKey, getPds } from '@atproto/identity'
 import { isValidDid, isValidHandle } from '@atproto/syntax'
 import { z } from 'zod'
-import { Refusal } from '../site/refusal.ts'
-import { Unavailable, XrpcRefusal } from './errors.ts'
+import { lookupFailure, Unavailable, XrpcRefusal } from './errors.ts'
 import { askDomain, askResolver, type ResolveTxt, systemTxt } from './handle-lookup.ts'
 import { LookupCache } from './lookup-cache.ts'
 import { type Fetcher, readJson } from './xrpc.ts'
@@ -84,12 +83,12 @@ async function fetchIdentity(outbound: Fetcher, plcUrl: string, did: string): Pr
   if (!url) return null
   try {
     const pending = outbound.fetch(url, { redirect: 'error' }, LIMITS)
-    const document = didDocument.safeParse(await readJson(`The host of ${did}`, pending, z.looseObject({}))).data
-    if (document?.id !== did) throw new Unavailable(`The document of ${did} is malformed, or is another DID's`)
+    const document = didDocument.safeParse(await readJson('The host of its document', pending, z.looseObject({}))).data
+    if (document?.id !== did) throw new Unavailable("Its document is malformed, or is another DID's")
     return toIdentity(document)
   } catch (error) {
     if (error instanceof XrpcRefusal && [404, 410].includes(error.status)) return null
-    throw error instanceof Refusal ? new Unavailable(error.message, { cause: error }) : error
+    throw lookupFailure(did, error)
   }
 }
 

@@ -73,6 +73,20 @@ describe('deploy', () => {
     expect(second.stdout).toMatch('8 files, 3 uploaded')
   })
 
+  it.each(['getRepoStatus', 'getRecord', 'createSession'])('waits out a rate limit on %s too', async (match) => {
+    await network.pds.fail({ match, status: 429, headers: { 'retry-after': '1' } })
+    const result = await deploy(tempFolder({ 'index.html': match }), 'early')
+    expect(result).toMatchObject({ code: 0, stderr: expect.stringMatching('Going on in') })
+  })
+
+  it('names a store that is a folder, and the DID that it could not look up', async () => {
+    const dir = tempFolder({ 'index.html': 'refused' })
+    const args = [alice.did, '-p', dir, '-s', 'x']
+    expect(await start([...args, '--store', dir]).exited).toMatchObject(failed(/is a folder, not a file/))
+    await network.plc.fail({ match: alice.did })
+    expect(await run(...args)).toMatchObject(failed(`${alice.did} can't be looked up. .* answered 503`))
+  })
+
   it.skipIf(lacks({ chromium: 'chromium' }))('signs in through the browser once, and keeps the session', async () => {
     const store = join(tempFolder(), 'deep', 'sessions.json')
     const dir = tempFolder({ 'index.html': 'by oauth', 'big.bin': 'x'.repeat(1e6) })
@@ -139,6 +153,14 @@ describe('pull', () => {
     expect(await pull(dir, 'atomic')).toMatchObject(failed(/can't be fetched/))
     expect(contentsOf(dir)).toEqual({ a: 'a1', b: 'b1' })
     expect(await pull(dir, 'absent')).toMatchObject(failed(/no site named "absent"/))
+  })
+
+  it('gets over a passing fault at its first call, and refuses a path that is no folder', async () => {
+    const dir = tempFolder()
+    await alice.putSite('shaky', { a: 'a' })
+    await network.pds.fail({ match: 'getRecord' })
+    expect(await pull(dir, 'Shaky')).toMatchObject({ code: 0 })
+    for (const path of ['a', 'a/b']) expect(await pull(join(dir, path), 'shaky')).toMatchObject(failed(/not a folder/))
   })
 
   it("overwrites a file of the user's only when forced", async () => {

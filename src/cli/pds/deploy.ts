@@ -18,9 +18,9 @@ import { type Folder, readFolder } from '../folder.ts'
 import { inspectFolder } from '../local-files.ts'
 import { confirm, plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
-import { type Account, findAccount, findSiteKey, type Network, withNetwork } from './network.ts'
+import { type Account, findSite, type Network, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
-import { countDown } from './waiting.ts'
+import { countDown, patience } from './waiting.ts'
 
 export interface PdsDeployOptions {
   readonly path?: string
@@ -48,10 +48,9 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
   checkFiles(files, PDS_LIMITS)
 
   await withNetwork(async (network) => {
-    const account = await findAccount(network, identifier)
-    await network.repos.status(account.did)
-    const name = await findSiteKey(network, account.did, site)
-    const record = await network.repos.getRecord(account.did, SETTINGS, name)
+    const patiently = patience()
+    const { name, ...account } = await findSite(network, identifier, site, patiently)
+    const record = await patiently(() => network.repos.getRecord(account.did, SETTINGS, name))
     const warnings = await inspect(folder, readSettings(mergeSettings(record?.value, settingsChange(options))).settings)
     if (!options.json) printFindings(warnings)
 
@@ -107,7 +106,7 @@ async function signIn(
   // An unset shell variable would otherwise leave a script waiting for a browser.
   if (options.password === '') throw new Refusal('InvalidRequest', 'The password is empty')
   const password = options.password || process.env.FENLIGHT_APP_PASSWORD || process.env.WISPCTL_APP_PASSWORD
-  if (password) return signInWithPassword(network.outbound, account, password)
+  if (password) return patience(signal)(() => signInWithPassword(network.outbound, account, password))
   const { signInWithBrowser } = await import('./browser-sign-in.ts')
   return signInWithBrowser(network, account.did, { store: options.store, signal })
 }

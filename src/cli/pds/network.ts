@@ -6,6 +6,7 @@ import { Repos } from '../../atproto/repos.ts'
 import { parseAllowList } from '../../net/address-guard.ts'
 import { Outbound } from '../../net/outbound.ts'
 import { Refusal } from '../../site/refusal.ts'
+import type { Patience } from './waiting.ts'
 
 export interface Account {
   readonly did: string
@@ -38,16 +39,28 @@ export async function withNetwork<T>(work: (network: Network) => Promise<T>): Pr
   }
 }
 
-export async function findAccount({ identities }: Network, identifier: string): Promise<Account> {
+/** The active account that a handle or DID names, and the key that a site of this name has, or would have, in it. */
+export async function findSite(
+  network: Network,
+  identifier: string,
+  site: string,
+  patiently: Patience,
+): Promise<Account & { name: string }> {
+  checkSiteName(site)
+  const account = await findAccount(network, identifier)
+  await patiently(() => network.repos.status(account.did))
+  return { ...account, name: await patiently(() => findSiteKey(network, account.did, site)) }
+}
+
+async function findAccount({ identities }: Network, identifier: string): Promise<Account> {
   const identity = await identities.resolve(identifier.replace(/^(@|at:\/\/)/, ''))
   if (identity?.pds) return { did: identity.did, pds: identity.pds }
   const problem = identity ? 'has no PDS' : 'is neither a DID that exists nor a handle that its DID confirms'
   throw new Refusal('NotFound', `"${excerpt(identifier)}" ${problem}`)
 }
 
-/** The key of the site with this name. Newer wispctl puts names in lower case, so such a site counts as the same. */
-export async function findSiteKey({ repos }: Network, did: string, name: string): Promise<string> {
-  checkSiteName(name)
+/** Newer wispctl puts names in lower case, so such a site counts as the same. */
+async function findSiteKey({ repos }: Network, did: string, name: string): Promise<string> {
   const lower = name.toLowerCase()
   if (lower === name || (await repos.getRecord(did, FS, name))) return name
   return (await repos.getRecord(did, FS, lower)) ? lower : name

@@ -1,11 +1,14 @@
+import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
+import { quoted } from '../../publish/file-path.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
-import { findAccount, findSiteKey, withNetwork } from './network.ts'
+import { findSite, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
+import { patience } from './waiting.ts'
 
 export interface PullOptions {
   readonly site: string
@@ -15,12 +18,12 @@ export interface PullOptions {
 }
 
 export async function pull(identifier: string, { site, path, force, json }: PullOptions): Promise<void> {
-  const dir = folderFrom(path)
+  const dir = await folderFrom(path)
   const bar = new PhaseBar()
   const result = await withNetwork((network) =>
     interruptible(async (signal) => {
-      const { did } = await findAccount(network, identifier)
-      const found = await readSettledSite(network.repos, did, await findSiteKey(network, did, site), { signal })
+      const { did, name } = await findSite(network, identifier, site, patience(signal))
+      const found = await readSettledSite(network.repos, did, name, { signal })
       const onProgress = (done: number, total: number): void => bar.show('Downloading', done, total)
       return syncFolder(network.repos, found, { dir, force, signal, onProgress })
     }),
@@ -32,8 +35,13 @@ export async function pull(identifier: string, { site, path, force, json }: Pull
   })
 }
 
-export function folderFrom(path: string): string {
+export async function folderFrom(path: string): Promise<string> {
   // An unset shell variable would otherwise mean the working directory.
   if (path === '') throw new Refusal('InvalidRequest', 'The path of the folder is empty')
+  const mayBeFolder = await stat(path).then(
+    (stats) => stats.isDirectory(),
+    ({ code }: NodeJS.ErrnoException) => code !== 'ENOTDIR',
+  )
+  if (!mayBeFolder) throw new Refusal('InvalidRequest', `${quoted(path)} is not a folder`)
   return resolve(path)
 }

@@ -7,10 +7,11 @@ import type { Settings } from '../../site/settings.ts'
 import { serveFolder } from '../local-server.ts'
 import { note, plural, print, printFindings } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
-import { findAccount, findSiteKey, type Network, withNetwork } from './network.ts'
+import { findSite, type Network, withNetwork } from './network.ts'
 import { folderFrom } from './pull.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
+import { patience } from './waiting.ts'
 
 export interface ServeOptions {
   readonly site: string
@@ -36,9 +37,8 @@ async function serveUntil(
   identifier: string,
   options: ServeOptions,
 ): Promise<void> {
-  const dir = folderFrom(options.path)
-  const { did, pds } = await findAccount(network, identifier)
-  const name = await findSiteKey(network, did, options.site)
+  const dir = await folderFrom(options.path)
+  const { did, pds, name } = await findSite(network, identifier, options.site, patience(signal))
 
   async function fetchSite(live?: PdsSite): Promise<PdsSite> {
     const next = await readSettledSite(network.repos, did, name, { previous: live?.records, signal })

@@ -11,7 +11,10 @@ export function ifMissing(error: NodeJS.ErrnoException): undefined {
 
 /** `undefined` if there is no such file. One that holds something else is refused, and so never overwritten. */
 export async function readState<T>(path: string, schema: z.ZodType<T>): Promise<T | undefined> {
-  const text = await readFile(path, 'utf8').catch(ifMissing)
+  const text = await readFile(path, 'utf8').catch((error: NodeJS.ErrnoException) => {
+    if (error.code === 'EISDIR') throw new Refusal('InvalidRequest', `${path} is a folder, not a file`)
+    return ifMissing(error)
+  })
   if (!text) return undefined
   const parsed = schema.safeParse(parseJson(text))
   if (parsed.success) return parsed.data

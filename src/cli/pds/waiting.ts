@@ -6,7 +6,7 @@ const RETRY_DELAYS_MS = [250, 1000, 4000]
 const MAX_WAITS = 10
 
 /** Counts a rate limit down on a terminal; in a log, it says once how long it will be. */
-export async function countDown(ms: number, signal: AbortSignal): Promise<void> {
+export async function countDown(ms: number, signal?: AbortSignal): Promise<void> {
   const { stderr } = process
   const end = Date.now() + ms
   const text = (): string => `The PDS is limiting the rate. Going on in ${clock(end - Date.now())}`
@@ -33,7 +33,7 @@ function clock(ms: number): string {
 /** Makes a read from a PDS, again after a passing fault or a rate limit. */
 export type Patience = <T>(read: () => Promise<T>) => Promise<T>
 
-export function patience(signal: AbortSignal): Patience {
+export function patience(signal?: AbortSignal): Patience {
   // Reads that are limited together share one countdown.
   let waiting: Promise<void> | undefined
   return async (read) => {
