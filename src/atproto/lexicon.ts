@@ -1,7 +1,8 @@
 import { parseCidSafe, SHA256_HASH_CODE } from '@atproto/lex-data'
-import { isValidDid, isValidRecordKey } from '@atproto/syntax'
+import { isValidRecordKey } from '@atproto/syntax'
 import { z } from 'zod'
 import { Refusal } from '../site/refusal.ts'
+import { isDid } from '../site/site-id.ts'
 import { excerpt } from './errors.ts'
 
 export const FS = 'place.wisp.fs'
@@ -68,7 +69,7 @@ const directoryNode = z.object({
 
 export function parseSubject(uri: string): { did: string; rkey: string } | undefined {
   const [, did = '', collection, rkey = ''] = /^at:\/\/([^/]+)\/([^/]+)\/([^/]+)$/.exec(uri) ?? []
-  return collection === SUBFS && isValidDid(did) && isValidRecordKey(rkey) ? { did, rkey } : undefined
+  return collection === SUBFS && isDid(did) && isValidRecordKey(rkey) ? { did, rkey } : undefined
 }
 
 export function checkSiteName(name: string): void {

@@ -1,4 +1,5 @@
 import { typeByExtension } from '../site/content-type.ts'
+import { HEADERS_FILE, REDIRECTS_FILE } from '../site/manifest.ts'
 
 /** A file of a site, and how its blob is packed. Plain JSON, so it can be kept and opened later. */
 export interface PdsFile {
@@ -18,13 +19,23 @@ export interface PdsFile {
 const TEXT_TYPE = /^text\/|[/+](json|xml|(x-)?javascript)\s*(;|$)/i
 const GZIP_DOWNLOAD = /\.(gz|gzip|tgz|svgz)$/i
 
-export const typeOf = (path: string): string => typeByExtension(path) ?? 'application/octet-stream'
+/** What writers put for a file whose type they don't know. */
+const UNKNOWN_TYPE = 'application/octet-stream'
+
+export const typeOf = (path: string): string => typeByExtension(path) ?? UNKNOWN_TYPE
 export const isText = (type: string): boolean => TEXT_TYPE.test(type)
 
+/** The record's word on a file's type, if it has one. */
+export const declaredType = ({ mimeType }: PdsFile): string | undefined =>
+  mimeType === UNKNOWN_TYPE ? undefined : mimeType
+
 /** Some writers forgot the flag. No text begins as gzip does, so for text it is safe to go by the first bytes. */
-export function gzipRule({ path, encoding, mimeType }: PdsFile): 'always' | 'sniff' | 'never' {
+export function gzipRule({ path, encoding, mimeType = '' }: PdsFile): 'always' | 'sniff' | 'never' {
   if (encoding) return 'always'
-  return isText(mimeType ?? typeOf(path)) && !GZIP_DOWNLOAD.test(path) ? 'sniff' : 'never'
+  if (GZIP_DOWNLOAD.test(path) || mimeType.includes('gzip')) return 'never'
+  // The extension counts whatever the record says, since it decides the type that is served.
+  const isRules = path === REDIRECTS_FILE || path === HEADERS_FILE
+  return isRules || isText(mimeType) || isText(typeOf(path)) ? 'sniff' : 'never'
 }
 
 /** Files with one key decode to the same bytes, whoever's they are. The CID alone doesn't promise that. */

@@ -46,7 +46,11 @@ export async function readSite(
       repos.getRecord(did, FS, name, { signal }),
       repos.getRecord(did, SETTINGS, name, { signal }),
     ])
-    if (!root) return null
+    if (!root) {
+      // An account that has closed since the first look hides its records, which must not pass for a deletion.
+      await repos.status(did, { signal })
+      return null
+    }
     const tree = await loadRecords(repos, did, root, options)
     if (!(await areCurrent(repos, tree, options))) continue
 

@@ -46,6 +46,15 @@ export class SyncRecords {
       union select did, name from sites where source = 'pds' and did = coalesce(${did ?? null}, did)`
   }
 
+  /** The owners whose being served is at odds with `allowed`, which if undefined is everyone. */
+  async atOddsWith(allowed: readonly string[] | undefined): Promise<string[]> {
+    const rows = await this.sql<{ did: string }[]>`
+      select did from owners
+      where active <> (${allowed === undefined} or did = any(${allowed ?? []}::text[]))
+        and (not active or exists (select from sites where did = owners.did and source = 'pds'))`
+    return rows.map(({ did }) => did)
+  }
+
   /** Every DID whose account or identity matters here. */
   async dids(): Promise<string[]> {
     const rows = await this.sql<{ did: string }[]>`

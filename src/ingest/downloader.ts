@@ -1,7 +1,7 @@
 import { each } from '../atproto/each.ts'
 import { Unavailable } from '../atproto/errors.ts'
 import { openFile } from '../atproto/open-file.ts'
-import { contentKey, type PdsFile } from '../atproto/pds-file.ts'
+import { contentKey, declaredType, type PdsFile } from '../atproto/pds-file.ts'
 import type { Repos } from '../atproto/repos.ts'
 import type { Blobs, ReceivedBlob } from '../catalog/blobs.ts'
 import type { SyncBlobs } from '../catalog/sync-blobs.ts'
@@ -62,9 +62,9 @@ export class Downloader {
     const tally = new Tally(this.options.publisher.limits.pds)
     const gathered = new Map<string, DraftFile>()
     const accept: Download['accept'] = (wanted, content) => {
-      for (const { path, mimeType } of wanted.files) {
-        tally.add(path, content.size)
-        gathered.set(sitePath(path), { content, declaredType: mimeType })
+      for (const file of wanted.files) {
+        tally.add(file.path, content.size)
+        gathered.set(sitePath(file.path), { content, declaredType: declaredType(file) })
       }
     }
 

@@ -20,7 +20,9 @@ export const isExplained = (error: unknown): error is Error =>
 
 function mayPass(refusal: Refusal, attempts: number): boolean {
   if (refusal.code === 'TakenDown') return true
-  return (refusal instanceof XrpcRefusal || refusal.code === 'MissingBlobs') && attempts < MAX_DOUBTFUL_ATTEMPTS
+  const isDoubtful =
+    refusal instanceof XrpcRefusal || refusal.code === 'MissingBlobs' || refusal.cause instanceof AccountGone
+  return isDoubtful && attempts < MAX_DOUBTFUL_ATTEMPTS
 }
 
 /** What becomes of a job that threw, after `attempts` earlier failures. */

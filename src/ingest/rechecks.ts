@@ -7,7 +7,7 @@ import { validFor } from './validity.ts'
 
 const MAX_SITES = 100_000
 
-/** Where no firehose tells of changes, has each site that is being visited synced once in every interval. */
+/** Has each site that is being visited synced once in every interval, for the changes that no firehose tells of. */
 export class Rechecks {
   readonly #noted = new LRU<Validity>(MAX_SITES)
 

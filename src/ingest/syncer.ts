@@ -54,7 +54,7 @@ export class Syncer {
     const timer = setTimeout(tooSlow, MAX_RUN_MINUTES * 60_000)
     const signal = AbortSignal.any([stop, overtime.signal])
     try {
-      this.options.admission.check(job.did)
+      await this.#checkAdmitted(job.did)
       await checkNotTakenDown(this.options.catalog.db.sql, { ...job, name: job.name || job.did })
       return await (job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log))
     } catch (thrown) {
@@ -68,14 +68,25 @@ export class Syncer {
     }
   }
 
-  /** An owner who only uploads needs no PDS. For the others, retries notice a return that no firehose tells of. */
+  /** A site that is no longer synced must not stay up: its owner could neither change nor delete it. */
+  async #checkAdmitted(did: string): Promise<void> {
+    const { admission } = this.options
+    if (!admission.admits(did)) await this.#stopServing(did)
+    admission.check(did)
+  }
+
+  /** Retries notice a return that no firehose tells of. */
   async #suspend({ did, name, attempts }: Job, gone: AccountGone): Promise<Outcome> {
+    if (await this.#stopServing(did)) return outcomeOf(gone, attempts)
+    return name === ALL_SITES ? { kind: 'forget' } : { kind: 'failed', reason: gone.message }
+  }
+
+  /** False, and nothing changes, for an owner who only uploads and so needs no PDS. */
+  async #stopServing(did: string): Promise<boolean> {
     const { sites, owners } = this.options.catalog
-    if (!(await sites.list(did)).some(({ source }) => source === 'pds')) {
-      return name === ALL_SITES ? { kind: 'forget' } : { kind: 'failed', reason: gone.message }
-    }
-    await owners.setActive(did, false)
-    return outcomeOf(gone, attempts)
+    const hasSynced = (await sites.list(did)).some(({ source }) => source === 'pds')
+    if (hasSynced) await owners.setActive(did, false)
+    return hasSynced
   }
 
   async #syncOwner({ did, urgent }: Job, signal: AbortSignal): Promise<Outcome> {
@@ -120,23 +131,36 @@ export class Syncer {
   /** The repositories as one job reads them. What it learns on the way is kept even if the site is then refused. */
   #sourceFor(job: Job, mounts: Set<string>): RecordSource {
     const { repos, catalog } = this.options
+    // Called before the read, so that no change after it goes unheard.
+    const watch = async (did: string, uri: string): Promise<void> => {
+      if (mounts.has(uri)) return
+      mounts.add(uri)
+      await this.#records.addMount(job, did, uri)
+    }
     return {
       status: async (did, options) => {
-        if (did !== job.did) await checkNotTakenDown(catalog.db.sql, { did, name: did })
+        if (did !== job.did) {
+          // If the account is closed none of its records is asked for, yet its return concerns this site.
+          await watch(did, `at://${did}`)
+          await this.#checkMountable(did)
+        }
         const status = await repos.status(did, options)
         if (did === job.did) await catalog.owners.setActive(did, true)
         return status
       },
       getRecord: async (did, collection, rkey, options) => {
-        const uri = recordUri(did, collection, rkey)
-        if (collection === SUBFS && !mounts.has(uri)) {
-          mounts.add(uri)
-          // Before the read, so that no change after it goes unheard.
-          await this.#records.addMount(job, did, uri)
-        }
+        if (collection === SUBFS) await watch(did, recordUri(did, collection, rkey))
         return repos.getRecord(did, collection, rkey, options)
       },
     }
+  }
+
+  /** The operator's reason is for the DID that was taken down, not for whoever mounts its records. */
+  async #checkMountable(did: string): Promise<void> {
+    await checkNotTakenDown(this.options.catalog.db.sql, { did, name: did }).catch((error: unknown) => {
+      if (!(error instanceof Refusal)) throw error
+      throw new Refusal('TakenDown', `The site mounts a record of ${did}, which the operator has taken down`)
+    })
   }
 
   async #publish(job: Job, found: PdsSite, signal: AbortSignal): Promise<string> {

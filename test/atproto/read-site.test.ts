@@ -28,6 +28,18 @@ describe('readSite', () => {
     expect(await failure(carol, 'blog')).toMatchObject({ name: 'AccountGone', did: carol.did })
   })
 
+  it('does not take an account that closes during the read for a deleted site', async () => {
+    const closer = await network.createAccount('closer')
+    await closer.putSite('blog', { a: 'a' })
+    // As a PDS answers that passes the reads of a closed account on to an app view.
+    await network.pds.fail({ match: 'getRecord', status: 400, error: 'RecordNotFound', times: 2 })
+    const repos = {
+      status: (did) => client.repos.status(did).finally(() => closer.deactivate()),
+      getRecord: (...args) => client.repos.getRecord(...args),
+    }
+    await expect(readSite(repos, closer.did, 'blog', { limits: PDS_LIMITS })).rejects.toThrow('is deactivated')
+  })
+
   it('expands mounts: flat, named, nested, repeated and on another PDS', async () => {
     const packed = await bob.file(gzipSync('from bob'), { encoding: 'gzip' })
     const theirs = await bob.putSubfs('theme', { 'theme.css': packed })

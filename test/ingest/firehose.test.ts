@@ -46,12 +46,18 @@ describe('commits', () => {
       'unflagged.txt': await owner.file(zipped('unflagged'), { encoding: 'gzip' }),
       'sniffed.txt': await owner.file(gzipSync('sniffed'), { mimeType: 'text/plain' }),
       'same-blob.txt': zipped('both'),
+      'untyped.txt': await owner.file(gzipSync('untyped'), { mimeType: 'application/octet-stream' }),
+      'blank.txt': await owner.file(gzipSync('blank'), { mimeType: '' }),
+      _redirects: await owner.file(gzipSync('/old /raw.txt 302')),
+      LICENSE: await owner.file('free', { mimeType: 'application/octet-stream' }),
     })
     await owner.serves('site/raw.txt', 'aGVsbG8gd29ybGQh')
-    for (const name of ['gzip', 'both', 'unflagged', 'sniffed']) {
+    for (const name of ['gzip', 'both', 'unflagged', 'sniffed', 'untyped', 'blank']) {
       expect((await owner.visit(`site/${name}.txt`)).text).toBe(name)
     }
     expect((await owner.visit('site/same-blob.txt')).text).toBe(zipped('both'))
+    expect((await owner.visit('site/old')).status).toBe(302)
+    expect((await owner.visit('site/LICENSE')).headers['content-type']).toBe('text/plain; charset=utf-8')
   })
 
   it('fetches one blob for a change to one file, and none for settings or a copy of the site', async () => {
@@ -154,6 +160,17 @@ describe('accounts', () => {
     }
   })
 
+  it('syncs a site once the account whose records it mounts is back', async () => {
+    const [owner, library] = [await newOwner('waiter'), await newOwner('absentee')]
+    const shared = mount(await library.putSubfs('shared', { 'index.html': 'back' }))
+    await library.deactivate()
+    await owner.putSite('site', { shared })
+    const reason = expect.stringContaining('is deactivated')
+    await owner.reaches('site', { state: 'failed', reason, nextTryAt: expect.any(String) })
+    await library.activate()
+    await owner.serves('site/', 'back')
+  })
+
   it('follows a change of handle', async () => {
     const owner = await newOwner('before', { 'index.html': 'mine' })
     const statuses = () =>
@@ -188,6 +205,7 @@ describe('failures', async () => {
 
   it.each([
     ['malformed', () => owner.putSite('site', { 'a.txt': { type: 'file' } })],
+    ['not at://', () => owner.putSite('site', { x: mount(`at://did:plc:${'a'.repeat(2000)}/place.wisp.subfs/x`) })],
     ['cycle', async () => owner.putSite('site', { x: mount(await owner.putSubfs('cycle', { y: mount(cycle) })) })],
     ['past the limit', async () => owner.putSite('site', { 'a.txt': await owner.file(bomb, { encoding: 'gzip' }) })],
     ['not valid gzip', async () => owner.putSite('site', { 'a.txt': await owner.file('no', { encoding: 'gzip' }) })],
@@ -255,6 +273,19 @@ describe('fenlight takedown', () => {
     await owner.reaches('site', { reason: expect.stringContaining('phishing') })
     expect((await server.cli(['takedown', 'lift', owner.did, ...site])).code).toBe(0)
     await owner.serves('site/', 'after')
+  })
+
+  it('refuses a site that mounts records of the DID, without telling why it was taken down', async () => {
+    const [owner, library] = [await newOwner('mounter'), await network.createAccount('banned')]
+    const shared = mount(await library.putSubfs('shared', { 'index.html': 'shared' }))
+    await server.api('PUT', `/takedowns/${library.did}`, { reason: 'a private matter' })
+    await owner.putSite('site', { shared })
+    const reason = `The site mounts a record of ${library.did}, which the operator has taken down`
+    await owner.reaches('site', { state: 'failed', reason })
+
+    await server.api('DELETE', `/takedowns/${library.did}`)
+    expect((await owner.sync('site')).state).not.toBe('failed')
+    await owner.serves('site/', 'shared')
   })
 
   it("is the operator's alone, as are the queue and imports", async () => {

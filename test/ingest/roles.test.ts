@@ -69,12 +69,14 @@ describe.skipIf(lacks(POSTGRES))('with PostgreSQL', () => {
     await account.putSite('new', { 'index.html': 'new' })
     await account.remove(FS, 'doomed')
     const successors = await Promise.all([start('ingest'), start('ingest')])
+    // The dead process's lease must run out first, which would use up much of a poll's time.
+    await Promise.any(successors.map((each) => each.waitFor(/"site":"site".*"Synced"/)))
     await owner.serves('site/', 'two')
     expect((await owner.visit('site/slow.txt')).text).toBe('at last')
     await owner.serves('new/', 'new')
     await owner.answers('doomed/', 404)
     const synced = () => successors.flatMap((each) => each.output().match(/"site":"site".*"Synced"/g) ?? [])
-    await expect.poll(synced).toHaveLength(1)
+    expect(synced()).toHaveLength(1)
   })
 
   it('lets no slow, lying or busy PDS hold up another', async () => {
@@ -177,6 +179,38 @@ describe.skipIf(lacks(POSTGRES))('with PostgreSQL', () => {
     expect((await outsider.visit('site/')).status).toBe(404)
     expect((await outsider.api('POST', '/sync')).status).toBe(403)
     expect((await outsider.api('GET', '/sync')).json.sites).toEqual([])
+  })
+
+  it('stops serving a DID that leaves ALLOWED_DIDS, and catches up when it is back', async () => {
+    const [leaver, stayer] = [await network.createAccount('dropped'), await network.createAccount('retained')]
+    const start = await newInstance()
+    const first = await start()
+    for (const account of [leaver, stayer]) {
+      await account.putSite('site', { 'index.html': 'one' })
+      await ownerOn(first, account).serves('site/', 'one')
+    }
+    await first.deploy('own', { 'index.html': "the operator's" })
+    await first.stop()
+
+    const second = await start(undefined, { ALLOWED_DIDS: stayer.did })
+    await ownerOn(second, leaver).answers('site/', 404)
+    expect((await ownerOn(second, stayer).visit('site/')).text).toBe('one')
+    expect((await second.visit('own')).text).toBe("the operator's")
+    await second.stop()
+
+    await leaver.putSite('site', { 'index.html': 'two' })
+    await ownerOn(await start(undefined, { CACHE_ONLY: 'true' }), leaver).serves('site/', 'two')
+  })
+
+  it('rechecks a visited site of which the firehose tells nothing', async () => {
+    const rogue = await newRogue()
+    const env = { allow: [rogue.host], FIREHOSE_SERVICE: network.pds.firehoseUrl, RECHECK_INTERVAL: '1' }
+    const server = await (await newInstance(env))()
+    await server.waitFor(/"msg":"Following the firehose"/)
+    for (const text of ['one', 'two']) {
+      await rogue.put(FS, 'site', 'index.html', text)
+      await ownerOn(server, rogue).serves('site/', text)
+    }
   })
 
   it('backfills from a PDS, which a visit does not do under CACHE_ONLY', async () => {

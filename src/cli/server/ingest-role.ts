@@ -1,7 +1,8 @@
 import type { RequestListener } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
-import { bellOf, SyncJobs } from '../../catalog/sync-jobs.ts'
+import { ALL_SITES, bellOf, SyncJobs } from '../../catalog/sync-jobs.ts'
 import { SyncQueue } from '../../catalog/sync-queue.ts'
+import { SyncRecords } from '../../catalog/sync-records.ts'
 import { within } from '../../catalog/timing.ts'
 import { persist } from '../../ingest/persist.ts'
 import type { Syncer } from '../../ingest/syncer.ts'
@@ -43,6 +44,16 @@ async function startWorker(runtime: Runtime): Promise<void> {
   ])
 }
 
+/** Has the owners who left or rejoined `ALLOWED_DIDS` since the last start looked at. */
+function applyAllowedDids({ config, catalog: { db }, log, teardown }: Runtime): void {
+  async function apply(): Promise<void> {
+    const dids = await new SyncRecords(db.sql).atOddsWith(config.atproto.allowedDids)
+    const owners = dids.map((did) => ({ did, name: ALL_SITES }))
+    await new SyncJobs(db).requestAll(owners, { background: true })
+  }
+  teardown.add(persist('Applying ALLOWED_DIDS', log, apply).stop)
+}
+
 async function startFollower(runtime: Runtime, { kind, url }: NonNullable<AtprotoConfig['firehose']>): Promise<void> {
   const { catalog, feed, outbound, log, health, metrics, teardown } = runtime
   const { Follower } = await import('../../ingest/follower.ts')
@@ -68,6 +79,7 @@ async function startBackfill(runtime: Runtime): Promise<void> {
 export async function startIngest(runtime: Runtime): Promise<RequestListener> {
   const { atproto, backfill } = runtime.config
   await startWorker(runtime)
+  applyAllowedDids(runtime)
   if (atproto.firehose) await startFollower(runtime, atproto.firehose)
   if (backfill) await startBackfill(runtime)
   return getRequestListener(instanceRoutes(runtime, 'ingest').fetch, { overrideGlobalObjects: false })

@@ -9,6 +9,9 @@ import { Rechecks } from '../../ingest/rechecks.ts'
 import { admissionOf, identityOf, onFirstUse, reposOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
+/** A firehose can lose an event, and that of one PDS tells nothing of the sites on others. */
+const RECHECK_FACTOR_WITH_FIREHOSE = 12
+
 const onDemandOf = onFirstUse(async (runtime): Promise<OnDemand> => {
   const { OnDemand } = await import('../../ingest/on-demand.ts')
   return new OnDemand(runtime.catalog.db, await reposOf(runtime))
@@ -35,7 +38,8 @@ export function openRepositories(runtime: Runtime): Repositories {
   const admission = admissionOf(runtime)
   const mayFetch = (did: string): boolean => !cacheOnly && admission.admits(did)
   const handles = openHandles(runtime)
-  const rechecks = firehose || recheckMs === 0 ? undefined : new Rechecks(new SyncJobs(catalog.db), recheckMs, log)
+  const intervalMs = recheckMs * (firehose ? RECHECK_FACTOR_WITH_FIREHOSE : 1)
+  const rechecks = intervalMs === 0 ? undefined : new Rechecks(new SyncJobs(catalog.db), intervalMs, log)
   const forever = { stale: false }
 
   function onDemand(): Promise<OnDemand> {

@@ -1,4 +1,5 @@
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
+import { SyncRecords } from '../../catalog/sync-records.ts'
 import { importRoutes } from '../../control/api/import.ts'
 import { syncRoutes } from '../../control/api/sync.ts'
 import { takedownRoutes } from '../../control/api/takedowns.ts'
@@ -13,7 +14,7 @@ export function syncPart(runtime: Runtime): ControlPart {
   return {
     api: [
       syncRoutes(jobs, admission),
-      takedownRoutes(catalog.owners, jobs),
+      takedownRoutes(catalog.owners, jobs, new SyncRecords(catalog.db.sql)),
       importRoutes({ catalog, admission, baseHost: config.baseHost, controlHost: controlUrl.hostname }),
     ],
   }
