@@ -111,6 +111,17 @@ export class Blobs {
     })
   }
 
+  /** The smallest `limit` of the blobs that were sent for a site and that its live deploy lacks. None if it has none. */
+  async upcoming({ did, name }: SiteId, limit: number): Promise<Blob[]> {
+    const rows = await this.db.sql<BlobRow[]>`
+      with live as (select seq from sites s join deploys on id = live_deploy where s.did = ${did} and name = ${name})
+      select hash, size, br_hash, br_size, gzip_hash, gzip_size from live, uploads join blobs using (hash)
+      where did = ${did} and site = ${name} and stored
+        and not exists (select from deploy_files where hash = blobs.hash and deploy = live.seq)
+      order by size limit ${limit}`
+    return rows.map(blobOfRow)
+  }
+
   /** Those of `hashes` that may not be written yet. No erasure begins for a blob that has been received. */
   async erasures(hashes: ReadonlySet<string>): Promise<Erasure[]> {
     return (await currentErasures(this.db.sql)).filter(({ hash }) => hashes.has(hash))

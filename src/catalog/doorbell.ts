@@ -15,11 +15,12 @@ function parseMessage(message: string): Change | undefined {
   }
 }
 
-/** Redis pub/sub. It only makes changes known sooner: nothing waits for it, and nothing is lost without it. */
+/** Redis pub/sub. It only makes things known sooner: nothing is lost without it. */
 export class Doorbell {
   readonly #publisher: Redis
   readonly #subscriber: Redis
   readonly #heartbeat: Repeating
+  readonly #listeners = new Map<string, (message: string) => void>()
   #subscribed = false
   #warned = false
 
@@ -34,7 +35,8 @@ export class Doorbell {
     this.#subscriber.on('close', () => {
       this.#subscribed = false
     })
-    this.#subscriber.on('message', (_channel: string, message: string) => {
+    this.#subscriber.on('message', (channel: string, message: string) => this.#listeners.get(channel)?.(message))
+    this.listen(CHANNEL, (message) => {
       const change = parseMessage(message)
       if (change) onChange(change)
     })
@@ -49,9 +51,20 @@ export class Doorbell {
 
   ring({ seq, change }: LoggedChange): void {
     if (change.action === 'identity' || change.action === 'reset') return
-    this.#publisher
-      .publish(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
-      .catch((err: unknown) => this.#away(err))
+    void this.post(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
+  }
+
+  /** Says how many subscribers Redis passed the message to: none, if it is away. */
+  post(channel: string, message: string): Promise<number> {
+    return this.#publisher.publish(channel, message).catch((err: unknown) => {
+      this.#away(err)
+      return 0
+    })
+  }
+
+  listen(channel: string, listener: (message: string) => void): void {
+    this.#listeners.set(channel, listener)
+    if (this.#subscriber.status === 'ready') void this.#subscribe()
   }
 
   async close(): Promise<void> {
@@ -74,7 +87,7 @@ export class Doorbell {
 
   async #subscribe(): Promise<void> {
     try {
-      await this.#subscriber.subscribe(CHANNEL)
+      await this.#subscriber.subscribe(...this.#listeners.keys())
       if (this.#warned) this.log.info('Redis is back')
       this.#subscribed = true
       this.#warned = false

@@ -76,6 +76,10 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     return this.#sites.get(siteKey(id))
   }
 
+  liveInMemory(id: SiteId): LoadedDeploy | undefined {
+    return this.#sites.peek(siteKey(id))?.live ?? undefined
+  }
+
   /** A site's record alone, for when its files are of no interest. */
   record(id: SiteId): Promise<Fact<SiteRecord>> {
     return this.#records.get(siteKey(id))

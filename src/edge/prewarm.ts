@@ -20,6 +20,11 @@ export interface PrewarmOptions {
   readonly log: Logger
 }
 
+interface Budget {
+  bytes: number
+  hotBytes: number
+}
+
 interface Job {
   /** The latest deploy whose tiers were shaped by visitors and not by an unfinished job. */
   readonly origin: Files
@@ -30,26 +35,25 @@ interface Job {
 /** Fetches a new deploy's files before its visitors ask for them. It only ever saves time, so it may give up. */
 export class Prewarmer {
   readonly #jobs = new Map<Files, Job>()
+  /** By the live deploy, what warming ahead has left for its successor. */
+  readonly #begun = new WeakMap<Files, Budget>()
   readonly #turn = pLimit(DEPLOYS_AT_ONCE)
   #stopped = false
 
   constructor(private readonly options: PrewarmOptions) {}
 
-  /** Never rejects. Work for `before` that is still under way is dropped, as nobody will ask for those files now. */
-  warm(before: Files, after: Files): Promise<void> {
-    const superseded = this.#jobs.get(before)
-    superseded?.stopping.abort()
-    this.#jobs.get(after)?.stopping.abort()
-    if (this.#stopped || this.#turn.pendingCount >= MAX_WAITING_DEPLOYS) return Promise.resolve()
+  /** For some files of a deploy that is about to replace `live`. Never rejects. */
+  warmAhead(live: Files, upcoming: Files): Promise<void> {
+    const left = this.#budget()
+    this.#begun.set(live, left)
+    return this.#start(live, upcoming, left)
+  }
 
-    const stopping = new AbortController()
-    setMaxListeners(0, stopping.signal)
-    const origin = superseded?.origin ?? before
-    const done = this.#turn(() => this.#run(new Set([origin, before]), after, stopping)).then(() => {
-      if (this.#jobs.get(after)?.done === done) this.#jobs.delete(after)
-    })
-    this.#jobs.set(after, { origin, stopping, done })
-    return done
+  /** For a deploy that has gone live. Never rejects. */
+  warm(before: Files, after: Files): Promise<void> {
+    const left = this.#begun.get(before) ?? this.#budget()
+    this.#begun.delete(before)
+    return this.#start(before, after, left)
   }
 
   async stop(): Promise<void> {
@@ -58,10 +62,30 @@ export class Prewarmer {
     await Promise.all(Array.from(this.#jobs.values(), ({ done }) => done))
   }
 
-  async #run(earlier: Iterable<Files>, after: Files, stopping: AbortController): Promise<void> {
-    const { cache, log, maxBytes, maxHotBytes } = this.options
+  #budget(): Budget {
+    return { bytes: this.options.maxBytes, hotBytes: this.options.maxHotBytes }
+  }
+
+  /** Work for `before` that is still under way is dropped, as nobody will ask for those files now. */
+  #start(before: Files, after: Files, left: Budget): Promise<void> {
+    const superseded = this.#jobs.get(before)
+    superseded?.stopping.abort()
+    this.#jobs.get(after)?.stopping.abort()
+    if (this.#stopped || this.#turn.pendingCount >= MAX_WAITING_DEPLOYS) return Promise.resolve()
+
+    const stopping = new AbortController()
+    setMaxListeners(0, stopping.signal)
+    const origin = superseded?.origin ?? before
+    const done = this.#turn(() => this.#run(new Set([origin, before]), after, left, stopping)).then(() => {
+      if (this.#jobs.get(after)?.done === done) this.#jobs.delete(after)
+    })
+    this.#jobs.set(after, { origin, stopping, done })
+    return done
+  }
+
+  async #run(earlier: Iterable<Files>, after: Files, left: Budget, stopping: AbortController): Promise<void> {
+    const { cache, log, maxBytes } = this.options
     const { signal } = stopping
-    const left = { bytes: maxBytes, hotBytes: maxHotBytes }
     try {
       for (const before of earlier) {
         signal.throwIfAborted()
@@ -77,7 +101,7 @@ export class Prewarmer {
 }
 
 /** The part of `plan` that what is `left` pays for. What memory has no budget for goes to disk. */
-function spend(left: { bytes: number; hotBytes: number }, plan: readonly Prefetch[]): Prefetch[] {
+function spend(left: Budget, plan: readonly Prefetch[]): Prefetch[] {
   const paid: Prefetch[] = []
   for (const { object, tier } of plan) {
     const cost = Math.max(object.size, MIN_COST_BYTES)

@@ -2,7 +2,8 @@ import { buffer } from 'node:stream/consumers'
 import { blobKey } from '../catalog/blob-keys.ts'
 import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import type { NewDeploy } from '../catalog/deploys.ts'
+import type { DeployFile, NewDeploy } from '../catalog/deploys.ts'
+import { MAX_NOTICE_FILES, type Notices } from '../catalog/notices.ts'
 import type { Source } from '../catalog/sites.ts'
 import { contentTypeOf } from '../site/content-type.ts'
 import type { Warning } from '../site/files.ts'
@@ -42,6 +43,7 @@ export interface Published {
 export interface PublisherOptions {
   readonly catalog: Catalog
   readonly cold: ColdStore
+  readonly notices?: Pick<Notices, 'give'>
   readonly tempDir: string
   readonly limits: Readonly<Record<Source, Limits>>
 }
@@ -115,17 +117,29 @@ export class Publisher {
 
     const pieces = Array.from(draftFiles.values(), (file) => file.content).filter(isPiece)
     if (pieces.length > 0) await this.stage(draft.site, pieces, signal)
-    signal?.throwIfAborted()
 
     const files = Array.from(draftFiles, ([path, { content, declaredType }]) => {
       const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
       return { path, hash, size, type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType) }
     })
     const preview = draft.preview ?? false
+    if (!preview) await this.#giveNotice(draft.site, files)
+    signal?.throwIfAborted()
     return {
       deploy: await this.options.catalog.deploys.commit({ ...draft, files, rules, warnings, preview }),
       warnings,
     }
+  }
+
+  async #giveNotice(site: SiteId, files: readonly DeployFile[]): Promise<void> {
+    const { catalog, notices } = this.options
+    if (!notices) return
+    const blobs = new Map((await catalog.blobs.upcoming(site, MAX_NOTICE_FILES)).map((blob) => [blob.hash, blob]))
+    const upcoming = files.flatMap(({ path, hash, type }) => {
+      const blob = blobs.get(hash)
+      return blob ? [[path, { ...blob, type }] as const] : []
+    })
+    if (upcoming.length > 0) await notices.give({ site, files: upcoming.slice(0, MAX_NOTICE_FILES) })
   }
 
   async #read(path: string, file: DraftFile | undefined): Promise<Uint8Array> {

@@ -79,6 +79,16 @@ describe('Prewarmer', () => {
     await expect.poll(() => tiers(after, 'br')).toEqual(['hot', 'warm', 'warm', 'cold', 'cold'])
   })
 
+  it('has one budget for before and after a deploy goes live', async () => {
+    const { deploy, visit, prewarmer, tiers } = await rig({ maxBytes: 8 * KIB })
+    const paths = ['a', 'b', 'c']
+    const [before, after] = [await deploy(paths), await deploy(paths)]
+    await Promise.all(paths.map((path) => visit(before, path)))
+    await prewarmer.warmAhead(before, new Map([['c', after.get('c')]]))
+    await prewarmer.warm(before, after)
+    expect(tiers(after, 'br')).toEqual(['hot', 'cold', 'hot'])
+  })
+
   it('drops a deploy that is superseded, and warms the newer one from what visitors had', async () => {
     const { deploy, visit, prewarmer, tiers } = await rig()
     const [first, second, third] = [await deploy(['a']), await deploy(['a']), await deploy(['a'])]

@@ -32,6 +32,36 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('control and two edges on Post
     expect(tiers).toEqual(['cold', 'warm', 'hot'])
   })
 
+  it('have the files that visitors will want in memory by the time a deploy is live', async () => {
+    const build = (n) => ({ 'index.html': `page ${n}`, [`app.3f2a9c1${n}.js`]: `code ${n}`, 'unread.txt': `dust ${n}` })
+    const tierOn = async (edge, path) => (await edge.visit('busy', path)).headers['x-cache-tier']
+    const tiers = (path) => Promise.all(cluster.edges.map((edge) => tierOn(edge, path)))
+    await cluster.control.deploy('busy', build(1))
+    await expect.poll(() => everywhere('busy')).toEqual(['page 1', 'page 1'])
+    await tiers('/app.3f2a9c11.js')
+
+    // Without Postgres the edges can't learn that it is live, so what they fetch now they have fetched ahead.
+    const reads = []
+    const note = ({ method, url }) => method === 'GET' && url.includes('/blobs/') && reads.push(url)
+    cluster.s3.server.on('request', note)
+    cluster.edgeLinks.postgres.freeze()
+    await cluster.control.deploy('busy', build(2))
+    await expect.poll(() => reads.length).toBe(4)
+    cluster.edgeLinks.postgres.restore()
+    await expect.poll(() => everywhere('busy')).toEqual(['page 2', 'page 2'])
+    await expect.poll(() => tiers('/app.3f2a9c12.js')).toEqual(['hot', 'hot'])
+    cluster.s3.server.off('request', note)
+    expect(reads).toHaveLength(4)
+    expect(await tiers('/unread.txt')).toEqual(['cold', 'cold'])
+  })
+
+  it('hold a deploy back only for a time for an edge that hangs', async () => {
+    await cluster.control.deploy('patient', { 'index.html': 'one' })
+    cluster.edges[0].signal('SIGSTOP')
+    await cluster.control.deploy('patient', { 'index.html': 'two' }).finally(() => cluster.edges[0].signal('SIGCONT'))
+    await expect.poll(() => everywhere('patient')).toEqual(['two', 'two'])
+  })
+
   it("ring the doorbell in wisp.place's shapes", async () => {
     const listener = new Redis(cluster.redis.url)
     onTestFinished(() => listener.disconnect())
@@ -61,7 +91,9 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('control and two edges on Post
     const sender = new Redis(cluster.redis.url)
     onTestFinished(() => sender.disconnect())
     for (const message of ['{', 'null', '{"action":"update"}', '{"action":"domain","domain":"\\u0000"}']) {
-      await sender.publish('wisp:cache-invalidate', message)
+      for (const channel of ['wisp:cache-invalidate', 'fenlight:notice-v1', 'fenlight:notice-reply-v1']) {
+        await sender.publish(channel, message)
+      }
     }
     await cluster.control.deploy('calm', { 'index.html': 'still here' })
     await expect.poll(() => everywhere('calm')).toEqual(['still here', 'still here'])

@@ -34,10 +34,14 @@ async function openCache({ config, cold, log, teardown, metrics }: Runtime): Pro
   return cache
 }
 
-function prewarmDeploys({ config, directory, log, teardown }: Runtime, cache: TieredCache): void {
+function prewarmDeploys({ config, directory, notices, log, teardown }: Runtime, cache: TieredCache): void {
   const { prewarmBytes, hot } = config.cache
   if (prewarmBytes === 0) return
   const prewarmer = new Prewarmer({ cache, log, maxBytes: prewarmBytes, maxHotBytes: hot.maxBytes / 4 })
+  notices.listen(async ({ site, files }) => {
+    const live = directory.liveInMemory(site)
+    if (live) await prewarmer.warmAhead(live.manifest.files, new Map(files))
+  })
   directory.on('deploy', ({ before, after }) => void prewarmer.warm(before.manifest.files, after.manifest.files))
   teardown.add(() => prewarmer.stop())
 }

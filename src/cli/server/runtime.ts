@@ -2,7 +2,9 @@ import type { Logger } from 'pino'
 import type { Catalog } from '../../catalog/catalog.ts'
 import { ChangeFeed } from '../../catalog/change-feed.ts'
 import { Database, isOutage } from '../../catalog/database.ts'
+import type { Doorbell } from '../../catalog/doorbell.ts'
 import { migrate } from '../../catalog/migrate.ts'
+import { Notices } from '../../catalog/notices.ts'
 import { ServingQueries } from '../../catalog/serving.ts'
 import { repeat, within } from '../../catalog/timing.ts'
 import { Addresses } from '../../control/addresses.ts'
@@ -38,6 +40,7 @@ export interface Runtime {
   /** Resolves once the catalog is migrated. If Postgres is away it rejects, and the next call tries again. */
   readonly ready: () => Promise<void>
   readonly feed: ChangeFeed
+  readonly notices: Notices
   readonly directory: Directory
   readonly cold: ColdStore
   readonly publisher: Publisher
@@ -132,13 +135,14 @@ async function connectDoorbell(
   { config, log, teardown, health }: Watched,
   catalog: Catalog,
   feed: ChangeFeed,
-): Promise<void> {
-  if (!config.redisUrl) return
+): Promise<Doorbell | undefined> {
+  if (!config.redisUrl) return undefined
   const { Doorbell } = await import('../../catalog/doorbell.ts')
   const doorbell = new Doorbell(config.redisUrl, log, (change) => feed.hear(change))
   teardown.add(() => doorbell.close())
   catalog.db.on('change', (logged) => doorbell.ring(logged))
   health.watch('redis', () => doorbell.connected)
+  return doorbell
 }
 
 async function watchColdStore({ config, log, teardown, health }: Watched): Promise<ColdStore> {
@@ -180,7 +184,7 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
   const ready = readiness(config, catalog)
   await awaitCatalog(basics, ready, config.role === 'edge' || snapshots?.isEmpty === false)
   const [following, cold] = await Promise.all([followChanges(watched, catalog, snapshots), watchColdStore(watched)])
-  await connectDoorbell(watched, catalog, following.feed)
+  const notices = new Notices(await connectDoorbell(watched, catalog, following.feed))
   const outbound = new Outbound({ allow: config.outboundAllow })
   teardown.add(() => outbound.close())
 
@@ -194,9 +198,10 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
       if (!following.feed.reachable) await contact(catalog)
       await ready()
     },
+    notices,
     cold,
     outbound,
-    publisher: new Publisher({ catalog, cold, tempDir, limits: config.limits }),
+    publisher: new Publisher({ catalog, cold, notices, tempDir, limits: config.limits }),
     failures: new FailureLimit(),
     addresses: new Addresses(config.baseHost, config.edgeUrl ?? publicUrl(config, 'edge')),
     controlUrl: config.controlUrl ?? publicUrl(config, 'control'),
