@@ -2,13 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { errorPage } from '../site/pages.ts'
+import type { Headers } from '../site/visit.ts'
+import { Head } from './head.ts'
 import type { Tier } from './hosting.ts'
-
-export type Headers = Record<string, string | string[]>
-/** Names and values in turn: the form that Node writes fastest. */
-export type HeaderList = (string | string[])[]
-
-export const listOf = (headers: Headers): HeaderList => Object.entries(headers).flat(1)
 
 /** Hears of each answer as its headers are written, so it must be quick. */
 export type Observer = (exchange: Exchange, status: number, bodyBytes: number) => void
@@ -40,13 +36,13 @@ export class Exchange {
     return leaving.signal
   }
 
-  send(status: number, headers: HeaderList, body?: Buffer): void {
-    this.response.writeHead(status, headers).end(body)
-    this.observe(this, status, body && this.wantsBody ? body.length : 0)
+  send(head: Head, body?: Buffer): void {
+    head.send(this.response, body)
+    this.observe(this, head.status, body && this.wantsBody ? body.length : 0)
   }
 
   /** A failure of `body` cuts the connection, so that nobody takes a part for the whole. */
-  async stream(status: number, headers: HeaderList, body: Readable, size = 0): Promise<void> {
+  async stream(status: number, headers: Headers, body: Readable, size = 0): Promise<void> {
     try {
       this.response.writeHead(status, headers)
     } catch (error) {
@@ -60,7 +56,7 @@ export class Exchange {
   /** A small answer made on the spot. */
   sendText(status: number, headers: Headers, text: string): void {
     const body = Buffer.from(text)
-    this.send(status, listOf(status === 204 ? headers : { ...headers, 'content-length': String(body.length) }), body)
+    this.send(new Head(status, status === 204 ? headers : { ...headers, 'content-length': String(body.length) }), body)
   }
 
   /** An error that is the server's to tell, and not a site's. */

@@ -1,7 +1,9 @@
 import type { Encoding } from '../catalog/blob-keys.ts'
+import type { Headers } from '../site/visit.ts'
 import type { ReadOptions } from '../storage/types.ts'
 import { acceptedEncodings } from './encoding.ts'
-import { type Exchange, type HeaderList, type Headers, listOf } from './exchange.ts'
+import type { Exchange } from './exchange.ts'
+import { Head } from './head.ts'
 import type { Body, Tier } from './hosting.ts'
 import { parseRange } from './range.ts'
 
@@ -22,38 +24,41 @@ export interface Forms extends Partial<Record<Encoding, Form>> {
   readonly identity: Form
 }
 
+/** A form, with the heads that it has been sent under. */
 interface Prepared {
   readonly form: Form
-  readonly headers: Headers
-  hot?: HeaderList
-  unchanged?: HeaderList
+  readonly encoding: Encoding | undefined
+  hot: Head | undefined
+  unchanged: { readonly etag: string; readonly head: Head } | undefined
 }
 
-const etagMatches = (header: string, etag: string): boolean => header.includes(etag) || header === '*'
+const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges)$/
 
-function withVary(headers: Headers): Headers {
-  const vary = String(headers.vary ?? '')
-  return /accept-encoding|\*/i.test(vary)
-    ? headers
-    : { ...headers, vary: vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding' }
-}
+const prepare = (form: Form, encoding?: Encoding): Prepared => ({
+  form,
+  encoding,
+  hot: undefined,
+  unchanged: undefined,
+})
+
+const only = (headers: Headers, keeps: (name: string) => boolean): Headers =>
+  Object.fromEntries(Object.entries(headers).filter(([name]) => keeps(name)))
 
 /**
  * A file that has been chosen, ready for any number of requests. It does what is left to HTTP: encodings, validators
- * and ranges. Header lists are built once, so that a hit in memory only writes.
+ * and ranges. Heads are built once, so that a hit in memory only writes.
  */
 export class FileAnswer {
-  readonly #headers: Headers
-  readonly #prepared: Partial<Record<Encoding | 'identity', Prepared>> = {}
+  #identity: Prepared | undefined
+  #br: Prepared | undefined
+  #gzip: Prepared | undefined
 
   constructor(
     private readonly status: number,
-    headers: Headers,
+    private readonly headers: Headers,
     private readonly forms: Forms,
-    compressible: boolean,
-  ) {
-    this.#headers = compressible ? withVary(headers) : headers
-  }
+    private readonly compressible: boolean,
+  ) {}
 
   /** Returns nothing if the answer was written at once. */
   send(exchange: Exchange): Promise<void> | undefined {
@@ -63,63 +68,76 @@ export class FileAnswer {
     const range = isResource && method === 'GET' ? headers.range : undefined
     const prepared = this.#choose(range === undefined ? headers['accept-encoding'] : undefined)
     const known = headers['if-none-match']
-    if (isResource && known !== undefined && etagMatches(known, prepared.form.etag)) {
-      prepared.unchanged ??= listOf(withoutContent(prepared.headers))
-      exchange.send(304, prepared.unchanged)
-      return undefined
+    if (isResource && known !== undefined) {
+      const { etag, head } = prepared.unchanged ?? this.#prepareUnchanged(prepared)
+      if (known.includes(etag) || known === '*') return void exchange.send(head)
     }
     if (range !== undefined) return this.#sendRange(exchange, prepared, range)
 
     const bytes = prepared.form.peek()
-    if (bytes === undefined) return sendBody(exchange, this.status, prepared.headers, prepared.form)
-    prepared.hot ??= listOf({ ...prepared.headers, 'x-cache-tier': 'hot' })
+    if (bytes === undefined) return sendBody(exchange, this.status, this.#headersOf(prepared), prepared.form)
+    prepared.hot ??= new Head(this.status, withTier(this.#headersOf(prepared), 'hot'))
     exchange.tier = 'hot'
-    exchange.send(this.status, prepared.hot, bytes)
-    return undefined
+    return void exchange.send(prepared.hot, bytes)
   }
 
   #choose(acceptEncoding: string | undefined): Prepared {
     if (acceptEncoding !== undefined) {
       for (const encoding of acceptedEncodings(acceptEncoding)) {
-        const form = this.forms[encoding]
-        if (form) return this.#prepared[encoding] ?? this.#prepare(encoding, form)
+        if (encoding === 'br') this.#br ??= this.#encoded('br')
+        else this.#gzip ??= this.#encoded('gzip')
+        const prepared = encoding === 'br' ? this.#br : this.#gzip
+        if (prepared) return prepared
       }
     }
-    return this.#prepared.identity ?? this.#prepare('identity', this.forms.identity)
+    this.#identity ??= prepare(this.forms.identity)
+    return this.#identity
   }
 
-  #prepare(encoding: Encoding | 'identity', form: Form): Prepared {
-    const headers = { ...this.#headers }
+  #encoded(encoding: Encoding): Prepared | undefined {
+    const form = this.forms[encoding]
+    return form && prepare(form, encoding)
+  }
+
+  #prepareUnchanged(prepared: Prepared): NonNullable<Prepared['unchanged']> {
+    const headers = only(this.#headersOf(prepared), (name) => !DESCRIBES_BODY.test(name))
+    prepared.unchanged = { etag: prepared.form.etag, head: new Head(304, headers) }
+    return prepared.unchanged
+  }
+
+  /** A fresh object. */
+  #headersOf({ form, encoding }: Prepared): Headers {
+    const headers = Object.assign({}, this.headers)
+    const vary = String(headers.vary ?? '')
+    if (this.compressible && !/accept-encoding|\*/i.test(vary)) {
+      headers.vary = vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding'
+    }
     if (this.status === 200) headers.etag = form.etag
     if (this.status === 200 && form.size !== undefined) headers['accept-ranges'] = 'bytes'
-    if (encoding !== 'identity') headers['content-encoding'] = encoding
+    if (encoding) headers['content-encoding'] = encoding
     if (form.size !== undefined) headers['content-length'] = String(form.size)
-    this.#prepared[encoding] = { form, headers }
-    return this.#prepared[encoding]
+    return headers
   }
 
-  async #sendRange(exchange: Exchange, { form, headers }: Prepared, header: string): Promise<void> {
+  async #sendRange(exchange: Exchange, prepared: Prepared, header: string): Promise<void> {
+    const { form } = prepared
+    const headers = this.#headersOf(prepared)
     const condition = exchange.request.headers['if-range'] ?? form.etag
     const range = condition === form.etag && form.size !== undefined ? parseRange(header, form.size) : undefined
     if (range === undefined) return sendBody(exchange, 200, headers, form)
     if (range === 'unsatisfiable') {
-      const shared = Object.entries(headers).filter(([name]) => name === 'vary' || name.startsWith('access-control-'))
-      return exchange.sendError(416, undefined, {
-        ...Object.fromEntries(shared),
-        'content-range': `bytes */${form.size}`,
-      })
+      const shared = only(headers, (name) => name === 'vary' || name.startsWith('access-control-'))
+      return exchange.sendError(416, undefined, { ...shared, 'content-range': `bytes */${form.size}` })
     }
-    const part = {
-      'content-range': `bytes ${range.start}-${range.end}/${form.size}`,
-      'content-length': String(range.end - range.start + 1),
-    }
-    return sendBody(exchange, 206, { ...headers, ...part }, form, range)
+    headers['content-range'] = `bytes ${range.start}-${range.end}/${form.size}`
+    headers['content-length'] = String(range.end - range.start + 1)
+    return sendBody(exchange, 206, headers, form, range)
   }
 }
 
-function withoutContent(headers: Headers): Headers {
-  const describesBody = /^(content-(type|length|encoding)|accept-ranges)$/
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !describesBody.test(name)))
+function withTier(headers: Headers, tier: Tier): Headers {
+  headers['x-cache-tier'] = tier
+  return headers
 }
 
 async function sendBody(
@@ -133,8 +151,6 @@ async function sendBody(
     ? await form.read({ range, signal: exchange.signal() })
     : { tier: form.tier(), body: undefined }
   exchange.tier = tier
-  const list = listOf(headers)
-  list.push('x-cache-tier', tier)
-  if (body === undefined || Buffer.isBuffer(body)) exchange.send(status, list, body)
-  else await exchange.stream(status, list, body, Number(headers['content-length'] ?? 0))
+  if (body === undefined || Buffer.isBuffer(body)) exchange.send(new Head(status, withTier(headers, tier)), body)
+  else await exchange.stream(status, withTier(headers, tier), body, Number(headers['content-length'] ?? 0))
 }

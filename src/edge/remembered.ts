@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http'
 import type { FileAnswer } from './file-answer.ts'
 import type { Validity } from './lookups.ts'
 
-/** Two generations of this many are kept. An answer takes about 2 KiB. */
-const GENERATION = 15_000
+/** An answer takes about 1 KiB. */
+const MAX_ANSWERS = 120_000
 const MAX_KEY_LENGTH = 512
 
 export interface RememberedAnswer {
@@ -22,32 +22,24 @@ const isFresh = (validity: Validity): boolean => !validity.stale
 
 /**
  * Which file answered a host and path, as they were sent, so that the next such request skips routing.
- * Two plain maps approximate an LRU without the bookkeeping on every hit.
+ * The oldest goes first, however popular: routing it once more costs less than noting every hit.
  */
 export class RememberedAnswers {
-  #recent = new Map<string, RememberedAnswer>()
-  #older = new Map<string, RememberedAnswer>()
+  readonly #answers = new Map<string, RememberedAnswer>()
+  /** Kept, as a new iterator would first walk past all that was deleted. */
+  #oldest: Iterator<string, undefined> | undefined
 
   recall(request: IncomingMessage): RememberedAnswer | undefined {
     const key = keyOf(request)
-    if (key === undefined) return undefined
-    const recent = this.#recent.get(key)
-    const found = recent ?? this.#older.get(key)
-    if (!found?.basis.every(isFresh)) return undefined
-    if (!recent) this.#set(key, found)
-    return found
+    const found = key === undefined ? undefined : this.#answers.get(key)
+    return found?.basis.every(isFresh) ? found : undefined
   }
 
   remember(request: IncomingMessage, answer: RememberedAnswer): void {
     const key = keyOf(request)
-    if (key !== undefined && key.length <= MAX_KEY_LENGTH) this.#set(key, answer)
-  }
-
-  #set(key: string, answer: RememberedAnswer): void {
-    if (this.#recent.size >= GENERATION) {
-      this.#older = this.#recent
-      this.#recent = new Map()
-    }
-    this.#recent.set(key, answer)
+    if (key === undefined || key.length > MAX_KEY_LENGTH) return
+    if (this.#answers.set(key, answer).size <= MAX_ANSWERS) return
+    this.#oldest ??= this.#answers.keys()
+    this.#answers.delete(this.#oldest.next().value ?? key)
   }
 }

@@ -7,12 +7,12 @@ import { type Decision, decide, type Visit } from '../site/decide.ts'
 import { normalizeHost } from '../site/host.ts'
 import { needsRebase } from '../site/rebase.ts'
 import { rolesOf } from '../site/roles.ts'
-import { type Exchange, listOf } from './exchange.ts'
+import type { Exchange } from './exchange.ts'
 import { FileAnswer, type Forms } from './file-answer.ts'
 import type { Bodies, Hosted, Locator } from './hosting.ts'
 import { RebasedForms } from './rebased-forms.ts'
 import { RememberedAnswers } from './remembered.ts'
-import { ObjectLost, recoveredForms, storedForms } from './stored-forms.ts'
+import { ObjectLost, recoveredForms, StoredForms } from './stored-forms.ts'
 
 /** How long a missing asset waits for news of a deploy that may hold it. */
 const CATCH_UP_MS = 500
@@ -85,7 +85,7 @@ export class SiteServer {
       host,
       scheme: this.options.trustedProxies.schemeOf(request),
       prefix: hosted.prefix,
-      roles: await rolesOf(request.headers.cookie, hosted.roleSecret),
+      roles: hosted.roleSecret === null ? [] : await rolesOf(request.headers.cookie, hosted.roleSecret),
       header: (name) => request.headers[name]?.toString(),
     }
   }
@@ -115,7 +115,7 @@ export class SiteServer {
       return new FileAnswer(status, headers, sent, isCompressible(entry.type))
     }
     try {
-      const answer = await answerWith(storedForms(this.options.bodies, path, entry))
+      const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))
       // A rebased answer holds its bytes, which would then escape the bound of their cache.
       if (basis && decision.stable && status === 200 && !decision.missedAsset && !isRebased) {
         this.#remembered.remember(exchange.request, { site: key, answer, basis })
@@ -139,7 +139,7 @@ export class SiteServer {
       clientIp: this.options.trustedProxies.clientOf(request),
       signal: exchange.signal(),
     })
-    await exchange.stream(status, listOf(proxiedHeaders(headers, decision.headers, hosted.prefix)), body)
+    await exchange.stream(status, proxiedHeaders(headers, decision.headers, hosted.prefix), body)
   }
 }
 

@@ -13,15 +13,17 @@ export const etagOf = (sha256: string): string => `"${sha256.slice(0, 32)}"`
 export class ObjectLost extends Unavailable {}
 
 class StoredForm implements Form {
-  readonly etag: string
-  readonly size: number
-
   constructor(
     private readonly bodies: Bodies,
     private readonly object: NamedObject,
-  ) {
-    this.etag = etagOf(object.sha256)
-    this.size = object.size
+  ) {}
+
+  get etag(): string {
+    return etagOf(this.object.sha256)
+  }
+
+  get size(): number {
+    return this.object.size
   }
 
   peek(): Buffer | undefined {
@@ -39,11 +41,34 @@ class StoredForm implements Form {
   }
 }
 
-/** A file as publishing stored it. */
-export function storedForms(bodies: Bodies, path: string, entry: FileEntry): Forms {
-  const form = (encoding?: Encoding): Form => new StoredForm(bodies, { ...objectOf(entry, encoding), name: path })
-  if (!isCompressible(entry.type)) return { identity: form() }
-  return { identity: form(), br: entry.br && form('br'), gzip: entry.gzip && form('gzip') }
+/** A file as publishing stored it. A form is made when it is asked for, as most never are. */
+export class StoredForms implements Forms {
+  constructor(
+    private readonly bodies: Bodies,
+    private readonly path: string,
+    private readonly entry: FileEntry,
+  ) {}
+
+  get identity(): Form {
+    return this.#form()
+  }
+
+  get br(): Form | undefined {
+    return this.#encoded('br')
+  }
+
+  get gzip(): Form | undefined {
+    return this.#encoded('gzip')
+  }
+
+  #encoded(encoding: Encoding): Form | undefined {
+    return this.entry[encoding] && isCompressible(this.entry.type) ? this.#form(encoding) : undefined
+  }
+
+  #form(encoding?: Encoding): Form {
+    const { key, size, sha256 } = objectOf(this.entry, encoding)
+    return new StoredForm(this.bodies, { key, size, sha256, name: this.path })
+  }
 }
 
 /** A file whose stored forms are lost: its plain bytes from storage if they remain, else from the site's source. */

@@ -38,37 +38,46 @@ function explain(error: NodeJS.ErrnoException, { host, port, setting }: ListenOp
 export class Listener {
   readonly port: number
 
-  private constructor(private readonly server: Server) {
+  private constructor(
+    private readonly server: Server,
+    private readonly idleTimeoutMs: number,
+  ) {
     this.port = (server.address() as AddressInfo).port
   }
 
   static async bind(options: ListenOptions): Promise<Listener> {
     const { host, port, headersTimeoutMs = 20_000, idleTimeoutMs = 60_000 } = options
-    const server = createServer(
-      { keepAliveTimeout: KEEP_ALIVE_MS, connectionsCheckingInterval: 1000 },
-      (_, response) => {
-        response.writeHead(503, { 'retry-after': '1', 'content-type': 'text/plain' }).end('Fenlight is starting.\n')
-      },
-    )
+    const server = createServer({ keepAliveTimeout: 0, connectionsCheckingInterval: 1000 }, (_, response) => {
+      response.writeHead(503, { 'retry-after': '1', 'content-type': 'text/plain' }).end('Fenlight is starting.\n')
+    })
     server.headersTimeout = headersTimeoutMs
     server.requestTimeout = REQUEST_MS
-    server.timeout = idleTimeoutMs
+    // One timer for a connection's life. With `keepAliveTimeout` Node makes two new ones for every request.
+    server.timeout = KEEP_ALIVE_MS
     try {
       await once(server.listen({ host, port, backlog: 4096 }), 'listening')
     } catch (error) {
       throw explain(error as NodeJS.ErrnoException, options)
     }
-    return new Listener(server)
+    return new Listener(server, idleTimeoutMs)
   }
 
   serve(handler: RequestListener): void {
-    this.server.removeAllListeners('request').on('request', handler)
+    this.server.removeAllListeners('request').on('request', (request, response) => {
+      handler(request, response)
+      if (response.writableFinished) return
+      const { socket } = request
+      socket.setTimeout(this.idleTimeoutMs)
+      response.once('finish', () => socket.setTimeout(KEEP_ALIVE_MS))
+    })
   }
 
   /** Takes no new connection, lets the requests under way finish for up to `graceMs`, then cuts them off. */
   async drain(graceMs: number): Promise<void> {
     if (!this.server.listening) return
-    this.server.prependListener('request', (_, response) => response.setHeader('connection', 'close'))
+    this.server.prependListener('request', (_, response) => {
+      response.shouldKeepAlive = false
+    })
     const sweeper = setInterval(() => this.server.closeIdleConnections(), 50)
     const deadline = setTimeout(() => this.server.closeAllConnections(), graceMs)
     await once(this.server.close(), 'close')

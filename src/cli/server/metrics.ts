@@ -1,9 +1,8 @@
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client'
 import type { TieredCache } from '../../storage/cache.ts'
 import type { TierStats } from '../../storage/types.ts'
 import type { Role } from '../config/config.ts'
-
-const SECONDS = [0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10]
+import { Durations } from './durations.ts'
 
 type Sample = readonly [labels: Record<string, string>, value: number]
 
@@ -59,8 +58,10 @@ export class Metrics {
     this.gauge('tier_objects', 'Objects that a tier holds', ['tier'], each('items'))
   }
 
-  histogram(name: string, help: string): Histogram {
-    return new Histogram({ name: `fenlight_${name}`, help, buckets: SECONDS, registers: [this.registry] })
+  histogram(name: string, help: string): Pick<Durations, 'observe'> {
+    const durations = new Durations(`fenlight_${name}`, help)
+    durations.register(this.registry)
+    return durations
   }
 
   counter(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
