@@ -12,7 +12,7 @@ const DEPLOY_PAUSE_MS = 400
 const OUTAGE_MS = 8000
 const DEPLOY_PATIENCE_MS = 60_000
 /** Small enough to fill early in the run, so that what grows afterwards is a leak. */
-const HOT_CACHE_SIZE = '2MB'
+const CACHES = { HOT_CACHE_SIZE: '2MB', WARM_CACHE_SIZE: '8MB' }
 const ALLOWED_GROWTH = 1.1
 
 const outagesOf = ({ redis, postgres, links }) =>
@@ -101,7 +101,7 @@ function report({ tally: { examples, ...counts }, memory, last }, seconds) {
   return examples.length === 0 && isSteady && last.every((version) => version === DEPLOYS)
 }
 
-const cluster = await startCluster({ env: { HOT_CACHE_SIZE } })
+const cluster = await startCluster({ env: CACHES })
 try {
   const startedAt = performance.now()
   const passed = report(await soak(cluster), (performance.now() - startedAt) / 1000)

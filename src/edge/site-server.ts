@@ -14,8 +14,8 @@ import { RebasedForms } from './rebased-forms.ts'
 import { RememberedAnswers } from './remembered.ts'
 import { ObjectLost, recoveredForms, StoredForms } from './stored-forms.ts'
 
-/** How long a missing asset waits for news of a deploy that may hold it. */
-const CATCH_UP_MS = 500
+/** How long a missing asset waits for news of a deploy that may hold it. A busy database needs this long. */
+const CATCH_UP_MS = 3000
 
 type FileDecision = Extract<Decision, { kind: 'file' }>
 type ProxyDecision = Extract<Decision, { kind: 'proxy' }>
