@@ -37,9 +37,9 @@ function createProgram(): Command {
   return program
 }
 
-/** `fenlight alice.example -p dist` is a deploy, as with wisp-cli. No command's name has a dot or a colon. */
+/** As with wisp-cli, a handle, a DID or a flag begins a deploy. No command's name has a dot or a colon. */
 const withDefaultCommand = (args: readonly string[]): readonly string[] =>
-  /^[^-].*[.:]/.test(args[0] ?? '') ? ['deploy', ...args] : args
+  /[.:]|^-(?!(h|V|-help|-version|-)$)/.test(args[0] ?? '') ? ['deploy', ...args] : args
 
 export async function main(args: readonly string[]): Promise<void> {
   // As in `fenlight sites | head -1`.

@@ -90,7 +90,7 @@ describe('deploy', () => {
   it.skipIf(lacks({ chromium: 'chromium' }))('signs in through the browser once, and keeps the session', async () => {
     const store = join(tempFolder(), 'deep', 'sessions.json')
     const dir = tempFolder({ 'index.html': 'by oauth', 'big.bin': 'x'.repeat(1e6) })
-    const args = ['alice.test', '-p', dir, '-s', 'oauth', '--store', store, '--spa']
+    const args = ['-p', dir, '-s', 'oauth', '--store', store, '--spa', 'alice.test']
     const first = start(args)
     const browser = await chromium.launch({
       executablePath: findBinary('chromium'),

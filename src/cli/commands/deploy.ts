@@ -40,6 +40,10 @@ async function deployToServer(options: DeployOptions): Promise<void> {
 }
 
 async function deploy(account: string | undefined, options: DeployOptions): Promise<void> {
+  // In `--spa alice.example` the flag has taken the account for its file.
+  if (account === undefined && typeof options.spa === 'string' && /^[^/]+[.:](?!x?html?$)[^/.:]+$/i.test(options.spa)) {
+    return deploy(options.spa, { ...options, spa: true })
+  }
   const foreign =
     account === undefined
       ? (['password', 'store', 'concurrency'] as const)
