@@ -29,9 +29,9 @@ export function cpuSeconds(pids) {
 /** The most resident memory that the process has ever had. */
 export const peakBytes = (pid) => Number.parseInt(statusOf(pid, 'VmHWM'), 10) * 1024
 
-/** Waits, for ten seconds at most, until the processes have finished their background work. */
+/** Waits, for two minutes at most, until the processes have finished their background work. */
 export async function quiet(pids) {
-  for (let turn = 0; turn < 50; turn++) {
+  for (let turn = 0; turn < 600; turn++) {
     const before = cpuSeconds(pids)
     await sleep(200)
     if (cpuSeconds(pids) - before < 0.025) return

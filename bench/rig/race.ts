@@ -46,12 +46,12 @@ async function check(lane, requests, tier) {
 
 /** Checks every answer once, which also fills the caches, and gives the compiler a second of load to learn from. */
 async function prepare(rig, contender, { encoding, revalidate }) {
-  const { requests, sampled } = contender
+  const { requests } = contender
   const lane = { ...contender, revalidate, headers: encoding ? { 'accept-encoding': encoding } : {} }
   if (revalidate) lane.headers['if-none-match'] = (await ask(lane, requests[0])).headers.etag
   lane.list = join(rig.folder(), 'requests')
   writeFileSync(lane.list, requests.map(({ host, path }) => `${host} ${path}\n`).join(''))
-  lane.bodyBytes = await check(lane, sampled ? sampleOf(requests) : requests)
+  lane.bodyBytes = await check(lane, requests)
   if (!contender.compiled) await wrk(lane, 1)
   await quiet(lane.pids)
   return { ...lane, runs: [] }

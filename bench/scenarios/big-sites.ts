@@ -29,12 +29,12 @@ export async function bigSites(rig) {
     edgeAs('a plain site', edge, requestsFor('plain', plain), 'hot'),
     edgeAs('10,000 rules', edge, requestsFor('rules', plain), 'hot'),
     edgeAs('100,000 files', edge, someFiles, 'hot'),
-    // More paths than an edge remembers, so each is routed afresh. On an edge of its own, as it makes it forget.
-    { ...edgeAs('each of 100,000 files in turn', await startEdge(), everyFile), sampled: true },
+    // On an edge of its own, as what it remembers of so many paths slows the garbage collector.
+    edgeAs('each of 100,000 files in turn', await startEdge(), everyFile, 'hot'),
   ])
   return [
     ratio('10,000 rules', 'a plain site', { atLeast: 0.9 }),
     ratio('100,000 files', 'a plain site', { atLeast: 0.9 }),
-    ratio('each of 100,000 files in turn', 'a plain site'),
+    ratio('each of 100,000 files in turn', 'a plain site', { atLeast: 0.9 }),
   ]
 }

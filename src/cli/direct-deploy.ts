@@ -1,4 +1,3 @@
-import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { pack } from 'tar-stream'
@@ -8,7 +7,7 @@ import { inParallel } from '../publish/in-parallel.ts'
 import type { Limits } from '../site/limits.ts'
 import { type ApiClient, ApiError, apiPath } from './api-client.ts'
 import { readFolder } from './folder.ts'
-import { checkLimits, type HashedFile, hashFiles } from './local-files.ts'
+import { checkLimits, chunksOf, type HashedFile, hashFiles } from './local-files.ts'
 import { type Progress, progressBar } from './terminal.ts'
 
 /** Each batch is stored by itself, so an interrupted deploy resumes after the last whole one. */
@@ -43,9 +42,10 @@ function batchesOf(files: readonly HashedFile[]): HashedFile[][] {
 
 function tarOf(files: readonly HashedFile[], progress: Progress): Readable {
   const tar = pack()
-  async function* contentOf({ absolute, size }: HashedFile): AsyncGenerator<Buffer> {
+  async function* contentOf(file: HashedFile): AsyncGenerator<Buffer> {
+    const { absolute, size } = file
     let read = 0
-    for await (const chunk of createReadStream(absolute, { highWaterMark: 256 * 1024 })) {
+    for await (const chunk of chunksOf(file)) {
       read += chunk.length
       progress.advance(chunk.length)
       if (read <= size) yield chunk

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { createReadStream } from 'node:fs'
+import { createReadStream, readFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { inParallel } from '../publish/in-parallel.ts'
 import { Tally } from '../publish/tally.ts'
@@ -17,12 +17,15 @@ const READ_WHOLE_BYTES = 1024 ** 2
 
 export type HashedFile = LocalFile & FileEntry
 
+/** A small file is read in one go and on this thread, as a stream would cost several times more. */
+export const chunksOf = ({ absolute, size }: LocalFile): Iterable<Buffer> | AsyncIterable<Buffer> =>
+  size < READ_WHOLE_BYTES ? [readFileSync(absolute)] : createReadStream(absolute, { highWaterMark: 256 * 1024 })
+
 async function hashFile(path: string, file: LocalFile): Promise<HashedFile> {
   const hash = createHash('sha256')
   const text = new TextCheck()
   let size = 0
-  const chunks = file.size < READ_WHOLE_BYTES ? [await readFile(file.absolute)] : createReadStream(file.absolute)
-  for await (const chunk of chunks) {
+  for await (const chunk of chunksOf(file)) {
     hash.update(chunk)
     text.update(chunk)
     size += chunk.length

@@ -4,7 +4,7 @@ import type { ReadOptions } from '../storage/types.ts'
 import { acceptedEncodings } from './encoding.ts'
 import type { Exchange } from './exchange.ts'
 import { Head } from './head.ts'
-import type { Body, Tier } from './hosting.ts'
+import type { Body, Bytes, Tier } from './hosting.ts'
 import { parseRange } from './range.ts'
 
 /** A file in one encoding. */
@@ -13,8 +13,8 @@ export interface Form {
   readonly etag: string
   /** Undefined where the bytes are made as they are sent. */
   readonly size: number | undefined
-  /** The bytes if they are in memory. */
-  peek(): Buffer | undefined
+  /** The bytes if they can be had without waiting. */
+  peek(): Bytes | undefined
   /** Where a read would be answered from. */
   tier(): Tier
   read(options: ReadOptions): Promise<Body>
@@ -28,7 +28,9 @@ export interface Forms extends Partial<Record<Encoding, Form>> {
 interface Prepared {
   readonly form: Form
   readonly encoding: Encoding | undefined
-  hot: Head | undefined
+  /** For the tier that answered last. */
+  head: Head | undefined
+  tier: Tier | undefined
   unchanged: { readonly etag: string; readonly head: Head } | undefined
 }
 
@@ -37,7 +39,8 @@ const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges)$/
 const prepare = (form: Form, encoding?: Encoding): Prepared => ({
   form,
   encoding,
-  hot: undefined,
+  head: undefined,
+  tier: undefined,
   unchanged: undefined,
 })
 
@@ -76,9 +79,12 @@ export class FileAnswer {
 
     const bytes = prepared.form.peek()
     if (bytes === undefined) return sendBody(exchange, this.status, this.#headersOf(prepared), prepared.form)
-    prepared.hot ??= new Head(this.status, withTier(this.#headersOf(prepared), 'hot'))
-    exchange.tier = 'hot'
-    return void exchange.send(prepared.hot, bytes)
+    if (prepared.head === undefined || prepared.tier !== bytes.tier) {
+      prepared.head = new Head(this.status, withTier(this.#headersOf(prepared), bytes.tier))
+      prepared.tier = bytes.tier
+    }
+    exchange.tier = bytes.tier
+    return void exchange.send(prepared.head, bytes.body)
   }
 
   #choose(acceptEncoding: string | undefined): Prepared {

@@ -51,10 +51,12 @@ export interface Body {
   readonly body: Buffer | Readable
 }
 
+export type Bytes = Body & { readonly body: Buffer }
+
 /** Where an edge finds the bytes of files. */
 export interface Bodies {
-  /** The bytes if they are in memory. */
-  peek(object: NamedObject): Buffer | undefined
+  /** The bytes if they can be had without waiting. */
+  peek(object: NamedObject): Bytes | undefined
   tierOf(object: NamedObject): Tier
   read(object: NamedObject, options: ReadOptions): Promise<Body | undefined>
 }

@@ -27,7 +27,7 @@ function formInMemory(bytes: Buffer): (tier: Tier) => Form {
   return (tier) => ({
     etag,
     size: bytes.length,
-    peek: () => (tier === 'hot' ? bytes : undefined),
+    peek: () => ({ tier, body: bytes }),
     tier: () => tier,
     read: async ({ range }) => ({ tier, body: range ? bytes.subarray(range.start, range.end + 1) : bytes }),
   })

@@ -4,7 +4,7 @@ import { isCompressible } from '../site/content-type.ts'
 import type { FileEntry } from '../site/files.ts'
 import type { ByteRange, ReadOptions } from '../storage/types.ts'
 import type { Form, Forms } from './file-answer.ts'
-import type { Bodies, Body, Hosted, NamedObject, Tier } from './hosting.ts'
+import type { Bodies, Body, Bytes, Hosted, NamedObject, Tier } from './hosting.ts'
 import { Unavailable } from './unavailable.ts'
 
 export const etagOf = (sha256: string): string => `"${sha256.slice(0, 32)}"`
@@ -26,7 +26,7 @@ class StoredForm implements Form {
     return this.object.size
   }
 
-  peek(): Buffer | undefined {
+  peek(): Bytes | undefined {
     return this.bodies.peek(this.object)
   }
 

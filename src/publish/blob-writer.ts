@@ -15,6 +15,8 @@ const SMALL_AT_ONCE = 8
 /** Progress is recorded this often, so that an interrupted deploy resumes. */
 const BATCH = 500
 
+type Store = Pick<ColdStore, 'put'>
+
 export const receivedBlob = ({ hash, size, text }: Piece): ReceivedBlob => ({ hash, size, utf8: text === 'utf8' })
 
 /** Brings received bytes into the cold tier. */
@@ -34,33 +36,31 @@ export class BlobWriter {
     const fresh = distinct.filter((piece) => lacking.has(piece.hash))
     if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(lacking), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
-      const written = await inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
-        piece.size < LARGE_BYTES ? this.#write(piece, signal) : this.#largeTurn(() => this.#write(piece, signal)),
-      )
-      await this.blobs.markStored(written)
+      const writeAll = (store: Store): Promise<Blob[]> =>
+        inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
+          piece.size < LARGE_BYTES ? write(store, piece, signal) : this.#largeTurn(write, store, piece, signal),
+        )
+      await this.blobs.markStored(await (this.cold.batch?.(writeAll) ?? writeAll(this.cold)))
     }
   }
+}
 
-  async #write(piece: Piece, signal?: AbortSignal): Promise<Blob> {
-    signal?.throwIfAborted()
-    const { hash, size } = piece
-    if (size >= LARGE_BYTES && !mayCompress(size)) {
-      await this.cold.put(blobKey(hash), piece, signal)
-      return { hash, size }
-    }
-    const bytes = await piece.bytes()
-    const [forms] = await Promise.all([
-      compress(bytes, piece.text === 'utf8'),
-      this.cold.put(blobKey(hash), bytes, signal),
-    ])
-    const put = async (encoding: Encoding): Promise<Content | undefined> => {
-      const encoded = forms[encoding]
-      if (!encoded) return undefined
-      const form = { hash: createHash('sha256').update(encoded).digest('hex'), size: encoded.length }
-      await this.cold.put(formKey(piece, encoding, form), encoded, signal)
-      return form
-    }
-    const [br, gzip] = await Promise.all([put('br'), put('gzip')])
-    return { hash, size, br, gzip }
+async function write(store: Store, piece: Piece, signal: AbortSignal | undefined): Promise<Blob> {
+  signal?.throwIfAborted()
+  const { hash, size } = piece
+  if (size >= LARGE_BYTES && !mayCompress(size)) {
+    await store.put(blobKey(hash), piece, signal)
+    return { hash, size }
   }
+  const bytes = await piece.bytes()
+  const [forms] = await Promise.all([compress(bytes, piece.text === 'utf8'), store.put(blobKey(hash), bytes, signal)])
+  const put = async (encoding: Encoding): Promise<Content | undefined> => {
+    const encoded = forms[encoding]
+    if (!encoded) return undefined
+    const form = { hash: createHash('sha256').update(encoded).digest('hex'), size: encoded.length }
+    await store.put(formKey(piece, encoding, form), encoded, signal)
+    return form
+  }
+  const [br, gzip] = await Promise.all([put('br'), put('gzip')])
+  return { hash, size, br, gzip }
 }

@@ -28,6 +28,8 @@ export interface ReadResult {
   body: Buffer | Readable
 }
 
+type Held = ReadResult & { body: Buffer }
+
 type Counts = Record<TierName, TierStats>
 
 /** Immutable objects in memory, on disk and in a cold store. A read promotes its object to the faster tiers. */
@@ -71,14 +73,12 @@ export class TieredCache {
     return new TieredCache(options, hot, warm, counts)
   }
 
-  /** The object, if it is in memory. A hit counts like a read; a miss is left for `read` to count. */
-  peek(ref: ObjectRef): Buffer | undefined {
-    const body = this.#hot.get(ref)
-    if (body) {
-      this.#counts.hot.hits++
-      this.#counts.hot.bytesServed += body.length
-    }
-    return body
+  /**
+   * The object, if it can be had without waiting: from memory, or a small warm file that was used lately.
+   * A hit counts like a read; a miss is left for `read` to count.
+   */
+  peek(ref: ObjectRef): Held | undefined {
+    return this.#atOnce(ref, undefined)
   }
 
   /**
@@ -90,8 +90,8 @@ export class TieredCache {
     const { signal } = options
     const range = options.range && partOf(ref, options.range)
     signal?.throwIfAborted()
-    const held = this.#hot.get(ref)
-    if (held) return this.#serve('hot', held, range)
+    const held = this.#atOnce(ref, range)
+    if (held) return held
     this.#counts.hot.misses++
     try {
       const mayBeHot = this.#mayBeHot(ref)
@@ -186,7 +186,17 @@ export class TieredCache {
     return this.#hot.accepts(ref.size) && this.#place(ref).hot
   }
 
-  #serve(tier: TierName, whole: Buffer, range: ByteRange | undefined): ReadResult {
+  #atOnce(ref: ObjectRef, range: ByteRange | undefined): Held | undefined {
+    const hot = this.#hot.get(ref)
+    if (hot) return this.#serve('hot', hot, range)
+    const warm = this.#warm?.readRecent(ref)
+    if (!warm) return undefined
+    this.#counts.hot.misses++
+    if (this.#mayBeHot(ref)) this.#hot.offer(ref, warm)
+    return this.#serve('warm', warm, range)
+  }
+
+  #serve(tier: TierName, whole: Buffer, range: ByteRange | undefined): Held {
     const body = range ? whole.subarray(range.start, range.end + 1) : whole
     this.#countHit(tier)
     this.#counts[tier].bytesServed += body.length

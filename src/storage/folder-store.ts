@@ -2,12 +2,14 @@ import { randomUUID } from 'node:crypto'
 import { access, constants, mkdir, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { addAbortSignal, type Readable } from 'node:stream'
+import pLimit from 'p-limit'
 import { lru } from 'tiny-lru'
-import { chunksOf, sizeOf } from './body.ts'
+import { chunksOf } from './body.ts'
 import { codeOf, reasonOf, StorageUnavailable } from './errors.ts'
 import type { ColdStore, ObjectBody, ReadOptions } from './types.ts'
 
 const TEMP_FOLDER = '.tmp'
+const FLUSHES_AT_ONCE = 8
 
 /** A cold tier in a folder: one plain file for each key, never evicted. */
 export class FolderStore implements ColdStore {
@@ -18,24 +20,22 @@ export class FolderStore implements ColdStore {
     this.#root = resolve(dir)
   }
 
-  async put(key: string, body: ObjectBody, signal?: AbortSignal): Promise<void> {
-    const path = this.#pathOf(key)
-    const temp = join(this.#root, TEMP_FOLDER, randomUUID())
-    try {
-      await Promise.all([this.#makeFolder(dirname(temp)), this.#makeFolder(dirname(path))])
-      const file = await open(temp, 'wx')
-      try {
-        await writeFile(file, chunksOf(body, { start: 0, end: sizeOf(body) - 1 }), { signal })
-        await file.sync()
-      } finally {
-        await file.close()
-      }
-      await rename(temp, path)
-      await syncFolder(dirname(path))
-    } catch (error) {
-      await rm(temp, { force: true }).catch(() => {})
-      throw error instanceof Error && 'syscall' in error ? this.#unavailable(error) : error
-    }
+  put(key: string, body: ObjectBody, signal?: AbortSignal): Promise<void> {
+    return this.batch((store) => store.put(key, body, signal))
+  }
+
+  /** Flushes each folder once, and not once for every file in it. */
+  async batch<T>(work: (store: Pick<ColdStore, 'put'>) => Promise<T>): Promise<T> {
+    const folders = new Set<string>()
+    const result = await work({
+      put: async (key, body, signal): Promise<void> => {
+        const path = this.#pathOf(key)
+        await this.#orUnavailable(this.#write(path, body, signal))
+        folders.add(dirname(path))
+      },
+    })
+    await this.#orUnavailable(this.#flush([...folders]))
+    return result
   }
 
   async read(key: string, { range, signal }: ReadOptions = {}): Promise<Readable | undefined> {
@@ -98,14 +98,53 @@ export class FolderStore implements ColdStore {
     return join(this.#root, key)
   }
 
-  /** A file survives a power cut only if the entry of each folder above it does. */
-  async #makeFolder(folder: string): Promise<void> {
-    const created = await mkdir(folder, { recursive: true })
-    if (!created && this.#durableFolders.has(folder)) return
-    for (let child = folder; child !== this.#root; child = dirname(child)) await syncFolder(dirname(child))
+  async #write(path: string, body: ObjectBody, signal: AbortSignal | undefined): Promise<void> {
+    const temp = join(this.#root, TEMP_FOLDER, randomUUID())
+    try {
+      const file = await this.#withFolderFor(temp, () => open(temp, 'wx'))
+      try {
+        await writeFile(file, Buffer.isBuffer(body) ? body : chunksOf(body, { start: 0, end: body.size - 1 }), {
+          signal,
+        })
+        await file.sync()
+      } finally {
+        await file.close()
+      }
+      await this.#withFolderFor(path, () => rename(temp, path))
+    } catch (error) {
+      await rm(temp, { force: true }).catch(() => {})
+      throw error
+    }
+  }
+
+  /** Makes the folder only once it is missed, which is seldom. */
+  async #withFolderFor<T>(path: string, action: () => Promise<T>): Promise<T> {
+    try {
+      return await action()
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT') throw error
+      this.#durableFolders.delete(dirname(path))
+      await mkdir(dirname(path), { recursive: true })
+      return action()
+    }
+  }
+
+  /** A file survives a power cut only if its entry does, and that of each folder above it. */
+  async #flush(folders: readonly string[]): Promise<void> {
+    const fresh = folders.filter((folder) => !this.#durableFolders.has(folder))
+    const all = new Set(folders)
+    for (const folder of fresh)
+      for (let child = folder; child !== this.#root; child = dirname(child)) all.add(dirname(child))
+    await pLimit(FLUSHES_AT_ONCE).map(all, syncFolder)
     // The folder above the store may be one that this user can't open.
-    await syncFolder(dirname(this.#root)).catch(() => {})
-    this.#durableFolders.set(folder, true)
+    if (fresh.length > 0) await syncFolder(dirname(this.#root)).catch(() => {})
+    for (const folder of fresh) this.#durableFolders.set(folder, true)
+  }
+
+  #orUnavailable(work: Promise<void>): Promise<void> {
+    return work.catch((error: unknown) => {
+      throw error instanceof Error && 'syscall' in error ? this.#unavailable(error) : error
+    })
   }
 
   async #ifPresent<T>(work: Promise<T>): Promise<T | undefined> {

@@ -32,9 +32,7 @@ export class Loader {
     return this.#loadingBytes + ref.size <= MAX_LOADING_BYTES || this.#loads.get(ref) !== undefined
   }
 
-  load(ref: ObjectRef, signal?: AbortSignal): Loaded | Promise<Loaded> {
-    const body = this.#parts.warm?.readRecent(ref)
-    if (body) return { tier: 'warm', body }
+  load(ref: ObjectRef, signal?: AbortSignal): Promise<Loaded> {
     const { task, leave } = this.#loads.join(ref, (stop) => ({ done: this.#fetch(ref, stop) }))
     return untilAborted(task.done, signal).finally(leave)
   }
