@@ -12,7 +12,7 @@ export interface Takedown {
   readonly createdAt: Date
 }
 
-type TakedownTarget = Pick<Takedown, 'did' | 'site'>
+export type TakedownTarget = Pick<Takedown, 'did' | 'site'>
 
 /** Makes sure of the owner's row, and holds off their other changes until this transaction ends. */
 export async function lockOwner(tx: Transaction, did: string): Promise<void> {

@@ -3,6 +3,8 @@ import type { Fragment } from 'postgres'
 import { Refusal } from '../site/refusal.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { Database, Sql } from './database.ts'
+import type { TakedownTarget } from './owners.ts'
+import { SyncRecords } from './sync-records.ts'
 
 /** In place of a site's name: the job that lists an owner's sites. */
 export const ALL_SITES = ''
@@ -86,6 +88,12 @@ export class SyncJobs {
         urgent = excluded.urgent or (job.urgent and job.due_at is not null),
         again = true`
     bellOf(this.db).emit('queued')
+  }
+
+  /** For when a takedown is lifted: commits were refused meanwhile, also those of sites that mount a DID's records. */
+  async requestLifted({ did, site }: TakedownTarget): Promise<void> {
+    await this.requestAll((await this.statusesOf(did)).filter(({ name }) => name === (site ?? name)))
+    if (site === null) await this.requestAll(await new SyncRecords(this.db.sql).mounting(did))
   }
 
   /** A request in the background, unless the site has a job waiting or was looked at within `ms`. */

@@ -34,6 +34,11 @@ export class TrafficCounter {
     this.#current = { startedAt: now(), tallies: new Map() }
   }
 
+  /** How many counts of a site in an hour await storing. */
+  get size(): number {
+    return this.#tallies
+  }
+
   /** Called for every answer, so a hit costs one lookup and two additions. The clock is read only by `flush`. */
   count({ site, target }: Pick<Exchange, 'site' | 'target'>, status: number, bytes: number): void {
     if (site === undefined) return

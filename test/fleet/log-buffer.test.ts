@@ -21,6 +21,12 @@ describe('LogBuffer', () => {
     expect(await flushed(buffer)).toEqual([{ at: expect.any(Date), level: 'warn', message: 'it failed', detail }])
   })
 
+  it("keeps what a line's logger was told of the site", async () => {
+    const buffer = new LogBuffer([])
+    buffer.add('warn', [{ reason: 'slow' }, 'Not synced'], { pid: 1, role: 'all', site: 'blog' })
+    expect((await flushed(buffer))[0].detail).toEqual({ site: 'blog', reason: 'slow' })
+  })
+
   it('is bounded for each level, leaves out traced requests, and keeps its lines until they are stored', async () => {
     const buffer = new LogBuffer([])
     buffer.add('info', [{ requestId: 'r' }, 'visit'])

@@ -47,7 +47,7 @@ it('counts for each tier', async () => {
   expect(rig.cache.peek(ref)).toBeUndefined()
   await rig.read(ref)
   await rig.read(ref, { start: 10, end: 19 })
-  expect(rig.cache.peek(ref)).toEqual(rig.contentOf(ref))
+  expect(rig.cache.peek(ref)).toEqual({ tier: 'hot', body: rig.contentOf(ref) })
   expect(rig.cache.stats()).toEqual({
     hot: { hits: 2, misses: 1, bytesServed: 110, errors: 0, items: 1, bytes: 100, evictions: 0 },
     warm: { hits: 0, misses: 1, bytesServed: 0, errors: 0, items: 1, bytes: 4096, evictions: 0 },

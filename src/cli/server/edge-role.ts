@@ -15,6 +15,10 @@ import { openRepositories } from './repositories.ts'
 import type { Runtime } from './runtime.ts'
 import type { SelfReport } from './self-report.ts'
 
+/** Each site's count is a row to write, so an edge with many sites stores them less often: once a minute at the least. */
+const TALLIES_PER_TURN = 1000
+const MAX_TURNS = 12
+
 function trace(log: Logger, { request, tier, startedAt }: Exchange, status: number, bytes: number): void {
   const { method, headers, url } = request
   const requestId = headers['x-request-id'] ?? randomUUID()
@@ -49,7 +53,14 @@ function prewarmDeploys({ config, directory, notices, log, teardown }: Runtime, 
 function countTraffic(runtime: Runtime): TrafficCounter {
   const counter = new TrafficCounter()
   const traffic = new Traffic(runtime.catalog.db)
-  keepReporting(runtime, 'Traffic', () => counter.flush((batch) => traffic.add(batch)))
+  const flush = (): Promise<void> => counter.flush((batch) => traffic.add(batch))
+  let turnsWaited = 0
+  async function flushInTurn(): Promise<void> {
+    if (++turnsWaited < Math.min(counter.size / TALLIES_PER_TURN, MAX_TURNS)) return
+    turnsWaited = 0
+    await flush()
+  }
+  keepReporting(runtime, 'Traffic', flushInTurn, flush)
   return counter
 }
 

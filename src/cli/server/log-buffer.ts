@@ -19,16 +19,18 @@ export class LogBuffer {
 
   constructor(private readonly secrets: readonly string[]) {}
 
-  /** `args` are as given to the logger. Past the bound, lines are left to the process's own log. */
-  add(level: LogLevel, args: readonly unknown[]): void {
+  /** `args` are as given to the logger, and `bindings` its own. Past the bound, lines are left to the process's log. */
+  add(level: LogLevel, args: readonly unknown[], bindings: Record<string, unknown> = {}): void {
     const [first, second] = args
     const fields = typeof first === 'object' && first !== null ? first : {}
+    const text = String(typeof first === 'string' ? first : (second ?? ''))
     // A line for each request is too many, and nothing an operator looks for here.
-    if (level === 'info' && 'requestId' in fields) return
+    if (text === 'visit' || text === 'request') return
     if (this.#entries[level].length >= MAX_LINES_PER_LEVEL) return
-    const message = this.#clean(String(typeof first === 'string' ? first : (second ?? '')))
-    const detail = this.#detailOf(fields instanceof Error ? { err: fields } : fields)
-    this.#entries[level].push({ at: new Date(), level, message, detail })
+    // The process is named beside each line already.
+    const { role, pid, worker, ...context } = bindings
+    const detail = this.#detailOf({ ...context, ...(fields instanceof Error ? { err: fields } : fields) })
+    this.#entries[level].push({ at: new Date(), level, message: this.#clean(text), detail })
   }
 
   /** If `store` fails the lines are kept, so that an outage can be read about afterwards. */

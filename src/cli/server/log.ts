@@ -21,8 +21,8 @@ export function createLogging({ logLevel, role, adminToken, metricsToken, s3 }: 
       timestamp: pino.stdTimeFunctions.isoTime,
       hooks: {
         logMethod(args, write, level): void {
-          if (level > warn) recent.add('error', args)
-          else if (level >= info) recent.add(level === warn ? 'warn' : 'info', args)
+          if (level > warn) recent.add('error', args, this.bindings())
+          else if (level >= info) recent.add(level === warn ? 'warn' : 'info', args, this.bindings())
           write.apply(this, args)
         },
       },

@@ -1,5 +1,4 @@
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
-import { SyncRecords } from '../../catalog/sync-records.ts'
 import { importRoutes } from '../../control/api/import.ts'
 import { syncRoutes } from '../../control/api/sync.ts'
 import { takedownRoutes } from '../../control/api/takedowns.ts'
@@ -14,7 +13,7 @@ export function syncPart(runtime: Runtime): ControlPart {
   return {
     api: [
       syncRoutes(jobs, admission),
-      takedownRoutes(catalog.owners, jobs, new SyncRecords(catalog.db.sql)),
+      takedownRoutes(catalog.owners, jobs),
       importRoutes({ catalog, admission, baseHost: config.baseHost, controlHost: controlUrl.hostname }),
     ],
   }

@@ -2,7 +2,6 @@ import { Hono } from 'hono'
 import { z } from 'zod'
 import type { Owners } from '../../catalog/owners.ts'
 import type { SyncJobs } from '../../catalog/sync-jobs.ts'
-import type { SyncRecords } from '../../catalog/sync-records.ts'
 import { isDid, isSiteName } from '../../site/site-id.ts'
 import { requireAdmin } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
@@ -15,11 +14,7 @@ const target = z.object({
 const grounds = z.strictObject({ reason: z.string().trim().min(1).max(1000) })
 
 /** The operator's takedowns, of one site or of all that a DID has. */
-export const takedownRoutes = (
-  owners: Owners,
-  jobs: SyncJobs,
-  records: Pick<SyncRecords, 'mounting'>,
-): Hono<SignedIn> =>
+export const takedownRoutes = (owners: Owners, jobs: SyncJobs): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .get('/takedowns', async (c) => {
       requireAdmin(c.var.actor)
@@ -36,9 +31,6 @@ export const takedownRoutes = (
       requireAdmin(c.var.actor)
       const subject = validate(target, c.req.param())
       await owners.liftTakedown(subject, c.var.actor.name)
-      // Their commits were refused meanwhile, and so were those of sites that mount their records.
-      const sites = await jobs.statusesOf(subject.did)
-      await jobs.requestAll(sites.filter(({ name }) => name === (subject.site ?? name)))
-      if (subject.site === null) await jobs.requestAll(await records.mounting(subject.did))
+      await jobs.requestLifted(subject)
       return c.json({ ...subject, lifted: true })
     })

@@ -93,7 +93,6 @@ export const takedownsPage = ({ catalog, sessions, syncs }: Needs): Hono<Dashboa
     .post('/takedowns/lift', async (c) => {
       const lifted = validate(target, await formOf(c))
       await catalog.owners.liftTakedown(lifted, c.var.actor.name)
-      // Their commits were refused meanwhile.
-      await syncs.requestAll((await syncs.statusesOf(lifted.did)).filter(({ name }) => name === (lifted.site ?? name)))
+      await syncs.requestLifted(lifted)
       return finish(c, sessions, '/admin/takedowns', `The takedown of ${lifted.site ?? lifted.did} is lifted.`)
     })
