@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
+import type { Admission } from '../atproto/admission.ts'
 import { XrpcRefusal } from '../atproto/errors.ts'
 import { FS } from '../atproto/lexicon.ts'
 import { listRepos } from '../atproto/repos.ts'
@@ -9,7 +10,6 @@ import { SyncCursors } from '../catalog/sync-cursors.ts'
 import { ALL_SITES, SyncJobs } from '../catalog/sync-jobs.ts'
 import { SyncRecords } from '../catalog/sync-records.ts'
 import { Refusal } from '../site/refusal.ts'
-import type { Admission } from './admission.ts'
 
 /** The listing pauses while more jobs than this wait. */
 const MAX_DEPTH = 5000

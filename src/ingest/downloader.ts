@@ -36,7 +36,7 @@ interface Wanted {
 interface Download {
   readonly site: SiteId
   /** Taken from the end, by every lane. */
-  readonly todo: Wanted[]
+  readonly queue: Wanted[]
   /** Throws once the site is past a limit. */
   readonly accept: (wanted: Wanted, content: ReceivedBlob) => void
   readonly signal: AbortSignal
@@ -74,8 +74,8 @@ export class Downloader {
       const content = held.get(wanted.key)
       if (content) accept(wanted, content)
     }
-    const todo = blobs.filter(({ key }) => !held.has(key)).reverse()
-    const lanes = todo.slice(0, LANES).map(() => ({ site, todo, accept, signal }))
+    const queue = blobs.filter(({ key }) => !held.has(key)).reverse()
+    const lanes = queue.slice(0, LANES).map(() => ({ site, queue, accept, signal }))
     await each(lanes, LANES, (download) => this.#runLane(download))
     return gathered
   }
@@ -106,22 +106,22 @@ export class Downloader {
 
   async #runLane(download: Download): Promise<void> {
     try {
-      while (download.todo.length > 0)
+      while (download.queue.length > 0)
         await this.options.publisher.withSpool((spool) => this.#runBatch(download, spool))
     } catch (error) {
       // The other lanes end after the file that they are on.
-      download.todo.length = 0
+      download.queue.length = 0
       throw error
     }
   }
 
   async #runBatch(download: Download, spool: Spool): Promise<void> {
-    const { todo, accept, signal } = download
+    const { queue, accept, signal } = download
     const { repos, publisher } = this.options
     const batch = new Map<Wanted, Piece>()
     try {
       for (let bytes = 0; batch.size < BATCH_FILES && bytes < BATCH_BYTES; ) {
-        const wanted = todo.pop()
+        const wanted = queue.pop()
         if (!wanted) break
         const maxBytes = publisher.limits.pds.fileBytes
         const piece = await spool.append(openFile(repos, wanted.origin, { maxBytes, signal }))
@@ -130,7 +130,7 @@ export class Downloader {
         bytes += piece.size
       }
     } catch (error) {
-      todo.length = 0
+      queue.length = 0
       // Or a PDS that allows only a few blobs at a time would never be got through.
       if (error instanceof Unavailable) await this.#store(download, batch)
       throw error

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino'
+import type { Admission } from '../atproto/admission.ts'
 import { type FirehoseOptions, type FirehoseStatus, followFirehose } from '../atproto/firehose.ts'
 import type { FirehoseEvent, Hint } from '../atproto/hints.ts'
 import type { ChangeFeed } from '../catalog/change-feed.ts'
@@ -8,7 +9,6 @@ import { SyncCursors } from '../catalog/sync-cursors.ts'
 import { SyncJobs } from '../catalog/sync-jobs.ts'
 import { SyncRecords } from '../catalog/sync-records.ts'
 import { repeat } from '../catalog/timing.ts'
-import type { Admission } from './admission.ts'
 import { requestKnownOwners } from './backfill.ts'
 
 /** How often the cursor is saved while no event leads to a job. */

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino'
+import type { Admission } from '../atproto/admission.ts'
 import { AccountGone, Unavailable } from '../atproto/errors.ts'
 import { FS, SUBFS } from '../atproto/lexicon.ts'
 import { type PdsSite, readSite } from '../atproto/read-site.ts'
@@ -14,7 +15,6 @@ import { SyncRecords } from '../catalog/sync-records.ts'
 import type { Publisher } from '../publish/publisher.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName } from '../site/site-id.ts'
-import type { Admission } from './admission.ts'
 import { Downloader } from './downloader.ts'
 import { isExplained, outcomeOf } from './outcome.ts'
 

@@ -1,6 +1,6 @@
+import { Admission } from '../../atproto/admission.ts'
 import type { Identities } from '../../atproto/identity.ts'
 import type { Repos } from '../../atproto/repos.ts'
-import { Admission } from '../../ingest/admission.ts'
 import type { Runtime } from './runtime.ts'
 
 /** Opens something at its first use, once for each runtime, so that a process loads only the libraries it needs. */

@@ -1,7 +1,7 @@
 import { verifyJwt, XRPCError } from '@atproto/xrpc-server'
 import { decodeJwt, type JWTPayload } from 'jose'
+import type { Admission } from '../../atproto/admission.ts'
 import type { Identities } from '../../atproto/identity.ts'
-import type { Admission } from '../../ingest/admission.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { isDid } from '../../site/site-id.ts'
 import type { FailureLimit } from '../failure-limit.ts'
