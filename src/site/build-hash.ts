@@ -1,5 +1,6 @@
 const ASSET = /\.(?:[cm]?js|css|wasm|woff2?|ttf|otf|eot|png|jpe?g|gif|webp|avif|svg|ico|mp[34]|webm)$/
 const CODE = /\.(?:[cm]?js|css)$/
+const MACHINERY = /\.(?:[cm]?js|css|wasm|woff2?|ttf|otf|eot)(?:\.map)?$/
 /** Next and SvelteKit keep these folders for files that never change. */
 const HASHED_FOLDER = /(?:^|\/)(?:_next\/static\/(?:chunks|css|media)|_app\/immutable)\//
 const BUNDLER_FOLDER = /(?:^|\/)(?:assets|_astro|_nuxt|build|chunks)\//
@@ -7,8 +8,13 @@ const LONGEST_PATH = 512
 const HEX_LENGTHS = new Set([8, 10, 12, 16, 20, 32, 40, 64, 96, 128])
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/
 const DATED = /^(?:19|20)\d\d(?:[01]\d|feb|dec)|(?:19|20)\d\d$/
+/** `settings`, `20240131`: words and dates. */
+const NO_HASH = /^(?:[A-Z]?[a-z_-]+|20\d\d[01]\d[0-3]\d(?:\d{6})?)$/
 /** `v2Beta1X`, `ES6toES5`, `logo-2024`. */
 const VERSIONED = /(?:^|[.-])(?:v\d|ES\d|(?:19|20)\d\d$)[^.-]*$/
+
+const stemOf = (file: string): string =>
+  file.slice(file.lastIndexOf('/') + 1).replace(/(?:\.(?:min|chunk|bundle))*\.\w+(?:\.map)?$/, '')
 
 /** webpack, Parcel, Hugo and older Vite: `main.3f2a9c1b.js`. */
 function isHex(word: string): boolean {
@@ -42,7 +48,7 @@ function isBase64(word: string, isBundledCode: boolean): boolean {
 export function isBuildHashed(path: string): boolean {
   const file = path.replace(/\.map$/, '')
   if (file.length > LONGEST_PATH || !ASSET.test(file)) return false
-  const stem = file.slice(file.lastIndexOf('/') + 1).replace(/(?:\.(?:min|chunk|bundle))*\.\w+$/, '')
+  const stem = stemOf(file)
   if (UUID.test(stem) || VERSIONED.test(stem)) return false
   if (HASHED_FOLDER.test(file) && /[\w-]{8}/.test(stem) && /\d|[a-z][A-Z]|[A-Z]{2}/.test(stem)) return true
   if (/(?:^|\/)_astro\/[^/]+\.[\w-]{8}(?:_\w+)?\.\w+$/.test(file)) return true
@@ -56,4 +62,16 @@ export function isBuildHashed(path: string): boolean {
   const tail = /[.-]([\w-]{8})$/.exec(stem)?.[1]
   const isBundled = BUNDLER_FOLDER.test(file)
   return tail !== undefined && (isCode || isBundled) && isBase64(tail, isCode && isBundled)
+}
+
+/**
+ * Whether a file that a deploy dropped may be one that an open page still needs. Here a wrong no breaks that page, and
+ * a random hash often looks like a word, so doubt means yes. Not for pictures: one that its owner deleted has to go.
+ */
+export function mayBeBuildHashed(path: string): boolean {
+  if (isBuildHashed(path)) return true
+  if (path.length > LONGEST_PATH || !MACHINERY.test(path)) return false
+  const tail = /(?:^|[.-])([\da-f]{8,})$|[.-]([\w-]{8})$/.exec(stemOf(path))
+  const word = tail?.[1] ?? tail?.[2]
+  return word !== undefined && !NO_HASH.test(word)
 }

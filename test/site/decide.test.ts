@@ -164,6 +164,19 @@ it("lends a replaced deploy's hashed files, and marks other missing assets", asy
   expect(get('/users/7', { around }).missedAsset).toBeUndefined()
 })
 
+it('lends scripts whose hash looks like a word or a number, without caching them for good', async () => {
+  const lent = ['assets/index-CaTsDogs.js', 'app-540100735e6756010679.js', 'main.48151623.css', 'app-QWERTYUI.js.map']
+  const gone = ['app-settings.js', 'report-20240131.js', 'jquery-3.7.1.min.js', 'assets/trip-DSC_0042.jpg']
+  const old = await build(named(...lent, ...gone))
+  const { get } = await build(named('index.html'))
+  const around = { previous: [old.site] }
+  for (const path of lent) {
+    const headers = { 'cache-control': 'public, max-age=0, must-revalidate' }
+    expect(get(`/${path}`, { around })).toMatchObject({ status: 200, path, headers })
+  }
+  for (const path of gone) expect(get(`/${path}`, { around }).status, path).toBe(404)
+})
+
 it('explains a decision', async () => {
   const { site } = await build({ ...pages, _redirects: '/file /a Cookie=x\n/f* /b', _headers: '/*\n X-A: 1' })
   expect(explain(site, visitOf('/%66ile')).steps).toEqual([

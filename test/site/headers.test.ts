@@ -1,5 +1,6 @@
+import { hash } from 'node:crypto'
 import { expect, it } from 'vitest'
-import { isBuildHashed } from '../../src/site/build-hash.ts'
+import { isBuildHashed, mayBeBuildHashed } from '../../src/site/build-hash.ts'
 import { contentTypeOf, isCompressible } from '../../src/site/content-type.ts'
 import { build, named } from './harness.ts'
 
@@ -89,6 +90,19 @@ it.each([
   'build/app-ES6toES5.js',
   '_next/static/media/logo-2024.png',
 ])('sees none in %s', (path) => expect(isBuildHashed(path)).toBe(false))
+
+const base32 = (bytes) => Array.from(bytes, (byte) => 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'[byte % 32]).join('')
+
+it.each([
+  ['Vite', (bytes) => `assets/index-${bytes.toString('base64url', 0, 6)}.js`],
+  ['Vite, for a font', (bytes) => `assets/inter-${bytes.toString('base64url', 0, 6)}.woff2`],
+  ['Create React App', (bytes) => `static/js/787.${bytes.toString('hex', 0, 4)}.chunk.js`],
+  ['webpack', (bytes) => `${bytes.toString('hex', 0, 10)}.wasm`],
+  ['esbuild', (bytes) => `app-${base32(bytes.subarray(0, 8))}.js`],
+])('suspects a build hash in 99 of 100 names from %s', (_, nameOf) => {
+  const names = Array.from({ length: 5000 }, (_, seed) => nameOf(hash('sha256', String(seed), 'buffer')))
+  expect(names.filter(mayBeBuildHashed).length / names.length).toBeGreaterThan(0.99)
+})
 
 it.each([
   ['a.HTML', 'utf8', undefined, 'text/html; charset=utf-8', true],

@@ -1,4 +1,4 @@
-import { isBuildHashed } from '../build-hash.ts'
+import { mayBeBuildHashed } from '../build-hash.ts'
 import { typeByExtension } from '../content-type.ts'
 import type { Found } from '../layout.ts'
 import type { RedirectRule } from '../manifest.ts'
@@ -56,7 +56,7 @@ function isAsset(path: string): boolean {
 function isCatchAll(rule: RedirectRule, outcome: Outcome, path: string): boolean {
   if (!/\*|\/:/.test(rule.from)) return false
   if (outcome.kind === 'file') return outcome.status !== 200 || !isAsset(outcome.path)
-  return outcome.kind === 'page' || isBuildHashed(path.slice(1))
+  return outcome.kind === 'page' || mayBeBuildHashed(path.slice(1))
 }
 
 function findFile(inquiry: Inquiry): Held | undefined {
@@ -64,7 +64,7 @@ function findFile(inquiry: Inquiry): Held | undefined {
   const found = site.layout.find(address.path)
   if (found) return { ...found, holder: site }
   const file = address.path.slice(1)
-  if (!isBuildHashed(file)) return undefined
+  if (!mayBeBuildHashed(file)) return undefined
   inquiry.isStable = false
   const holder = around.previous?.find((each) => each.layout.serves(file))
   return holder && { file, holder }
