@@ -10,13 +10,13 @@ export async function workers(rig) {
   await control.deploy('site', { 'index.html': body })
   const { median } = await inRounds(rig.rounds, async () => {
     const edge = await startEdge({ WORKERS: '2' }, [])
-    const pids = () => Array.from(edge.output().matchAll(STARTED), ([, pid]) => Number(pid))
-    process.kill(pids()[0], 'SIGKILL')
+    const starts = () => edge.output().match(STARTED).length
+    const [, first] = await edge.waitFor(new RegExp(STARTED.source))
+    process.kill(Number(first), 'SIGKILL')
     const seconds = await timed(async () => {
       await edge.waitFor(/a worker ended/)
       const signal = AbortSignal.timeout(30_000)
-      while (pids().length < 2)
-        checkAnswer('The site', await edge.visit('site', '/', { agent: false, signal }), { body })
+      while (starts() < 2) checkAnswer('The site', await edge.visit('site', '/', { agent: false, signal }), { body })
     })
     await edge.stop()
     return { seconds }
