@@ -13,6 +13,8 @@ export async function startStream(
   const blocks = produce(producer.signal)
   let first: Promise<IteratorResult<Buffer>> | undefined = blocks.next()
   const stream: Readable = new Readable({
+    // A block read ahead for a slow client would grow old in memory, and wait there for a full collection.
+    highWaterMark: 0,
     read: () => {
       const next = first ?? blocks.next()
       first = undefined
