@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises'
+import { inTurns } from '../async/turns.ts'
 import { formatBytes } from './bytes.ts'
 import type { Warning } from './files.ts'
 import { objectionTo } from './header-policy.ts'
@@ -26,7 +26,6 @@ export interface SiteSource {
 
 /** For each file and severity. */
 const MOST_FINDINGS = 500
-const TURN_MS = 8
 const NETLIFY_TOML = 'netlify.toml'
 const NEAR_MISS = /^(?:_(redirect|header)s?(?:\.(?:txt|conf|cfg|rtf))?|\.?(redirect|header)s)\s*$/i
 
@@ -61,16 +60,6 @@ function collect(file: string): { report: Report; finish(): Finding[] } {
       if (++counts[severity] <= MOST_FINDINGS) findings.push({ file, line, severity, message })
     },
     finish: () => [...findings.sort((a, b) => a.line - b.line), ...overflow('error'), ...overflow('warning')],
-  }
-}
-
-async function inTurns<T>(items: Iterable<T>, handle: (item: T) => void): Promise<void> {
-  let began = performance.now()
-  for (const item of items) {
-    handle(item)
-    if (performance.now() - began < TURN_MS) continue
-    await setImmediate()
-    began = performance.now()
   }
 }
 
