@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer'
+import { decodeText } from '../site/decode-text.ts'
 
 export const IGNORE_FILE = '.wispignore'
 /** The list that wisp.place's tools use, so that a folder gives the same site with either. */
@@ -12,16 +12,7 @@ export const DEFAULT_IGNORES = [
 
 /** The rules in an ignore file. */
 export function readIgnoreFile(bytes: Buffer): string[] {
-  return decode(bytes)
+  return decodeText(bytes, 'latin1')
     .normalize('NFC')
     .split(/\r\n?|\n/)
-}
-
-/** A rule that is misread publishes what it was meant to hide, so every editor's encoding has to work. */
-function decode(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2)
-  const nul = bytes.indexOf(0)
-  if (mark === 'fffe' || (mark !== 'feff' && nul % 2 === 1)) return new TextDecoder('utf-16le').decode(bytes)
-  if (mark === 'feff' || nul >= 0) return new TextDecoder('utf-16be').decode(bytes)
-  return isUtf8(bytes) ? new TextDecoder().decode(bytes) : bytes.toString('latin1')
 }

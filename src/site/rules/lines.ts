@@ -1,3 +1,5 @@
+import { decodeText } from '../decode-text.ts'
+
 export interface Line {
   readonly number: number
   /** Trimmed. Empty for a comment. */
@@ -14,30 +16,10 @@ export type Report = (severity: 'error' | 'warning', line: number, message: stri
 /** Far more than either parser accepts, so a line that is cut here is dropped there. */
 const LONGEST_READ = 65_536
 
-function decodeUtf32(bytes: Uint8Array, isLittleEndian: boolean): string {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-  let text = ''
-  for (let at = 0; at + 4 <= bytes.length; at += 4) {
-    const point = view.getUint32(at, isLittleEndian)
-    text += String.fromCodePoint(point > 0x10ffff ? 0xfffd : point)
-  }
-  return text
-}
-
-/** A rule file starts with a byte-order mark or with ASCII, so its first bytes tell the encoding. */
-function decode(bytes: Uint8Array): string {
-  const [first, second, third, fourth] = bytes
-  if (first === 0 && second === 0) return decodeUtf32(bytes, false)
-  if (third === 0 && fourth === 0) return decodeUtf32(bytes, true)
-  if ((first === 0xff && second === 0xfe) || second === 0) return new TextDecoder('utf-16le').decode(bytes)
-  if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder('utf-16be').decode(bytes)
-  return new TextDecoder().decode(bytes)
-}
-
 /** Every line, the same however an editor saved it. */
 export function* readLines(bytes: Uint8Array): Generator<Line, void> {
   let number = 1
-  for (const [piece] of decode(bytes).matchAll(/[^\r\n]+|\r{0,2}\n|\r/g)) {
+  for (const [piece] of decodeText(bytes).matchAll(/[^\r\n]+|\r{0,2}\n|\r/g)) {
     const text = piece
       .trim()
       .slice(0, LONGEST_READ)
