@@ -8,6 +8,7 @@ import { recordAudit } from './audit.ts'
 import { holdBlobs } from './blobs.ts'
 import { siteChange } from './changes.ts'
 import type { Database, Queries, Transaction } from './database.ts'
+import { haveSameContent } from './fingerprints.ts'
 import { pruneDeploys } from './retention.ts'
 import { lockSite, noSuchSite, type Sites, type Source } from './sites.ts'
 
@@ -51,6 +52,24 @@ export interface Deploy {
   readonly createdAt: Date
 }
 
+export interface Committed {
+  readonly deploy: string
+  /** Whether it has the same files and settings as the deploy that was live before. */
+  readonly unchanged: boolean
+}
+
+export interface Activated extends Committed {
+  /** The deploy that was live before. */
+  readonly previous: string | null
+  /** How many repeats of that one a rollback passed over. */
+  readonly skipped: number
+}
+
+interface Target {
+  readonly target: Deploy | undefined
+  readonly skipped?: number
+}
+
 const noSuchDeploy = ({ name }: SiteId, id: string): Refusal =>
   new Refusal('NotFound', `${name} has no deploy ${JSON.stringify(id)}`)
 
@@ -82,13 +101,26 @@ async function movePointer(tx: Transaction, { did, name }: SiteId, from: string 
   await tx`update sites set live_deploy = ${to}, updated_at = now() where did = ${did} and name = ${name}`
 }
 
-/** What the live deploy replaced, or failing that the newest older one that has been live. */
-function rollbackTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
-  const live = deploys.find((deploy) => deploy.state === 'live')
-  const older = live ? deploys.slice(deploys.indexOf(live) + 1) : []
-  const target = deploys.find(({ id }) => id === live?.replaced) ?? older.find(({ state }) => state === 'retired')
-  if (!target) throw new Refusal('Conflict', `${name} has no earlier deploy to roll back to`)
-  return target
+/** What a deploy replaced, or failing that the newest older one that has been live. */
+const predecessorOf = (deploy: Deploy, deploys: readonly Deploy[]): Deploy | undefined =>
+  deploys.find(({ id }) => id === deploy.replaced) ??
+  deploys.slice(deploys.indexOf(deploy) + 1).find(({ state }) => state === 'retired')
+
+/** The last deploy that differs from the live one, and how many repeats of the live one lie between them. */
+async function rollbackTarget(tx: Transaction, { name }: SiteId, deploys: readonly Deploy[]): Promise<Target> {
+  const live = deploys.find(({ state }) => state === 'live')
+  let [current, unseen, skipped] = [live, deploys, 0]
+  while (live && current) {
+    const earlier = predecessorOf(current, unseen)
+    if (!earlier) break
+    if (!(await haveSameContent(tx, earlier.id, live.id))) return { target: earlier, skipped }
+    // Promotions can make two deploys each other's predecessor.
+    unseen = unseen.filter((deploy) => deploy !== current)
+    current = earlier
+    skipped++
+  }
+  const reason = skipped > 0 ? ': those that are kept have the same files and settings as the live one' : ''
+  throw new Refusal('Conflict', `${name} has no earlier deploy to roll back to${reason}`)
 }
 
 /** Not a preview older than the live deploy, or a repeated promotion would go back in time. */
@@ -122,10 +154,10 @@ export class Deploys {
   }
 
   /**
-   * Writes the deploy and moves the site's pointer to it, in one transaction, and gives its id.
+   * Writes the deploy and moves the site's pointer to it, in one transaction.
    * Of simultaneous commits to one site each is whole, and the last is live.
    */
-  commit(deploy: NewDeploy): Promise<string> {
+  commit(deploy: NewDeploy): Promise<Committed> {
     const { site, files, actor, preview } = deploy
     const { did, name } = site
     const id = randomBytes(6).toString('hex')
@@ -147,32 +179,37 @@ export class Deploys {
       await tx`
         delete from uploads where did = ${did} and site = ${name}
         and exists (select from deploy_files where hash = uploads.hash and deploy = ${seq})`
+      const unchanged = await haveSameContent(tx, id, liveDeploy)
       if (!preview) await movePointer(tx, site, liveDeploy, id)
       await pruneDeploys(tx, this.keep, site)
       const detail = { deploy: id, files: files.length }
       await recordAudit(tx, { did, actor, action: preview ? 'site.preview' : 'site.deploy', subject: name, detail })
       announce(siteChange('update', site))
-      return id
+      return { deploy: id, unchanged }
     })
   }
 
-  /** Makes a kept deploy live and gives its id. Without `id`: the one before the live one, or the newest preview. */
-  activate(site: SiteId, how: 'rollback' | 'promote', id: string | undefined, actor: string): Promise<string> {
+  /** Makes a kept deploy live. Without `id`: the last one that differs from the live one, or the newest preview. */
+  activate(site: SiteId, how: 'rollback' | 'promote', id: string | undefined, actor: string): Promise<Activated> {
     return this.db.transact(async (tx, announce) => {
       const locked = await lockSite(tx, site)
       if (!locked) throw noSuchSite(site)
       const deploys = await deploysOf(tx, site, id ?? null)
-      const target =
-        id === undefined ? (how === 'rollback' ? rollbackTarget : promotionTarget)(site, deploys) : deploys[0]
+      const { target, skipped = 0 }: Target =
+        id === undefined && how === 'rollback'
+          ? await rollbackTarget(tx, site, deploys)
+          : { target: id === undefined ? promotionTarget(site, deploys) : deploys[0] }
       if (!target) throw noSuchDeploy(site, id ?? '')
-      if (target.state === 'live') return target.id
+      const unchanged = await haveSameContent(tx, target.id, locked.liveDeploy)
+      const activated = { deploy: target.id, unchanged, previous: locked.liveDeploy, skipped }
+      if (target.state === 'live') return activated
 
       if (how === 'promote') await tx`update deploys set replaced = ${locked.liveDeploy} where id = ${target.id}`
       await movePointer(tx, site, locked.liveDeploy, target.id)
       const detail = { deploy: target.id, from: locked.liveDeploy }
       await recordAudit(tx, { did: site.did, actor, action: `site.${how}`, subject: site.name, detail })
       announce(siteChange('update', site))
-      return target.id
+      return activated
     })
   }
 

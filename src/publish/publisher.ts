@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers'
 import { blobKey } from '../catalog/blob-keys.ts'
 import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import type { DeployFile, NewDeploy } from '../catalog/deploys.ts'
+import type { Committed, DeployFile, NewDeploy } from '../catalog/deploys.ts'
 import { MAX_NOTICE_FILES, type Notices } from '../catalog/notices.ts'
 import type { Source } from '../catalog/sites.ts'
 import { contentTypeOf } from '../site/content-type.ts'
@@ -35,8 +35,7 @@ export interface Draft
   readonly signal?: AbortSignal
 }
 
-export interface Published {
-  readonly deploy: string
+export interface Published extends Committed {
   readonly warnings: readonly Warning[]
 }
 
@@ -126,7 +125,7 @@ export class Publisher {
     if (!preview) await this.#giveNotice(draft.site, files)
     signal?.throwIfAborted()
     return {
-      deploy: await this.options.catalog.deploys.commit({ ...draft, files, rules, warnings, preview }),
+      ...(await this.options.catalog.deploys.commit({ ...draft, files, rules, warnings, preview })),
       warnings,
     }
   }

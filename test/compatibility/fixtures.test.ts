@@ -26,6 +26,7 @@ describe.each(readdirSync(FIXTURES))('what release %s stored', (version) => {
     expect(quota.json).toMatchObject({ did: OWNER, quota: QUOTA })
     expect((await server.api('POST', '/maintenance/verify')).json).toMatchObject({ blobs: 6, damagedBlobs: 0 })
 
+    expect(await server.deploy('blog', SECOND)).toMatchObject({ unchanged: true })
     await server.api('POST', '/sites/blog/rollback')
     expect(await home()).toBe(FIRST['index.html'])
     await server.api('POST', '/sites/blog/promote')

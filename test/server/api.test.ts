@@ -21,6 +21,7 @@ describe('an upload', () => {
     const result = await cdn.deploy('blog', { 'dist/index.html': 'hi' })
     expect(result).toEqual({
       site: 'blog',
+      unchanged: false,
       deploy: expect.stringMatching(/^[0-9a-f]{12}$/),
       url: `http://blog.localhost:${cdn.ports.edge}/`,
       deployUrl: `http://${result.deploy}--blog.localhost:${cdn.ports.edge}/`,

@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { describeLive } from '../../control/deploy-outcome.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { ApiClient } from '../api-client.ts'
 import { wholeNumber } from '../config/values.ts'
@@ -31,9 +32,7 @@ async function deployToServer(options: DeployOptions): Promise<void> {
     note(`${plural(files, 'file')}, ${uploaded.blobs.toLocaleString('en')} uploaded (${formatBytes(uploaded.bytes)})`)
     printFindings(warnings)
     note(
-      preview
-        ? `Preview ${deploy} is ready. To go live: fenlight promote ${site} ${deploy}`
-        : `Deploy ${deploy} is live.`,
+      preview ? `Preview ${deploy} is ready. To go live: fenlight promote ${site} ${deploy}` : describeLive(deployed),
     )
     print(url)
   })

@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers'
 import type { Command } from 'commander'
-import type { DeployView, PublishedView, SiteView } from '../../control/api/views.ts'
+import type { ActivatedView, DeployView, PublishedView, SiteView } from '../../control/api/views.ts'
+import { describeLive } from '../../control/deploy-outcome.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Settings } from '../../site/settings.ts'
 import { ApiClient, apiPath } from '../api-client.ts'
@@ -57,8 +58,8 @@ const activate =
     const path = apiPath`/sites/${siteFrom(first, options)}/${how}`
     const deploy = options.deploy ?? (options.site === undefined ? second : first)
     const api = await ApiClient.connect(options)
-    printResult(await api.call<PublishedView>('POST', path, { deploy }), options.json, (live) => {
-      note(`Deploy ${live.deploy} is live.`)
+    printResult(await api.call<ActivatedView>('POST', path, { deploy }), options.json, (live) => {
+      note(describeLive(live))
       print(live.url)
     })
   }
@@ -130,7 +131,7 @@ export function addSiteCommands(program: Command): void {
   withConnection(program.command('sites').description('list sites')).action(listSites)
   siteCommand('deploys', "list a site's kept deploys").action(listDeploys)
   siteCommand('rollback', 'make an earlier deploy live')
-    .argument('[deploy]', 'default: the one before the live one')
+    .argument('[deploy]', 'default: the last one that differs from the live one')
     .option('--deploy <id>', 'the same, as a flag')
     .action(activate('rollback'))
   siteCommand('promote', 'make a preview live')

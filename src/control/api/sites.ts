@@ -49,8 +49,11 @@ export const siteRoutes = ({ catalog: { sites, deploys, blobs }, direct, address
       const site = siteOf(c.var.actor, c.req.param('name'))
       const how = c.req.param('how') === 'promote' ? 'promote' : 'rollback'
       const wanted = (await jsonBody(c, activation)).deploy ?? undefined
-      const deploy = await deploys.activate(site, how, wanted, c.var.actor.name)
-      return c.json(publishedView(await sites.get(site), { deploy, warnings: [] }, addresses))
+      const activated = await deploys.activate(site, how, wanted, c.var.actor.name)
+      return c.json({
+        ...publishedView(await sites.get(site), { ...activated, warnings: [] }, addresses),
+        ...activated,
+      })
     })
     .get('/sites/:name/settings', async (c) => {
       const site = await sites.get(siteOf(c.var.actor, c.req.param('name')))

@@ -1,4 +1,4 @@
-import type { Deploy } from '../../catalog/deploys.ts'
+import type { Activated, Deploy } from '../../catalog/deploys.ts'
 import type { SiteSummary, Source } from '../../catalog/sites.ts'
 import type { Published } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
@@ -43,7 +43,11 @@ export interface PublishedView {
   readonly url: string
   readonly deployUrl: string
   readonly warnings: readonly Warning[]
+  /** Whether it has the same files and settings as the deploy that was live before. */
+  readonly unchanged: boolean
 }
+
+export type ActivatedView = PublishedView & Activated
 
 export const siteView = (site: SiteSummary, addresses: Addresses): SiteView => ({
   site: site.name,
@@ -78,7 +82,7 @@ export function publishedView(
   addresses: Addresses,
   preview = false,
 ): PublishedView {
-  const { deploy, warnings } = published
+  const { deploy, warnings, unchanged } = published
   const deployUrl = addresses.deploy(site, deploy)
-  return { site: site.name, deploy, url: preview ? deployUrl : addresses.site(site), deployUrl, warnings }
+  return { site: site.name, deploy, url: preview ? deployUrl : addresses.site(site), deployUrl, warnings, unchanged }
 }

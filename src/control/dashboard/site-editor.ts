@@ -2,11 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../../atproto/session.ts'
 import type { SettingsChange } from '../../atproto/settings-record.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
+import type { Committed } from '../../catalog/deploys.ts'
 import type { Source } from '../../catalog/sites.ts'
 import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
-import type { Publisher } from '../../publish/publisher.ts'
-import type { Warning } from '../../site/files.ts'
+import type { Published, Publisher } from '../../publish/publisher.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
@@ -63,7 +63,7 @@ export class SiteEditor {
   }
 
   /** Gives a direct deploy's id. For a PDS it gives the warnings that the synced deploy won't have. */
-  async upload(upload: Upload): Promise<{ deploy?: string; warnings?: readonly Warning[] }> {
+  async upload(upload: Upload): Promise<Partial<Published>> {
     const { source, limits } = await this.destination(upload.actor, upload.site)
     if (source === 'pds' && upload.preview) {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
@@ -72,7 +72,7 @@ export class SiteEditor {
       upload.body,
       async (files, warnings) => {
         const contents = upload.tidy ? await tidyArchive(upload.site.did, { files, warnings }) : { files, warnings }
-        if (source === 'direct') return { deploy: await this.#publish(upload, contents) }
+        if (source === 'direct') return this.#publish(upload, contents)
         await this.#sendToPds(upload, contents, limits)
         return { warnings: contents.warnings }
       },
@@ -108,12 +108,13 @@ export class SiteEditor {
     }
   }
 
-  async #publish({ site, actor, preview, signal }: Upload, contents: Contents): Promise<string> {
+  async #publish({ site, actor, preview, signal }: Upload, contents: Contents): Promise<Committed> {
     const { catalog, publisher } = this.options
     const files = new Map(Array.from(contents.files, ([path, content]) => [path, { content }]))
     const settings = (await catalog.deploys.live(site))?.settings ?? {}
     const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal }
-    return (await publisher.publish({ ...draft, source: 'direct', resettle: (live) => live })).deploy
+    const { deploy, unchanged } = await publisher.publish({ ...draft, source: 'direct', resettle: (live) => live })
+    return { deploy, unchanged }
   }
 
   async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {

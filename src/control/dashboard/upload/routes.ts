@@ -5,6 +5,7 @@ import { z } from 'zod'
 import { Tally } from '../../../publish/tally.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import { siteOf } from '../../actor.ts'
+import { NOTHING_CHANGED } from '../../deploy-outcome.ts'
 import { bodyOf, jsonBody } from '../../input.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { problemOf } from '../problems.tsx'
@@ -53,8 +54,9 @@ async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) 
   const preview = c.req.query('preview') !== undefined
   const tidy = c.req.query('packed') === undefined
   const upload = { site: siteOf(actor, name), actor, body: bodyOf(c), signal: c.req.raw.signal }
-  const { deploy, warnings } = await needs.editor.upload({ ...upload, preview, tidy, report })
-  const text = !deploy ? 'Saved to your PDS.' : preview ? 'The preview is ready.' : 'Deployed. Your site is live.'
+  const { deploy, warnings, unchanged } = await needs.editor.upload({ ...upload, preview, tidy, report })
+  const live = `Deployed. ${unchanged ? NOTHING_CHANGED : 'Your site is live.'}`
+  const text = !deploy ? 'Saved to your PDS.' : preview ? 'The preview is ready.' : live
   await needs.sessions.setNotice(session.id, { tone: 'good', text, warnings })
   return preview ? `${sitePage(name)}/deploys/${deploy}` : sitePage(name)
 }

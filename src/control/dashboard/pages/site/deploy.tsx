@@ -3,6 +3,7 @@ import type { FC } from 'hono/jsx'
 import type { ChangedFile } from '../../../../catalog/deploy-files.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { Refusal } from '../../../../site/refusal.ts'
+import { describeLive } from '../../../deploy-outcome.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish } from '../../forms.ts'
 import type { Services } from '../../services.ts'
@@ -81,8 +82,18 @@ export function deployPage(needs: Needs): Hono<DashboardEnv> {
     .post('/deploys/:id/activate', async (c) => {
       const { site, actor } = c.var
       const { id, state } = await catalog.deploys.get(site, c.req.param('id'))
-      await catalog.deploys.activate(site, state === 'preview' ? 'promote' : 'rollback', id, actor.name)
-      return finish(c, sessions, `${site.path}/deploys`, `Deploy ${id} is live.`)
+      const activated = await catalog.deploys.activate(
+        site,
+        state === 'preview' ? 'promote' : 'rollback',
+        id,
+        actor.name,
+      )
+      return finish(c, sessions, `${site.path}/deploys`, describeLive(activated))
+    })
+    .post('/rollback', async (c) => {
+      const { site, actor } = c.var
+      const activated = await catalog.deploys.activate(site, 'rollback', undefined, actor.name)
+      return finish(c, sessions, `${site.path}/deploys`, describeLive(activated))
     })
     .post('/deploys/:id/delete', async (c) => {
       const { site, actor } = c.var

@@ -6,6 +6,7 @@ import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
 import { Card, Outside, Time } from '../../ui/blocks.tsx'
+import { Confirm } from '../../ui/controls.tsx'
 import { plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
@@ -61,6 +62,13 @@ const History: FC<{ site: SiteState; deploys: Compared[]; addresses: Addresses }
   />
 )
 
+const Undo: FC<{ site: SiteState }> = ({ site }) => (
+  <Confirm to={`${site.path}/rollback`} label="Undo last change" question="Undo the last change?">
+    <p>The last deploy that differs from the live one goes live at once. The deploy that is live now is kept.</p>
+    {site.source === 'pds' && <p>Your PDS is not changed: this holds on this host until your next commit.</p>}
+  </Confirm>
+)
+
 export const deploysPage = (needs: Pick<Services, 'catalog' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().get('/deploys', async (c) => {
     const { site } = c.var
@@ -73,7 +81,11 @@ export const deploysPage = (needs: Pick<Services, 'catalog' | 'files' | 'address
       siteFrame(site, 'Deploys'),
       <>
         <Conditions site={site} />
-        <Card title="Deploy history" about="Each kept deploy has a URL of its own, and can be made live again.">
+        <Card
+          title="Deploy history"
+          about="Each kept deploy has a URL of its own, and can be made live again."
+          action={all.some(({ state }) => state === 'retired') && <Undo site={site} />}
+        >
           <History site={site} deploys={shown} addresses={needs.addresses} />
           {all.length > start + PAGE_SIZE && (
             <footer>
