@@ -42,25 +42,24 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   constructor(private readonly options: DirectoryOptions) {
     super()
     const { feed, snapshots } = options
-    const reachable = (): boolean => feed.reachable
     const loadRecord = batched((keys) => this.#queryRecords(keys))
     this.#domains = new Lookups({
       load: batched((keys) => this.#queryDomains(keys)),
-      reachable,
+      source: feed,
       maxWeight: MAX_DOMAINS,
       shelf: snapshots?.shelf('domain', plainJson<DomainRecord>()),
     })
-    this.#records = new Lookups({ load: loadRecord, reachable, maxWeight: MAX_DOMAINS })
+    this.#records = new Lookups({ load: loadRecord, source: feed, maxWeight: MAX_DOMAINS })
     this.#sites = new Lookups({
       load: async (key) => this.#withLiveDeploy(await loadRecord(key)),
-      reachable,
+      source: feed,
       maxWeight: MAX_LIVE_FILES,
       weigh: ({ live }) => live?.weight ?? 1,
       shelf: snapshots?.shelf('site', knownSiteCodec),
     })
     this.#deploys = new Lookups({
       load: (id) => this.#loadDeploy(id),
-      reachable,
+      source: feed,
       maxWeight: MAX_OTHER_FILES,
       weigh: ({ weight }) => weight,
     })
@@ -86,7 +85,10 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   async deploy(id: string): Promise<LoadedDeploy | null> {
-    return (await this.#deploys.get(id)).value
+    const { value } = await this.#deploys.get(id)
+    // No change is announced for a deploy, so "missing" would otherwise stand for ever.
+    if (value === null) this.#deploys.invalidate(id)
+    return value
   }
 
   #apply(change: Change): void {
@@ -105,12 +107,12 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     }
   }
 
-  /** What an outage would fall back on is reloaded now, and not at the next visit, so that it is never long outdated. */
+  /** What an outage would fall back on must not be long outdated, so it is reloaded now, or failing that dropped. */
   #renew<T>(lookups: Lookups<T>, key: string): void {
     lookups.invalidate(key)
     if (!lookups.knows(key)) return
     if (this.#refreshTurn.pendingCount > MAX_WAITING_MANIFESTS) lookups.forget(key)
-    else this.#refreshTurn(() => lookups.get(key)).catch(() => {})
+    else this.#refreshTurn(() => lookups.get(key)).catch(() => lookups.forget(key))
   }
 
   async #queryDomains(keys: string[]): Promise<Map<string, DomainRecord>> {
@@ -141,7 +143,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     return { record, live }
   }
 
-  #loadDeploy(id: string): Promise<LoadedDeploy | null> {
+  async #loadDeploy(id: string): Promise<LoadedDeploy | null> {
     if (this.#manifestTurn.pendingCount > MAX_WAITING_MANIFESTS) throw new Unavailable('Too many sites are loading')
     return this.#manifestTurn(async () => {
       const manifest = await this.options.queries.manifest(id)

@@ -1,8 +1,10 @@
+import { within } from '../catalog/timing.ts'
 import { Unavailable } from './unavailable.ts'
 import { WeightedLru } from './weighted-lru.ts'
 
 const MAX_MISSES = 20_000
 const LOAD_WAIT_MS = 30_000
+const PROBE_WAIT_MS = 6000
 const WATCH_MS = 100
 
 /** Whatever was derived from a fact must go once this is `stale`. It stands apart so that holding it holds no more. */
@@ -21,6 +23,7 @@ export const factOf = <T>(value: T | null, stale = false): Fact<T> => ({ value, 
 /** A copy of the facts that outlives the process. */
 export interface Shelf<T> {
   has(key: string): boolean
+  /** Never rejects. */
   load(key: string): Promise<T | undefined>
   /** Returns at once. Null removes. */
   save(key: string, value: T | null): void
@@ -28,22 +31,29 @@ export interface Shelf<T> {
 
 export interface LookupOptions<T> {
   readonly load: (key: string) => Promise<T | null>
-  /** False while `load` is known to be failing, so that nobody waits for it. */
-  readonly reachable: () => boolean
+  /** Whether the source answered the last time it was tried, and a way to try it now. */
+  readonly source: { readonly reachable: boolean; catchUp(): Promise<void> }
   readonly maxWeight: number
   readonly weigh?: (value: T) => number
   readonly shelf?: Shelf<T>
 }
 
+interface Load<T> {
+  readonly done: Promise<Fact<T>>
+  /** Turns stale if a change is heard of while the load is under way. */
+  readonly validity: Validity
+}
+
 /**
- * A bounded cache of what the source says, valid until `invalidate`. While the source is away it gives the last thing
- * that it knew, and throws `Unavailable` where it knew nothing.
+ * A bounded cache of what the source says, valid until `invalidate`. Only while the source is unreachable does it give
+ * the last thing that it knew. It throws `Unavailable` where it knew nothing, and where a load fails for another reason.
  */
 export class Lookups<T> {
   readonly #found: WeightedLru<Fact<T>>
   /** Apart, so that a flood of made-up names can't push real ones out. */
   readonly #missing = new WeightedLru<Fact<T>>(MAX_MISSES)
-  readonly #loading = new Map<string, Promise<Fact<T>>>()
+  /** The loads under way whose result may still be kept, oldest first. */
+  readonly #loading = new Map<string, Load<T>[]>()
   readonly #unshelving = new Map<string, Promise<Fact<T> | undefined>>()
 
   constructor(private readonly options: LookupOptions<T>) {
@@ -54,15 +64,18 @@ export class Lookups<T> {
   async get(key: string): Promise<Fact<T>> {
     const known = this.#found.get(key)
     if (known && !known.validity.stale) return known
+    const { source } = this.options
     let cause: unknown
-    if (this.options.reachable()) {
+    if (source.reachable) {
       try {
         return this.#missing.get(key) ?? (await this.#whileReachable(this.#load(key)))
       } catch (error) {
         cause = error
       }
     }
-    const fallback = this.#found.get(key) ?? (await this.#unshelve(key))
+    // A full queue or a time-out is no outage, and the earlier answer may be a deploy that has since gained a password.
+    if (source.reachable) await within(PROBE_WAIT_MS, source.catchUp()).catch(() => {})
+    const fallback = source.reachable ? undefined : (this.#found.get(key) ?? (await this.#unshelve(key)))
     if (!fallback) throw new Unavailable(`${key} can't be looked up`, { cause })
     return fallback
   }
@@ -72,17 +85,17 @@ export class Lookups<T> {
     return this.#found.peek(key)?.value ?? undefined
   }
 
-  /** Whether there is an answer, in memory or on the shelf, that an outage would fall back on. */
+  /** Whether an outage would have an answer to fall back on: in memory, on the shelf, or being loaded. */
   knows(key: string): boolean {
-    return this.#found.peek(key) !== undefined || (this.options.shelf?.has(key) ?? false)
+    return this.#found.peek(key) !== undefined || this.#loading.has(key) || (this.options.shelf?.has(key) ?? false)
   }
 
   /** No `get` that begins after this gives an earlier answer, unless the source is away. */
   invalidate(key: string): void {
     const known = this.#found.peek(key)
     if (known) expire(known)
+    for (const load of this.#loading.get(key) ?? []) expire(load)
     this.#missing.delete(key)
-    this.#loading.delete(key)
   }
 
   invalidateAll(): void {
@@ -95,16 +108,17 @@ export class Lookups<T> {
   forget(key: string): void {
     this.invalidate(key)
     this.#found.delete(key)
+    this.#loading.delete(key)
     this.#unshelving.delete(key)
     this.options.shelf?.save(key, null)
   }
 
-  /** A load that is merely slow is waited for: the earlier answer may be a deploy that has since gained a password. */
+  /** Waits for a slow load, but not once the source is known to be unreachable. */
   #whileReachable(loading: Promise<Fact<T>>): Promise<Fact<T>> {
     const deadline = Date.now() + LOAD_WAIT_MS
     return new Promise((resolve, reject) => {
       const watch = setInterval(() => {
-        if (this.options.reachable() && Date.now() < deadline) return
+        if (this.options.source.reachable && Date.now() < deadline) return
         clearInterval(watch)
         reject(new Unavailable('The source does not answer'))
       }, WATCH_MS)
@@ -113,55 +127,66 @@ export class Lookups<T> {
   }
 
   #load(key: string): Promise<Fact<T>> {
-    return share(this.#loading, key, this.options.load, (value, current) => {
-      // Read before a change that has since been heard of: good enough for whoever asked before it, and no one else.
-      if (!current) return factOf<T>(value, true)
-      const fact = factOf<T>(value)
-      if (value === null) {
-        this.#found.delete(key)
-        this.#missing.set(key, fact)
-      } else {
-        this.#found.set(key, fact, this.options.weigh?.(value))
-      }
-      this.options.shelf?.save(key, value)
-      return fact
-    })
+    const loads = this.#loading.get(key) ?? []
+    const latest = loads.at(-1)
+    if (latest && !latest.validity.stale) return latest.done
+    const validity = { stale: false }
+    const done = this.options.load(key).then(
+      (value) => {
+        // What older loads bring must not replace this.
+        if (this.#leave(key, load, 'with older ones')) this.#keep(key, { value, validity })
+        else validity.stale = true
+        return { value, validity }
+      },
+      (error: unknown) => {
+        this.#leave(key, load, 'alone')
+        throw error
+      },
+    )
+    const load: Load<T> = { done, validity }
+    this.#loading.set(key, [...loads, load])
+    return done
+  }
+
+  /** False if the load had been dropped already. */
+  #leave(key: string, load: Load<T>, how: 'alone' | 'with older ones'): boolean {
+    const loads = this.#loading.get(key) ?? []
+    const at = loads.indexOf(load)
+    if (at < 0) return false
+    const rest = how === 'alone' ? loads.filter((each) => each !== load) : loads.slice(at + 1)
+    if (rest.length > 0) this.#loading.set(key, rest)
+    else this.#loading.delete(key)
+    return true
+  }
+
+  /** A stale answer is kept too: a visitor has been given it, and an outage may begin before the next load ends. */
+  #keep(key: string, fact: Fact<T>): void {
+    const { weigh, shelf } = this.options
+    if (fact.value !== null) this.#found.set(key, fact, weigh?.(fact.value))
+    else {
+      this.#found.delete(key)
+      if (!fact.validity.stale) this.#missing.set(key, fact)
+    }
+    shelf?.save(key, fact.value)
   }
 
   async #unshelve(key: string): Promise<Fact<T> | undefined> {
     const { shelf, weigh } = this.options
     if (!shelf?.has(key)) return undefined
-    const load = (): Promise<T | undefined> => shelf.load(key)
-    return share(this.#unshelving, key, load, (value, current) => {
-      if (value === undefined || !current) return undefined
+    const joined = this.#unshelving.get(key)
+    if (joined) return joined
+    const reading: Promise<Fact<T> | undefined> = shelf.load(key).then((value) => {
+      const isWanted = this.#unshelving.get(key) === reading && this.#unshelving.delete(key)
+      if (value === undefined || !isWanted) return undefined
       const fact = this.#found.peek(key) ?? factOf(value, true)
       this.#found.set(key, fact, weigh?.(fact.value ?? value))
       return fact
     })
+    this.#unshelving.set(key, reading)
+    return reading
   }
 }
 
-function expire(fact: Fact<unknown>): void {
-  fact.validity.stale = true
-}
-
-/** Joins the flight for `key`, or begins one. `land` learns whether the flight was still in `flights` when it ended. */
-function share<T, R>(
-  flights: Map<string, Promise<R>>,
-  key: string,
-  begin: (key: string) => Promise<T>,
-  land: (value: T, current: boolean) => R,
-): Promise<R> {
-  const joined = flights.get(key)
-  if (joined) return joined
-  const leave = (): boolean => flights.get(key) === flight && flights.delete(key)
-  const flight: Promise<R> = begin(key).then(
-    (value) => land(value, leave()),
-    (error: unknown) => {
-      leave()
-      throw error
-    },
-  )
-  flights.set(key, flight)
-  return flight
+function expire({ validity }: { validity: Validity }): void {
+  validity.stale = true
 }

@@ -6,10 +6,16 @@ import { Unavailable } from '../../src/edge/unavailable.ts'
 /** Look-ups whose loads end when the test says so. */
 function setUp(maxWeight = 10) {
   const loads = []
-  const source = { reachable: true }
+  const source = {
+    reachable: true,
+    isUp: true,
+    async catchUp() {
+      source.reachable = source.isUp
+    },
+  }
   const lookups = new Lookups({
     load: (key) => new Promise((resolve, reject) => loads.push({ key, resolve, reject })),
-    reachable: () => source.reachable,
+    source,
     maxWeight,
   })
   function learn(key, value) {
@@ -39,6 +45,45 @@ describe('look-ups', () => {
     expect((await slow).validity.stale).toBe(true)
     expect((await lookups.get('a')).value).toBe('new')
   })
+
+  it('keep a load that overlapped a change for an outage, and for nothing else', async () => {
+    const { lookups, loads, source } = setUp()
+    const overlapping = lookups.get('a')
+    lookups.invalidate('a')
+    loads[0].resolve('shown')
+    await overlapping
+    void lookups.get('a')
+    expect(loads).toHaveLength(2)
+    source.reachable = false
+    expect(await lookups.get('a')).toEqual({ value: 'shown', validity: { stale: true } })
+  })
+
+  it.each([
+    ['it was forgotten', ({ lookups }) => lookups.forget('a')],
+    ['a later load found nothing', ({ learn }) => learn('a', null)],
+  ])('do not keep a slow load if %s', async (_, meanwhile) => {
+    const context = setUp()
+    const { lookups, loads, source } = context
+    const slow = lookups.get('a')
+    lookups.invalidate('a')
+    await meanwhile(context)
+    loads[0].resolve('deleted')
+    await slow
+    source.reachable = false
+    await expect(lookups.get('a')).rejects.toThrow(Unavailable)
+  })
+
+  it.each([new Unavailable('The queue is full'), new Error('statement timeout')])(
+    'give no earlier answer while the source is up: %s',
+    async (error) => {
+      const { lookups, loads, learn } = setUp()
+      await learn('a', 'open to all')
+      lookups.invalidate('a')
+      const failing = lookups.get('a')
+      loads.at(-1).reject(error)
+      await expect(failing).rejects.toThrow(Unavailable)
+    },
+  )
 
   it('mark a fact stale when it changes, and when it is evicted', async () => {
     const { lookups, learn } = setUp(2)
@@ -71,10 +116,10 @@ describe('look-ups', () => {
     lookups.invalidate('a')
     lookups.forget('deleted')
     const during = lookups.get('a')
-    loads.at(-1).reject(new Error('away'))
+    source.isUp = false
+    loads.at(-1).reject(new Error('connection refused'))
     expect((await during).value).toBe('A')
 
-    source.reachable = false
     expect((await lookups.get('a')).value).toBe('A')
     for (const key of ['absent', 'deleted', 'never asked']) await expect(lookups.get(key)).rejects.toThrow(Unavailable)
     expect(loads).toHaveLength(4)

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import postgres from 'postgres'
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { lacks } from '../support/binaries.ts'
 import { startCluster } from '../support/cluster.ts'
 import { tarOf } from '../support/fenlight.ts'
@@ -36,6 +36,8 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('an outage', () => {
     edge = cluster.edges[0]
   })
   afterEach(async () => {
+    // A test that fails halfway must not take the others with it.
+    await Promise.all([cluster.postgres.resume(), cluster.redis.resume()])
     for (const link of [...Object.values(cluster.links), cluster.edgeLinks.postgres]) link.restore()
     for (const server of [cluster.control, ...cluster.edges])
       await expect.poll(async () => (await health(server)).json.status).toBe('ok')
@@ -87,6 +89,32 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('an outage', () => {
       await mend()
       await expect.poll(async () => (await cluster.control.api('GET', '/sites')).status).toBe(200)
       await publish('known', 'after')
+    })
+
+    it('is not what a failed query is: a site that gained a password is 503 until it can be read', async () => {
+      await publish('gated', 'open')
+      const sql = postgres(cluster.databaseUrl, { max: 1 })
+      onTestFinished(() => sql.end())
+      cluster.edgeLinks.postgres.freeze()
+      await cluster.control.deploy('gated', { 'index.html': 'secret', _headers: '/*\n  Basic-Auth: ann:pw' })
+      await sql`alter table deploy_files rename to unreadable`
+      try {
+        cluster.edgeLinks.postgres.restore()
+        await expect.poll(() => edge.visit('gated')).toMatchObject(UNAVAILABLE)
+      } finally {
+        await sql`alter table unreadable rename to deploy_files`
+      }
+      expect((await edge.visit('gated')).status).toBe(401)
+    })
+
+    it('does not outlast itself: a manifest that was missing once is asked for again', async () => {
+      const { deploy } = await cluster.control.deploy('lagging', { 'index.html': 'whole' })
+      const sql = postgres(cluster.databaseUrl, { max: 1 })
+      onTestFinished(() => sql.end())
+      await sql`update deploys set file_count = 2 where id = ${deploy}`
+      await expect.poll(() => edge.visit('lagging')).toMatchObject(UNAVAILABLE)
+      await sql`update deploys set file_count = 1 where id = ${deploy}`
+      expect((await edge.visit('lagging')).text).toBe('whole')
     })
 
     it('an edge that restarts meanwhile serves what it knew, then catches up past a trimmed log', async () => {

@@ -28,6 +28,7 @@ export async function startPostgres() {
   const settings = ['listen_addresses=127.0.0.1', 'unix_socket_directories=', 'fsync=off', 'max_connections=200']
   let server
   async function resume() {
+    if (server?.isRunning()) return
     server = launch(
       findBinary('postgres'),
       ['-D', folder, '-p', port, ...settings.flatMap((each) => ['-c', each])],

@@ -32,6 +32,7 @@ export function launch(command, args, options = {}) {
   return {
     pid: child.pid,
     exited,
+    isRunning: () => running.has(child),
     output: () => seen.output,
     signal: (name) => child.kill(name),
     /** The first match in all that it has printed, or will. */

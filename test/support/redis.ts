@@ -9,6 +9,7 @@ export async function startRedis() {
   const port = await freePort()
   let server
   async function resume() {
+    if (server?.isRunning()) return
     server = launch(findBinary('redis-server'), [
       '--bind',
       '127.0.0.1',
