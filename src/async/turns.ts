@@ -20,3 +20,13 @@ export async function inTurns<T>(items: Iterable<T>, handle: (item: T) => void):
     began = performance.now()
   }
 }
+
+/** Like `inTurns`, for a loop that awaits but may do no I/O: await the function that this gives in each round. */
+export function pacer(): () => Promise<void> {
+  let began = performance.now()
+  return async () => {
+    if (performance.now() - began < TURN_MS) return
+    await nextTurn()
+    began = performance.now()
+  }
+}

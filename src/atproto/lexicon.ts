@@ -63,9 +63,9 @@ const subfsNode = z.object({
   subject: z.string().refine((uri) => parseSubject(uri) !== undefined, `not at://<DID>/${SUBFS}/<key>`),
   flat: z.boolean().optional(),
 })
-const directoryNode = z.object({
-  entries: z.array(z.object({ name: z.string(), node: z.looseObject({ type: z.string().optional() }) })),
-})
+// Entries are checked one by one, or every fault in a long list would be gathered.
+const directoryNode = z.object({ entries: z.array(z.unknown()) })
+const directoryEntry = z.object({ name: z.string(), node: z.looseObject({ type: z.string().optional() }) })
 
 export function parseSubject(uri: string): { did: string; rkey: string } | undefined {
   const [, did = '', collection, rkey = ''] = /^at:\/\/([^/]+)\/([^/]+)\/([^/]+)$/.exec(uri) ?? []
@@ -87,11 +87,11 @@ export function parseRoot({ uri, value }: { uri: string; value: Record<string, u
   const malformed = (path: string[], problem: string): Refusal =>
     new Refusal('InvalidRequest', `${uri} is malformed at "/${excerpt(path.join('/'))}": ${problem}`)
 
-  function parse<T>(schema: z.ZodType<T>, node: unknown, path: string[]): T {
+  function parse<T>(schema: z.ZodType<T>, node: unknown, path: string[], place: PropertyKey[] = []): T {
     const { success, data, error } = schema.safeParse(node)
     if (success) return data
     const [issue] = error.issues
-    throw malformed(path, `${issue?.path.join('.') || 'root'}: ${issue?.message}`)
+    throw malformed(path, `${[...place, ...(issue?.path ?? [])].join('.') || 'root'}: ${issue?.message}`)
   }
 
   function parseNode(node: { type?: string; $type?: unknown }, path: string[]): Entry['node'] {
@@ -108,7 +108,8 @@ export function parseRoot({ uri, value }: { uri: string; value: Record<string, u
 
   function parseEntries(directory: unknown, path: string[]): Entry[] {
     if (path.length > MAX_FOLDER_DEPTH) throw malformed(path, `folders nest past the limit of ${MAX_FOLDER_DEPTH}`)
-    return parse(directoryNode, directory, path).entries.map(({ name, node }) => {
+    return parse(directoryNode, directory, path).entries.map((entry, index) => {
+      const { name, node } = parse(directoryEntry, entry, path, ['entries', index])
       if (!isEntryName(name)) throw malformed(path, `"${excerpt(name)}" can't name a file or folder`)
       return { name, node: parseNode(node, [...path, name]) }
     })

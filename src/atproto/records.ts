@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { z } from 'zod'
 import { Refusal } from '../site/refusal.ts'
 import { isXrpcError, XrpcRefusal } from './errors.ts'
-import type { Params } from './xrpc.ts'
+import { PAGE_RECORDS, type Params } from './xrpc.ts'
 
 export interface RepoRecord {
   readonly uri: string
@@ -14,8 +14,6 @@ export interface RepoRecord {
 /** Makes one XRPC query of the PDS that holds a repository. */
 export type Query = <T>(method: string, params: Params, schema: z.ZodType<T>) => Promise<T>
 
-/** Small, since a site's record can be a megabyte. */
-export const PAGE_RECORDS = 25
 const MAX_PAGES = 2000
 const found = z.object({ uri: z.string(), cid: z.string().max(128).optional(), value: z.looseObject({}) })
 const page = z.object({ records: z.array(found), cursor: z.string().nullish() })

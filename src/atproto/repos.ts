@@ -2,8 +2,8 @@ import { isValidDid } from '@atproto/syntax'
 import { z } from 'zod'
 import { AccountGone, excerpt, isXrpcError, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
 import type { Identities } from './identity.ts'
-import { getRecord, listRecords, PAGE_RECORDS, type Query, type RepoRecord } from './records.ts'
-import { type Fetcher, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
+import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
+import { type Fetcher, PAGE_RECORDS, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
 
 export interface Abortable {
   readonly signal?: AbortSignal

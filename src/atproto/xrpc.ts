@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { OutboundError } from '../net/errors.ts'
+import { JsonError, readJsonStream } from '../net/json-reader.ts'
 import type { Outbound } from '../net/outbound.ts'
 import { Refusal } from '../site/refusal.ts'
 import { excerpt, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
@@ -7,6 +8,10 @@ import { excerpt, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
 export type Fetcher = Pick<Outbound, 'fetch'>
 export type Params = Record<string, string | number | undefined>
 
+/** Small, since a site's record can be a megabyte. */
+export const PAGE_RECORDS = 25
+/** Such a record has about 50,000 values. */
+const RECORD_LIMITS = { characters: 2 * 1024 ** 2, values: 100_000 }
 const DEFAULT_RATE_LIMIT_MS = 60_000
 const MAX_RETRY_AFTER_MS = 24 * 3_600_000
 const MAX_ERROR_BYTES = 16 * 1024
@@ -35,11 +40,23 @@ export async function succeed(who: string, pending: Promise<Response>): Promise<
 }
 
 export async function readJson<T>(who: string, pending: Promise<Response>, schema: z.ZodType<T>): Promise<T> {
-  const response = await succeed(who, pending)
-  const parsed = schema.safeParse(parseJson(await response.text().catch(rethrowSorted)))
-  // Most often a maintenance page, or a proxy's.
-  if (!parsed.success) throw new Unavailable(`${who} sent an answer that is not the expected JSON`)
-  return parsed.data
+  const { body } = await succeed(who, pending)
+  const value = await parseAnswer(body ?? []).catch((error) =>
+    error instanceof JsonError ? undefined : rethrowSorted(error),
+  )
+  // Most often a maintenance page, or a proxy's. `validate` stops at the first fault, where parsing would list them all.
+  if (!z.validate(schema, value)) throw new Unavailable(`${who} sent an answer that is not the expected JSON`)
+  return schema.parse(value)
+}
+
+/** Only a page of records may be larger than one record. */
+async function parseAnswer(body: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<unknown> {
+  const records: unknown[] = []
+  const each = (record: unknown): void => {
+    if (records.push(record) > PAGE_RECORDS) throw new JsonError('has more records than were asked for')
+  }
+  const value = await readJsonStream(body, RECORD_LIMITS, { field: 'records', each })
+  return records.length > 0 ? { ...(value as object), records } : value
 }
 
 /** Sorts a failed connection into lasting or passing. Any other error, such as an abort, goes on as it is. */

@@ -1,9 +1,12 @@
 import type { IncomingMessage } from 'node:http'
 import type { z } from 'zod'
+import { JsonError, type JsonList, readJsonStream } from '../net/json-reader.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
 
-const DEFAULT_MAX_BYTES = 256 * 1024
+const MAX_BYTES = 256 * 1024
+/** Room for the largest settings. A schema lists every fault that it finds, so more would take long to refuse. */
+const JSON_LIMITS = { characters: MAX_BYTES, values: 1000 }
 
 interface WithIncoming {
   readonly env: { readonly incoming: IncomingMessage }
@@ -18,12 +21,23 @@ export async function* bodyOf({ env }: WithIncoming): AsyncGenerator<Buffer> {
   }
 }
 
-/** Throws a `Refusal` that names the first field at fault. */
-export function validate<T>(schema: z.ZodType<T>, input: unknown): T {
+/** The request's body, which may have `maxBytes`. */
+export async function* limitedBody(c: WithIncoming, maxBytes = MAX_BYTES): AsyncGenerator<Buffer> {
+  let size = 0
+  for await (const chunk of bodyOf(c)) {
+    size += chunk.length
+    if (size > maxBytes) throw new Refusal('PayloadTooLarge', `The body is past the limit of ${formatBytes(maxBytes)}`)
+    yield chunk
+  }
+}
+
+/** Throws a `Refusal` that names the first field at fault. `place` is where `input` lies in the request. */
+export function validate<T>(schema: z.ZodType<T>, input: unknown, place: readonly PropertyKey[] = []): T {
   const result = schema.safeParse(input)
   if (result.success) return result.data
   const [issue] = result.error.issues
-  throw new Refusal('InvalidRequest', [issue?.path.join('.'), issue?.message].filter(Boolean).join(': '))
+  const field = [...place, ...(issue?.path ?? [])].join('.')
+  throw new Refusal('InvalidRequest', [field, issue?.message.slice(0, 500)].filter(Boolean).join(': '))
 }
 
 export function parseJson(text: string, what: string): unknown {
@@ -34,15 +48,36 @@ export function parseJson(text: string, what: string): unknown {
   }
 }
 
+/** An array in a body that may be far longer than the rest. */
+export interface LongList<Item> {
+  readonly field: string
+  readonly item: z.ZodType<Item>
+  /** Must throw once there are too many. */
+  each(item: Item): void
+}
+
 /** The body as JSON, whatever its `Content-Type`. An empty one counts as `{}`. */
-export async function jsonBody<T>(c: WithIncoming, schema: z.ZodType<T>, maxBytes = DEFAULT_MAX_BYTES): Promise<T> {
-  const chunks: Buffer[] = []
-  let size = 0
-  for await (const chunk of bodyOf(c)) {
-    size += chunk.length
-    if (size > maxBytes) throw new Refusal('PayloadTooLarge', `The body is past the limit of ${formatBytes(maxBytes)}`)
-    chunks.push(chunk)
+export async function jsonBody<T>(c: WithIncoming, schema: z.ZodType<T>): Promise<T> {
+  return validate(schema, await readJson(limitedBody(c), JSON_LIMITS))
+}
+
+/** Like `jsonBody`, but each item of `list` is checked and handed over as it arrives. `schema` sees an empty array. */
+export async function jsonWithList<T, Item>(
+  body: AsyncIterable<Uint8Array>,
+  schema: z.ZodType<T>,
+  { field, item, each }: LongList<Item>,
+): Promise<T> {
+  const list: JsonList = { field, each: (value, index) => each(validate(item, value, [field, index])) }
+  return validate(schema, await readJson(body, JSON_LIMITS, list))
+}
+
+/** Unchecked. An empty body counts as `{}`. */
+export async function readJson(...args: Parameters<typeof readJsonStream>): Promise<unknown> {
+  try {
+    const value = await readJsonStream(...args)
+    return value === undefined ? {} : value
+  } catch (error) {
+    if (!(error instanceof JsonError)) throw error
+    throw new Refusal(error.tooLong ? 'PayloadTooLarge' : 'InvalidRequest', `The body ${error.message}`)
   }
-  const text = new TextDecoder().decode(Buffer.concat(chunks)).trim()
-  return validate(schema, text === '' ? {} : parseJson(text, 'The body'))
 }

@@ -32,13 +32,16 @@ const header = z.strictObject({
   path: text(500).optional(),
 })
 
+/** The length is checked first, or every fault in a very long list would be gathered. */
+const listOf = <T>(item: z.ZodType<T>, max: number): z.ZodType<T[]> => z.array(z.unknown()).max(max).pipe(z.array(item))
+
 const schema = z.strictObject({
   directoryListing: z.boolean().optional(),
   spaMode: filePath(500).optional(),
   custom404: filePath(500).optional(),
-  indexFiles: z.array(filePath(255)).max(10).optional(),
+  indexFiles: listOf(filePath(255), 10).optional(),
   cleanUrls: z.boolean().optional(),
-  headers: z.array(header).max(50).optional(),
+  headers: listOf(header, 50).optional(),
 })
 
 /** Throws `InvalidRequest`, naming each field that is wrong or unknown. */

@@ -10,10 +10,11 @@ import { Refusal } from '../../site/refusal.ts'
 import { isDid, isSiteName } from '../../site/site-id.ts'
 import { requireAdmin } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
-import { jsonBody } from '../input.ts'
+import { limitedBody, readJson, validate } from '../input.ts'
 
 const MAX_ROWS = 1000
 const MAX_BODY_BYTES = 2 * 1024 ** 2
+const JSON_LIMITS = { characters: MAX_BODY_BYTES, values: 10 * MAX_ROWS }
 
 const siteRow = z.strictObject({ did: z.string(), site: z.string() })
 const domainRow = siteRow.extend({ domain: z.string(), site: z.string().nullable(), verified: z.boolean() })
@@ -81,5 +82,6 @@ async function importBatch(
 export const importRoutes = (services: ImportServices): Hono<SignedIn> =>
   new Hono<SignedIn>().post('/import', async (c) => {
     requireAdmin(c.var.actor)
-    return c.json(await importBatch(services, await jsonBody(c, batch, MAX_BODY_BYTES), c.var.actor.name))
+    const rows = validate(batch, await readJson(limitedBody(c, MAX_BODY_BYTES), JSON_LIMITS))
+    return c.json(await importBatch(services, rows, c.var.actor.name))
   })

@@ -1,25 +1,20 @@
+import { text } from 'node:stream/consumers'
 import type { Notice, Sessions } from '../../catalog/sessions.ts'
-import { formatBytes } from '../../site/bytes.ts'
 import { Refusal } from '../../site/refusal.ts'
-import { bodyOf } from '../input.ts'
+import { limitedBody } from '../input.ts'
 import type { Ctx } from './env.ts'
 
-const MAX_FORM_BYTES = 256 * 1024
+const MAX_FIELDS = 500
 
 export type Form = Readonly<Partial<Record<string, string>>>
 
 /** The fields of a posted form. */
 export async function formOf(c: Ctx): Promise<Form> {
-  const chunks: Buffer[] = []
-  let size = 0
-  for await (const chunk of bodyOf(c)) {
-    size += chunk.length
-    if (size > MAX_FORM_BYTES) {
-      throw new Refusal('PayloadTooLarge', `The form is past the limit of ${formatBytes(MAX_FORM_BYTES)}`)
-    }
-    chunks.push(chunk)
+  const body = await text(limitedBody(c))
+  if (body.split('&', MAX_FIELDS + 1).length > MAX_FIELDS) {
+    throw new Refusal('PayloadTooLarge', `The form is past the limit of ${MAX_FIELDS} fields`)
   }
-  const form = Object.fromEntries(new URLSearchParams(Buffer.concat(chunks).toString()))
+  const form = Object.fromEntries(new URLSearchParams(body))
   c.set('form', form)
   return form
 }

@@ -1,3 +1,4 @@
+import { pacer } from '../../async/turns.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Warning } from '../../site/files.ts'
 import type { Limits } from '../../site/limits.ts'
@@ -5,7 +6,7 @@ import { Refusal } from '../../site/refusal.ts'
 import { isAbsolute, namesIn, quoted, sitePath } from '../file-path.ts'
 import type { Piece, Spool } from '../spool.ts'
 import { Tally } from '../tally.ts'
-import { type Entry, invalid, pacer } from './entry.ts'
+import { type Entry, invalid } from './entry.ts'
 import { type Folder, follow, type Leaf, Tree } from './tree.ts'
 
 /** What macOS adds beside the files it packs. */

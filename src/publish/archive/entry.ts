@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises'
 import { Refusal } from '../../site/refusal.ts'
 
 /** What tar and zip have in common. A file's content must be read to its end before the next entry is asked for. */
@@ -10,16 +9,4 @@ export type Entry = { readonly name: string } & (
 
 export function invalid(message: string, cause?: unknown): Refusal {
   return new Refusal('InvalidArchive', message, { cause })
-}
-
-const TURN_MS = 10
-
-/** A function to await in a long loop that may do no I/O, so that other requests get their turn. */
-export function pacer(): () => Promise<void> {
-  let since = performance.now()
-  return async () => {
-    if (performance.now() - since < TURN_MS) return
-    await setImmediate()
-    since = performance.now()
-  }
 }

@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer'
 import { extract } from 'tar-stream'
+import { pacer } from '../../async/turns.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { quoted } from '../file-path.ts'
-import { type Entry, invalid, pacer } from './entry.ts'
+import { type Entry, invalid } from './entry.ts'
 
 /** The parts of tar-stream's header that are used, as they really are. */
 interface Header {

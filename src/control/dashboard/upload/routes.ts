@@ -2,11 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Hono } from 'hono'
 import { stream } from 'hono/streaming'
 import { z } from 'zod'
+import { inTurns } from '../../../async/turns.ts'
 import { Tally } from '../../../publish/tally.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import { siteOf } from '../../actor.ts'
 import { NOTHING_CHANGED } from '../../deploy-outcome.ts'
-import { bodyOf, jsonBody } from '../../input.ts'
+import { bodyOf, jsonWithList, limitedBody } from '../../input.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { problemOf } from '../problems.tsx'
 import type { Services } from '../services.ts'
@@ -17,19 +18,39 @@ import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
 type Needs = Pick<Services, 'editor' | 'sessions'>
 
 const MAX_PLAN_BYTES = 32 * 1024 ** 2
+/** With those that will be ignored, such as all of `node_modules`. */
+const MAX_PLANNED_FILES = 500_000
 const REPORT_MS = 250
 
+const plannedFile = z.tuple([z.string().min(1), z.int().min(0)])
 const planRequest = z.strictObject({
   isNew: z.boolean(),
   /** Left out for an archive, whose files are known only once it has arrived. */
-  files: z.array(z.tuple([z.string().min(1), z.int().min(0)])).optional(),
+  files: z.tuple([]).optional(),
   ignoreFile: z.base64().optional(),
 })
 
 /** Refuses what it can before any bytes are sent, and tells which of a folder's files to send. */
 async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> {
   const site = siteOf(c.var.actor, name)
-  const { isNew, files, ignoreFile = '' } = await jsonBody(c, planRequest, MAX_PLAN_BYTES)
+  const [paths, sizes]: [string[], number[]] = [[], []]
+  const {
+    isNew,
+    files,
+    ignoreFile = '',
+  } = await jsonWithList(limitedBody(c, MAX_PLAN_BYTES), planRequest, {
+    field: 'files',
+    item: plannedFile,
+    each([path, size]) {
+      sizes.push(size)
+      if (paths.push(path) <= MAX_PLANNED_FILES) return
+      const most = MAX_PLANNED_FILES.toLocaleString('en')
+      throw new Refusal(
+        'PayloadTooLarge',
+        `The folder has more than ${most} files. Choose the one with the built site.`,
+      )
+    },
+  })
   const { exists, limits } = await editor.destination(c.var.actor, site)
   if (isNew && exists) {
     throw new Refusal('AlreadyExists', `You have a site named ${name}. Choose another name, or deploy from its page.`)
@@ -38,13 +59,9 @@ async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> 
 
   const rules = Buffer.from(ignoreFile, 'base64')
   checkIgnoreFileSize(rules.length)
-  const kept = await chooseFiles(
-    site.did,
-    files.map(([path]) => path),
-    rules,
-  )
+  const kept = await chooseFiles(site.did, paths, rules)
   const tally = new Tally(limits)
-  for (const [index, [path, size]] of files.entries()) if (kept[index]) tally.add(path, size)
+  await inTurns(paths.entries(), ([index, path]) => kept[index] && tally.add(path, sizes[index] ?? 0))
   return c.json({ kept })
 }
 
