@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
-import { type Environment, readEnvFile } from './config/variables.ts'
+import { decodeText } from '../site/decode-text.ts'
+import { readEnvFile } from './config/env-file.ts'
+import type { Environment } from './config/variables.ts'
 import { packagePath } from './package.ts'
 import { readAdminToken } from './server/admin-token.ts'
 
@@ -32,11 +34,11 @@ export const withConnection = (command: Command): Command =>
 async function findLocalServer(env: Environment): Promise<{ server: URL; token: string | undefined } | undefined> {
   const places = [
     { dir: process.cwd(), vars: env },
-    ...(env.DATA_DIR ? [] : [{ dir: packagePath(), vars: { ...readEnvFile(packagePath()), ...env } }]),
+    ...(env.DATA_DIR ? [] : [{ dir: packagePath(), vars: { ...readEnvFile(packagePath()).variables, ...env } }]),
   ]
   for (const { dir, vars } of places) {
     const dataDir = resolve(dir, vars.DATA_DIR || 'data')
-    const server = URL.parse(await readFile(controlUrlFile(dataDir), 'utf8').catch(() => ''))
+    const server = URL.parse((await readFile(controlUrlFile(dataDir)).then(decodeText, () => '')).trim())
     if (server) return { server, token: vars.ADMIN_TOKEN || (await readAdminToken(dataDir)) }
   }
   return undefined

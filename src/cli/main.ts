@@ -1,3 +1,4 @@
+import { inspect } from 'node:util'
 import { Command } from 'commander'
 import { addAdminCommands } from './commands/admin.ts'
 import { addDeployCommand } from './commands/deploy.ts'
@@ -10,15 +11,18 @@ import { addSiteCommands } from './commands/sites.ts'
 import { addStartCommand } from './commands/start.ts'
 import { addTakedownCommands } from './commands/takedown.ts'
 import { addTokenCommands } from './commands/tokens.ts'
-import { readEnvFile } from './config/variables.ts'
+import { readEnvFile } from './config/env-file.ts'
+import { ConfigError } from './config/variables.ts'
 import { packageVersion } from './package.ts'
 import { addPdsCommands } from './pds/commands.ts'
-import { printError } from './terminal.ts'
+import { note, printError, printFindings } from './terminal.ts'
 
 function createProgram(): Command {
   const program = new Command('fenlight')
     .description('Static-site hosting that anyone can run')
     .version(packageVersion())
+    // Its messages repeat what was typed, which a script may have taken from anywhere.
+    .configureOutput({ outputError: (text) => note(...text.trimEnd().split(/\n(?=\(Did you mean)/)) })
   program.commandsGroup('Sites:')
   addDeployCommand(program)
   addSiteCommands(program)
@@ -41,15 +45,29 @@ function createProgram(): Command {
 const withDefaultCommand = (args: readonly string[]): readonly string[] =>
   /[.:]|^-(?!(h|V|-help|-version|-)$)/.test(args[0] ?? '') ? ['deploy', ...args] : args
 
+function report(error: unknown): void {
+  if (error instanceof ConfigError) {
+    printError('The configuration is not valid:')
+    note(...error.problems.map((problem) => `  ${problem}`))
+  } else printError(error instanceof Error ? error.message : String(error))
+  if (process.env.LOG_LEVEL === 'debug')
+    note(
+      ...inspect(error)
+        .split('\n')
+        .map((line) => `debug: ${line}`),
+    )
+}
+
 export async function main(args: readonly string[]): Promise<void> {
   // As in `fenlight sites | head -1`.
   process.stdout.on('error', ({ code }: NodeJS.ErrnoException) => process.exit(code === 'EPIPE' ? 0 : 1))
   try {
-    for (const [name, value] of Object.entries(readEnvFile(process.cwd()))) process.env[name] ??= value
+    const { variables, warnings } = readEnvFile(process.cwd())
+    printFindings(warnings)
+    for (const [name, value] of Object.entries(variables)) process.env[name] ??= value
     await createProgram().parseAsync(withDefaultCommand(args), { from: 'user' })
   } catch (error) {
-    printError(error instanceof Error ? error.message : String(error))
-    if (process.env.LOG_LEVEL === 'debug') console.error(error)
+    report(error)
     process.exitCode = 1
   }
 }

@@ -1,15 +1,19 @@
-import { createInterface } from 'node:readline/promises'
 import { styleText } from 'node:util'
 import { SingleBar } from 'cli-progress'
 import { formatBytes } from '../site/bytes.ts'
 import type { Warning } from '../site/files.ts'
 
-/** Text from a file's name or a server, with nothing in it that a terminal would obey. */
-export const safe = (text: string): string =>
-  text.replace(
-    /[^\P{Cc}\n]|[\u202a-\u202e\u2066-\u2069]/gu,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  )
+/** Control characters, line breaks, and the marks that reorder text. */
+const CONTROLS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
+/** One character of each mark that makes a line a command to a CI runner: `::` at its start, `##[` or `##vso[`. */
+const CI_COMMANDS = /:(?<=^\s*::)|(?<=##(?:vso)?)\[/gi
+
+const escaped = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`
+
+/** Text as one line, with nothing in it that a terminal or a CI runner would obey. All output passes through here. */
+export const safe = (text: string): string => text.replace(CONTROLS, escaped).replace(CI_COMMANDS, escaped)
+
+const linesOf = (lines: readonly string[]): string => lines.map((line) => `${safe(line)}\n`).join('')
 
 function style(format: 'bold' | 'dim' | 'red' | 'yellow', text: string, stream: NodeJS.WriteStream): string {
   return stream.isTTY && stream.hasColors() ? styleText(format, text) : text
@@ -17,23 +21,28 @@ function style(format: 'bold' | 'dim' | 'red' | 'yellow', text: string, stream: 
 
 export const bold = (text: string): string => style('bold', text, process.stdout)
 
-/** A result, on standard output. */
-export function print(text: string): void {
-  process.stdout.write(`${safe(text)}\n`)
+/** A result, on standard output. Each argument is one line, whatever it holds. */
+export function print(...lines: string[]): void {
+  process.stdout.write(linesOf(lines))
 }
 
 /** Anything else, on standard error, so that results can be piped. */
-export function note(text: string): void {
-  process.stderr.write(`${safe(text)}\n`)
+export function note(...lines: string[]): void {
+  process.stderr.write(linesOf(lines))
 }
 
 export function printError(message: string): void {
   process.stderr.write(`${style('red', 'error', process.stderr)}: ${safe(message)}\n`)
 }
 
+/** The escapes of `safe` are JSON's own, so a program reads the very same values. */
+export function printJson(value: unknown): void {
+  process.stdout.write(linesOf(JSON.stringify(value, null, 2).split('\n')))
+}
+
 /** As JSON if asked, else by `describe`. */
 export function printResult<T>(result: T, json: boolean | undefined, describe: (result: T) => void): void {
-  if (json) process.stdout.write(`${JSON.stringify(result, null, 2)}\n`)
+  if (json) printJson(result)
   else describe(result)
 }
 
@@ -43,7 +52,7 @@ export function printFindings(
   stream: NodeJS.WriteStream = process.stderr,
 ): void {
   for (const { file, line, message, severity = 'warning' } of findings) {
-    const place = file && `${safe(file)}${line > 0 ? `:${line}` : ''}: `
+    const place = file && safe(`${file}${line > 0 ? `:${line}` : ''}: `)
     stream.write(`${place}${style(severity === 'error' ? 'red' : 'yellow', severity, stream)}: ${safe(message)}\n`)
   }
 }
@@ -98,15 +107,4 @@ export function stopSignal(): Promise<string> {
     }
     process.on('SIGTERM', onSignal).on('SIGINT', onSignal)
   })
-}
-
-/** Asks on a terminal. Elsewhere there is nobody to ask, and the command line is the answer. */
-export async function confirm(question: string): Promise<boolean> {
-  if (!process.stdin.isTTY) return true
-  const prompt = createInterface({ input: process.stdin, output: process.stderr })
-  try {
-    return /^y(es)?$/i.test((await prompt.question(`${safe(question)} [y/N] `)).trim())
-  } finally {
-    prompt.close()
-  }
 }

@@ -1,8 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
 import { parseConfig } from '../../src/cli/config/config.ts'
-import { ConfigError, readEnvFile } from '../../src/cli/config/variables.ts'
-import { tempFolder } from '../support/temp.ts'
+import { ConfigError } from '../../src/cli/config/variables.ts'
 
 function problemsOf(env) {
   try {
@@ -75,13 +74,5 @@ describe('the configuration', () => {
       ),
       { seed: 3, numRuns: 500 },
     )
-  })
-
-  it.each([
-    ['plain', 'A=1\nB="two words" # why\n'],
-    ['with a BOM and CRLF', '\ufeffA=1\r\nexport B=two words\r\n'],
-    ['in UTF-16', Buffer.from('\ufeffA=1\r\nB=two words\r\n', 'utf16le')],
-  ])('reads a .env saved %s', (_, content) => {
-    expect(readEnvFile(tempFolder({ '.env': content }))).toEqual({ A: '1', B: 'two words' })
   })
 })

@@ -1,7 +1,7 @@
-import { text } from 'node:stream/consumers'
 import type { Command } from 'commander'
 import { ApiClient, apiPath } from '../api-client.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
+import { readPipedSecret } from '../piped-secret.ts'
 import { formatTime, note, print, printResult, printTable } from '../terminal.ts'
 
 type PasswordOptions = ConnectionOptions & { readonly stdin?: boolean }
@@ -15,7 +15,7 @@ interface Account {
 
 /** Never a flag, which would leave it in the shell's history and the list of processes. */
 const givenPassword = async ({ stdin }: PasswordOptions): Promise<string | undefined> =>
-  stdin ? (await text(process.stdin)).replace(/\r?\n$/, '') : undefined
+  stdin ? readPipedSecret() : undefined
 
 function printAccount({ name, url, password }: Account): void {
   note(`Sign in as ${name} at ${url}${password ? ' with this password. It is not shown again.' : ''}`)

@@ -17,7 +17,7 @@ const errorsIn = ({ findings }: CheckResult): number => findings.filter(({ sever
 
 function printAnswer({ steps, status, file, proxy, headers }: Answer): void {
   for (const [index, step] of steps.entries()) print(`${index + 1}. ${step}`)
-  print(`\n${proxy ? `Proxied to ${proxy}` : `${status} ${file ?? ''}`.trim()}`)
+  print('', proxy ? `Proxied to ${proxy}` : `${status} ${file ?? ''}`.trim())
   for (const [name, value] of Object.entries(headers)) print(`  ${name}: ${value}`)
 }
 

@@ -1,12 +1,13 @@
-import { text } from 'node:stream/consumers'
 import type { Command } from 'commander'
 import type { ActivatedView, DeployView, PublishedView, SiteView } from '../../control/api/views.ts'
 import { describeLive } from '../../control/deploy-outcome.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Settings } from '../../site/settings.ts'
 import { ApiClient, apiPath } from '../api-client.ts'
+import { confirm } from '../confirm.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
-import { confirm, formatTime, note, print, printFindings, printResult, printTable } from '../terminal.ts'
+import { readPipedSecret } from '../piped-secret.ts'
+import { formatTime, note, print, printFindings, printJson, printResult, printTable } from '../terminal.ts'
 import { type SettingsFlags, settingsOfFlags, siteFrom, withSettingsFlags, withSite } from './flags.ts'
 
 type SiteOptions = ConnectionOptions & { readonly site?: string }
@@ -72,7 +73,7 @@ async function remove(
   const site = siteFrom(argument, options)
   const api = await ApiClient.connect(options)
   const what = deploy ? `deploy ${deploy} of ${site}` : `${site} and all its deploys`
-  if (!yes && !json && !(await confirm(`Delete ${what}?`))) throw new Error('Nothing was deleted.')
+  if (!yes && !(await confirm(`Delete ${what}?`, { quiet: json }))) throw new Error('Nothing was deleted.')
   const path = deploy ? apiPath`/sites/${site}/deploys/${deploy}` : apiPath`/sites/${site}`
   printResult(await api.call('DELETE', path), json, () => note(`Deleted ${what}.`))
 }
@@ -102,7 +103,7 @@ async function settings(
       ? { settings: await api.call<Settings>('GET', path) }
       : await api.call<PublishedView & { settings: Settings }>('PATCH', path, patch)
   printFindings(warnings)
-  print(JSON.stringify(settings, null, 2))
+  printJson(settings)
 }
 
 async function roleSecret(
@@ -113,7 +114,7 @@ async function roleSecret(
   const api = await ApiClient.connect(options)
   if (options.remove)
     return printResult(await api.call('DELETE', path), options.json, () => note('Removed. Nobody has a role now.'))
-  const given = options.stdin ? (await text(process.stdin)).trim() : undefined
+  const given = options.stdin ? (await readPipedSecret()).trim() : undefined
   printResult(await api.call<{ secret?: string }>('PUT', path, { secret: given }), options.json, ({ secret }) => {
     note(
       secret

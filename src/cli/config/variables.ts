@@ -1,6 +1,3 @@
-import { readFileSync, statSync } from 'node:fs'
-import { join } from 'node:path'
-import { parseEnv } from 'node:util'
 import type { Parser } from './values.ts'
 
 export type Environment = Readonly<Record<string, string | undefined>>
@@ -12,17 +9,8 @@ export class ConfigError extends Error {
   override readonly name = 'ConfigError'
 
   constructor(readonly problems: readonly string[]) {
-    super(`The configuration is not valid:\n${problems.map((problem) => `  ${problem}`).join('\n')}`)
+    super(`The configuration is not valid: ${problems.join('; ')}`)
   }
-}
-
-/** The variables of `dir/.env`, if there is one. */
-export function readEnvFile(dir: string): Environment {
-  const file = join(dir, '.env')
-  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return {}
-  const bytes = readFileSync(file)
-  // PowerShell writes UTF-16.
-  return parseEnv(new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes)) as Environment
 }
 
 /** Reads variables, and gathers what is wrong with them so that all of it can be told at once. */

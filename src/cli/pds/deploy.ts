@@ -12,11 +12,13 @@ import type { Finding } from '../../site/inspect.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { HEADERS_FILE } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
+import { readLines } from '../../site/rules/lines.ts'
 import type { Settings } from '../../site/settings.ts'
 import { settingsOfFlags } from '../commands/flags.ts'
+import { confirm } from '../confirm.ts'
 import { type Folder, readFolder } from '../folder.ts'
 import { inspectFolder } from '../local-files.ts'
-import { confirm, plural, print, printFindings, printResult } from '../terminal.ts'
+import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
 import { type Account, findSite, type Network, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
@@ -61,7 +63,7 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
     const written = await publish(network, account, name, files, options)
     printResult({ did: account.did, site: name, files: files.length, ...written, warnings }, options.json, () => {
       const uploaded = `${written.uploadedBlobs} uploaded (${formatBytes(written.uploadedBytes)})`
-      print(`Deployed ${name}: ${plural(files.length, 'file')}, ${uploaded}\n${written.uri}`)
+      print(`Deployed ${name}: ${plural(files.length, 'file')}, ${uploaded}`, written.uri)
     })
   })
 }
@@ -72,10 +74,10 @@ const settingsChange = (options: PdsDeployOptions): SettingsChange => settingsOf
 async function inspect(folder: Folder, settings: Settings): Promise<Finding[]> {
   const { findings } = await inspectFolder(folder, settings, PDS_LIMITS)
   const headers = folder.files.get(HEADERS_FILE)
-  const lines = headers ? (await readFile(headers.absolute, 'utf8')).split('\n') : []
-  const line = 1 + lines.findIndex((text) => /^\s*basic-auth\s*:/i.test(text))
+  const lines = headers ? [...readLines(await readFile(headers.absolute))] : []
+  const line = lines.find(({ text }) => /^basic-auth\s*:/i.test(text))?.number
   const message = 'Anyone can read a site from its PDS: this password, and the files that it guards, will be public'
-  return line > 0 ? [...findings, { file: HEADERS_FILE, line, message, severity: 'warning' }] : findings
+  return line ? [...findings, { file: HEADERS_FILE, line, message, severity: 'warning' }] : findings
 }
 
 function publish(

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { readFile, rename, rm, writeFile } from 'node:fs/promises'
 import type { z } from 'zod'
 import { parseJson } from '../../atproto/xrpc.ts'
+import { decodeText } from '../../site/decode-text.ts'
 import { Refusal } from '../../site/refusal.ts'
 
 /** For `catch`: a path that leads nowhere is `undefined`. */
@@ -11,10 +12,11 @@ export function ifMissing(error: NodeJS.ErrnoException): undefined {
 
 /** `undefined` if there is no such file. One that holds something else is refused, and so never overwritten. */
 export async function readState<T>(path: string, schema: z.ZodType<T>): Promise<T | undefined> {
-  const text = await readFile(path, 'utf8').catch((error: NodeJS.ErrnoException) => {
+  const bytes = await readFile(path).catch((error: NodeJS.ErrnoException) => {
     if (error.code === 'EISDIR') throw new Refusal('InvalidRequest', `${path} is a folder, not a file`)
     return ifMissing(error)
   })
+  const text = bytes && decodeText(bytes).trim()
   if (!text) return undefined
   const parsed = schema.safeParse(parseJson(text))
   if (parsed.success) return parsed.data

@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto'
 import { link, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { decodeText } from '../../site/decode-text.ts'
 
 export const adminTokenFile = (dataDir: string): string => join(dataDir, 'admin-token')
 
 export async function readAdminToken(dataDir: string): Promise<string | undefined> {
   try {
-    return (await readFile(adminTokenFile(dataDir), 'utf8')).trim() || undefined
+    return decodeText(await readFile(adminTokenFile(dataDir))).trim() || undefined
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
     throw error
