@@ -1,5 +1,6 @@
 import type { Warning } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
+import { looksLikeGuard } from '../site/rules/guard-words.ts'
 import { parseSettings, type Settings } from '../site/settings.ts'
 import { excerpt } from './errors.ts'
 
@@ -11,7 +12,7 @@ type Fields = Record<string, unknown>
 const PLAIN_FIELDS = ['directoryListing', 'spaMode', 'custom404', 'indexFiles', 'cleanUrls'] as const
 const MAX_HEADERS = 50
 
-/** A settings record, less what is wrong in it: one bad field must not keep a site from going live. */
+/** A settings record, less what is wrong in it: one bad field must not keep a site from going live, unless it is a guard. */
 export function readSettings(record: Fields = {}): { settings: Settings; warnings: Warning[] } {
   const warnings: Warning[] = []
   const drop = (why: string): void => void warnings.push({ file: 'settings', line: 0, message: `Dropped ${why}` })
@@ -35,10 +36,20 @@ export function readSettings(record: Fields = {}): { settings: Settings; warning
 
   const headers = record.headers.slice(0, MAX_HEADERS).flatMap((header: Fields | null, index) => {
     const known = { name: header?.name, value: header?.value, ...(header?.path ? { path: header.path } : {}) }
-    return parse({ headers: [known] }, `headers.${index}`).headers ?? []
+    return parse({ headers: [known] }, `headers.${index}`).headers ?? dropUnlessGuard(header)
   })
+  record.headers.slice(MAX_HEADERS).forEach(dropUnlessGuard)
   if (record.headers.length > MAX_HEADERS) drop(`the headers past the limit of ${MAX_HEADERS}`)
   return { settings: { ...settings, headers }, warnings }
+}
+
+function dropUnlessGuard(header: Fields | null): [] {
+  const { name, value } = header ?? {}
+  if (typeof name !== 'string' || !looksLikeGuard(`${name}: ${typeof value === 'string' ? value : ''}`)) return []
+  throw new Refusal(
+    'InvalidRequest',
+    "A header in the settings looks like a guard but can't be read. Mend or remove it",
+  )
 }
 
 export function checkSettingsChange(change: SettingsChange): void {

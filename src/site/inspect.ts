@@ -1,118 +1,95 @@
 import { inTurns } from '../async/turns.ts'
-import { formatBytes } from './bytes.ts'
-import type { Warning } from './files.ts'
 import { objectionTo } from './header-policy.ts'
+import { describeMissingHomePage, lacksHomePage } from './home-page.ts'
 import { fileNamed, Layout } from './layout.ts'
-import type { Limits } from './limits.ts'
+import { isLogin } from './logins.ts'
 import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE, type RedirectRule, type Rules } from './manifest.ts'
-import { Refusal } from './refusal.ts'
+import { parseGlob, parsePattern } from './match/pattern.ts'
+import { PatternIndex } from './match/pattern-index.ts'
+import { type Content, checkCoverage, type Guard } from './rules/coverage.ts'
+import { type Finding, Findings } from './rules/findings.ts'
+import { looksLikeGuard } from './rules/guard-words.ts'
 import { HeadersParser } from './rules/headers.ts'
-import { type Line, type Report, readLines } from './rules/lines.ts'
-import { parseRedirect } from './rules/redirects.ts'
+import { isRoleGuard, mapsToItself } from './rules/kinds.ts'
+import type { Report } from './rules/lines.ts'
+import { RedirectsParser } from './rules/redirects-parser.ts'
+import { checkCount, parseFile, type SiteSource } from './rules/rule-file.ts'
+import { STAYS_SHUT, shutIfSlip } from './rules/shut.ts'
 import { Reachability } from './rules/unreachable.ts'
+import { checkUnreadFiles } from './rules/unread-files.ts'
 import type { Settings } from './settings.ts'
 
-/** An error is a line that was dropped. */
-export type Finding = Warning & { readonly severity: 'error' | 'warning' }
+export type { Finding, SiteSource }
 
-export interface SiteSource {
-  readonly paths: ReadonlySet<string>
-  /** Called only for the rule files and `netlify.toml`. */
-  read(path: string): Promise<Uint8Array>
-  sizeOf(path: string): number
-  readonly settings: Settings
-  readonly limits: Limits
-}
-
-/** For each file and severity. */
-const MOST_FINDINGS = 500
-const NETLIFY_TOML = 'netlify.toml'
-const NEAR_MISS = /^(?:_(redirect|header)s?(?:\.(?:txt|conf|cfg|rtf))?|\.?(redirect|header)s)\s*$/i
+const SETTINGS = 'settings'
 
 /**
- * Parses a deploy's rule files and finds what its owner should know. Bad lines are findings; only a rule file past
- * a limit throws, with `PayloadTooLarge`. Other work on the event loop goes on meanwhile.
+ * Parses a deploy's rule files and finds what its owner should know. Bad lines are findings. It throws a `Refusal` only
+ * for a rule file past a limit, or a guard with no path. Other work on the event loop goes on meanwhile.
  */
 export async function inspectSite(source: SiteSource): Promise<{ rules: Rules; findings: Finding[] }> {
-  const findings: Finding[] = []
-  const checking = async <T>(file: string, check: (source: SiteSource, report: Report) => T): Promise<Awaited<T>> => {
-    const { report, finish } = collect(file)
-    const result = await check(source, report)
-    findings.push(...finish())
-    return result
-  }
-  const redirects = await checking(REDIRECTS_FILE, readRedirects)
-  const headers = await checking(HEADERS_FILE, readHeaders)
-  await checking(NETLIFY_TOML, checkNetlifyToml)
-  await checking('settings', checkSettings)
-  return { rules: { version: 1, redirects, headers }, findings: [...findings, ...nearMisses(source.paths)] }
-}
+  const { paths, settings } = source
+  const layout = new Layout(paths, settings)
+  const findings = new Findings()
 
-function collect(file: string): { report: Report; finish(): Finding[] } {
-  const findings: Finding[] = []
-  const counts = { error: 0, warning: 0 }
-  const overflow = (severity: Finding['severity']): Finding[] => {
-    const more = counts[severity] - MOST_FINDINGS
-    return more > 0 ? [{ file, line: 0, severity, message: `${more} more ${severity}s are not listed` }] : []
-  }
-  return {
-    report(severity, line, message): void {
-      if (++counts[severity] <= MOST_FINDINGS) findings.push({ file, line, severity, message })
-    },
-    finish: () => [...findings.sort((a, b) => a.line - b.line), ...overflow('error'), ...overflow('warning')],
-  }
-}
-
-async function eachLine(source: SiteSource, file: string, handle: (line: Line) => void): Promise<void> {
-  if (!source.paths.has(file)) return
-  const most = source.limits.ruleFileBytes
-  if (source.sizeOf(file) > most) {
-    throw new Refusal('PayloadTooLarge', `${file} is larger than the limit of ${formatBytes(most)} for a rule file`)
-  }
-  await inTurns(readLines(await source.read(file)), (line) => {
-    if (line.text !== '') handle(line)
-  })
-}
-
-function checkCount({ limits }: SiteSource, file: string, count: number): void {
-  if (count <= limits.rules) return
-  throw new Refusal('PayloadTooLarge', `${file} has more than the limit of ${limits.rules.toLocaleString('en')} rules`)
-}
-
-async function readRedirects(source: SiteSource, report: Report): Promise<RedirectRule[]> {
-  const rules: RedirectRule[] = []
-  await eachLine(source, REDIRECTS_FILE, (line) => {
-    const rule = parseRedirect(line, report)
-    if (rule) checkCount(source, REDIRECTS_FILE, rules.push(rule))
-  })
-  const reachability = new Reachability(new Layout(source.paths, source.settings), rules)
-  await inTurns(rules, (rule) => {
+  const report = findings.reportFor(REDIRECTS_FILE)
+  const { rules: redirects, blocks } = await parseFile(
+    source,
+    REDIRECTS_FILE,
+    new RedirectsParser(REDIRECTS_FILE, report),
+  )
+  const reachability = new Reachability(layout, redirects)
+  await inTurns(redirects, (rule) => {
     const cause = reachability.check(rule)
     if (cause) report('warning', rule.line, cause)
   })
-  return rules
+  const headersParser = new HeadersParser(HEADERS_FILE, findings.reportFor(HEADERS_FILE))
+  const headers = (await parseFile(source, HEADERS_FILE, headersParser)).finish()
+  checkSettings(source, findings.reportFor(SETTINGS))
+
+  const guards = await guardsOf(redirects, [...headers, ...blocks], settings)
+  const unread = await checkUnreadFiles(source, new Set(guards.map(({ path }) => path)), findings)
+  const missed = guards.length > 0 ? await checkCoverage(guards, await contentOf(source, redirects), findings) : []
+  checkCount(source, HEADERS_FILE, missed.length)
+  if (lacksHomePage(paths, settings, redirects)) {
+    findings.reportFor('index.html')('warning', 0, describeMissingHomePage(paths, settings))
+  }
+  // The last block decides. What a guard may have missed yields to real guards, and a guard that was not read does not.
+  const rules: Rules = { version: 2, redirects, headers: [...missed, ...headers, ...blocks, ...unread] }
+  return { rules, findings: findings.list() }
 }
 
-async function readHeaders(source: SiteSource, report: Report): Promise<HeaderBlock[]> {
-  const parser = new HeadersParser(report)
-  await eachLine(source, HEADERS_FILE, (line) => {
-    parser.read(line)
-    checkCount(source, HEADERS_FILE, parser.count)
+async function guardsOf(
+  redirects: readonly RedirectRule[],
+  blocks: readonly HeaderBlock[],
+  settings: Settings,
+): Promise<Guard[]> {
+  const guards: Guard[] = []
+  await inTurns(redirects.filter(isRoleGuard), ({ line, from: path, when }) => {
+    guards.push({ file: REDIRECTS_FILE, line, path, pattern: parsePattern(path), isFaulty: !when?.role?.length })
   })
-  return parser.finish()
+  await inTurns(blocks, ({ file, line, path, logins }) => {
+    if (!logins) return
+    const isFaulty = file !== undefined || logins.digests.length === 0
+    guards.push({ file: file ?? HEADERS_FILE, line, path, pattern: parsePattern(path), isFaulty })
+  })
+  for (const { name, path } of settings.headers?.map(shutIfSlip) ?? []) {
+    if (path && /^basic-auth$/i.test(name)) guards.push({ file: SETTINGS, line: 0, path, pattern: parseGlob(path) })
+  }
+  return guards
 }
 
-async function checkNetlifyToml(source: SiteSource, report: Report): Promise<void> {
-  if (!source.paths.has(NETLIFY_TOML) || source.sizeOf(NETLIFY_TOML) > source.limits.ruleFileBytes) return
-  const seen = new Set<string>()
-  await eachLine(source, NETLIFY_TOML, ({ number, text }) => {
-    const [, table, array] =
-      /^\[\[\s*(?:[\w.-]+\.)?(redirects|headers)\s*\]\]|^(redirects|headers)\s*=\s*\[/.exec(text) ?? []
-    const kind = table ?? array
-    if (!kind || seen.has(kind)) return
-    seen.add(kind)
-    report('warning', number, `${NETLIFY_TOML} is not read: move its ${kind} to _${kind}`)
+async function contentOf({ paths, settings }: SiteSource, redirects: readonly RedirectRule[]): Promise<Content> {
+  const answering = new PatternIndex<RedirectRule>()
+  await inTurns(redirects, (rule) => {
+    if (rule.status < 400 && !mapsToItself(rule)) answering.add(parsePattern(rule.from), rule)
   })
+  const hasFallback = Boolean(settings.spaMode || settings.directoryListing)
+  return {
+    paths,
+    layout: new Layout(paths, settings),
+    mayAnswer: (path, budget) => hasFallback || !answering.matches(path, budget).next().done,
+  }
 }
 
 function checkSettings({ paths, settings }: SiteSource, report: Report): void {
@@ -130,19 +107,9 @@ function checkSettings({ paths, settings }: SiteSource, report: Report): void {
   for (const { name, value } of settings.headers ?? []) {
     const objection = objectionTo(name.toLowerCase(), value)
     if (objection) report('warning', 0, objection)
-    if (/^basic-auth$/i.test(name)) report('warning', 0, 'Settings are stored as written: move Basic-Auth to _headers')
+    if (!looksLikeGuard(`${name}: ${value}`)) continue
+    if (/^basic-auth$/i.test(name) && value.split(/\s+/).some(isLogin)) {
+      report('warning', 0, 'Settings are stored as written: move Basic-Auth to _headers')
+    } else report('error', 0, `A header looks like a guard, but is not "Basic-Auth: user:password". ${STAYS_SHUT}`)
   }
-}
-
-function nearMisses(paths: ReadonlySet<string>): Finding[] {
-  const findings: Finding[] = []
-  for (const file of paths) {
-    const nested = /\/_(redirect|header)s$/.exec(file)
-    const [, underscored, bare] = nested ?? NEAR_MISS.exec(file) ?? []
-    const meant = `_${(underscored ?? bare)?.toLowerCase()}s`
-    if ((underscored ?? bare) === undefined || file === meant) continue
-    const message = `This file is served like any other. Rules are read only from ${meant}, at the top of the site`
-    if (findings.push({ file, line: 0, severity: 'warning', message }) === 20) break
-  }
-  return findings
 }

@@ -1,4 +1,4 @@
-import { HEADERS_FILE, REDIRECTS_FILE } from './manifest.ts'
+import { isConfigFile } from './manifest.ts'
 import { withoutFinalSlash } from './path.ts'
 import type { Settings } from './settings.ts'
 
@@ -33,7 +33,7 @@ export class Layout {
   }
 
   serves(file: string): boolean {
-    return file !== REDIRECTS_FILE && file !== HEADERS_FILE && this.files.has(file)
+    return !isConfigFile(file) && this.files.has(file)
   }
 
   find(path: string): Found | undefined {

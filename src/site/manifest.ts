@@ -3,6 +3,11 @@ import type { Settings } from './settings.ts'
 
 export const REDIRECTS_FILE = '_redirects'
 export const HEADERS_FILE = '_headers'
+export const NETLIFY_TOML = 'netlify.toml'
+
+/** These files configure a site, and may hold passwords. They are never served or listed. */
+export const isConfigFile = (path: string): boolean =>
+  path === REDIRECTS_FILE || path === HEADERS_FILE || path === NETLIFY_TOML
 
 /** Within a list any one value suffices. Countries and languages are in lower case. */
 export interface Conditions {
@@ -39,6 +44,8 @@ export interface Logins {
 
 /** A path line of `_headers`, with the lines under it. */
 export interface HeaderBlock {
+  /** Set if the block stands in for a guard in this file that could not be read. */
+  readonly file?: string
   readonly line: number
   readonly host?: string
   /** The path pattern as written. */
@@ -50,7 +57,8 @@ export interface HeaderBlock {
 
 /** A deploy's rule files, parsed and checked. Plain JSON that is stored for good, and holds no password. */
 export interface Rules {
-  readonly version: 1
+  /** Version 1 has the same shape, but may hold a misspelt guard as an ordinary header or query test. */
+  readonly version: 1 | 2
   readonly redirects: readonly RedirectRule[]
   readonly headers: readonly HeaderBlock[]
 }

@@ -7,6 +7,7 @@ import type { HeaderBlock, Manifest, RedirectRule } from './manifest.ts'
 import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
 import { isRoleGuard, isUnconditional, mapsToItself } from './rules/kinds.ts'
+import { upgradeManifest } from './rules/upgrade.ts'
 import type { Settings } from './settings.ts'
 
 /** A deploy, ready to answer requests. It never changes. */
@@ -52,7 +53,8 @@ function blocksOf(settings: Settings): HeaderBlock[] {
   })
 }
 
-export function compileSite({ files, rules, settings }: Manifest): Site {
+export function compileSite(manifest: Manifest): Site {
+  const { files, rules, settings } = upgradeManifest(manifest)
   const layout = new Layout(files, settings)
   const settingsBlocks = blocksOf(settings)
   const guards = [...rules.headers, ...settingsBlocks].filter((block) => block.logins !== undefined)

@@ -41,7 +41,7 @@ describe('deploy', () => {
     const dir = tempFolder({ ...site, '.env': 'SECRET=1' })
     const first = await start([alice.did, '-p', dir, '-s', 'blog', '--password', password, '--spa']).exited
     expect(first).toMatchObject({ code: 0, stdout: expect.stringContaining(`at://${alice.did}/place.wisp.fs/blog`) })
-    expect(first.stderr).toMatch(/_redirects:2: error.*_headers:2: warning: Anyone can read/s)
+    expect(first.stderr).toMatch(/_redirects:2: error.*_headers:1: warning: Anyone can read/s)
     expect(await client.download(alice, 'blog')).toEqual(site)
 
     const second = await deploy(writeFiles(dir, { 'new.html': 'new' }), 'Blog', '--directory', '--json')

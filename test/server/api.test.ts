@@ -25,7 +25,7 @@ describe('an upload', () => {
       deploy: expect.stringMatching(/^[0-9a-f]{12}$/),
       url: `http://blog.localhost:${cdn.ports.edge}/`,
       deployUrl: `http://${result.deploy}--blog.localhost:${cdn.ports.edge}/`,
-      warnings: [{ file: expect.any(String), line: 0, message: expect.stringContaining('dist') }],
+      warnings: ['dist', 'index.html'].map((file) => ({ file, line: 0, message: expect.stringContaining('dist') })),
     })
   })
 

@@ -43,5 +43,7 @@ export async function build(contents, settings = {}, limits = DIRECT_LIMITS) {
     const { kind, status, path, url, headers } = get(target, options)
     return kind === 'proxy' ? `proxy ${url}` : [status, path ?? headers.location].filter(Boolean).join(' ')
   }
-  return { site, rules, findings, get, answer }
+  // Most sites in these tests have no home page.
+  const homePage = findings.find(({ file }) => file === 'index.html')
+  return { site, rules, findings: findings.filter((each) => each !== homePage), homePage, get, answer }
 }

@@ -78,7 +78,23 @@ it('warns of files that are not read, and of settings that name no file', async 
   const toml = '[build]\n# [[headers]]\n[[redirects]]\n[[redirects]]'
   const { findings } = await build({ ...files, 'netlify.toml': toml }, { custom404: 'lost.html' })
   const places = findings.map(({ file, line }) => `${file}:${line}`)
-  expect(places).toEqual(['netlify.toml:3', 'settings:0', '_redirects.txt:0', 'dist/_headers:0'])
+  expect(places).toEqual(['settings:0', '_redirects.txt:0', 'netlify.toml:3', 'dist/_headers:0'])
+})
+
+it.each([
+  [{ 'logo.png': '' }, {}, /no index.html at its top, so \/ answers 404.$/],
+  [{ 'dist/index.html': '' }, {}, /the folder dist/],
+  [{ 'Index.html': '' }, {}, /Rename Index.html/],
+  [{ 'a.js': '', _redirects: '/* /index.html 200' }, {}, /no home page/],
+  [{ 'index.html': '' }, { indexFiles: ['home.html'] }, /no home.html/],
+  [{ 'index.htm': '' }, {}, /^$/],
+  [{ 'a.txt': '' }, { directoryListing: true }, /^$/],
+  [{ 'app.html': '' }, { spaMode: 'app.html' }, /^$/],
+  [{ 'app.html': '', _redirects: '/* /app.html 200' }, {}, /^$/],
+  [{ _redirects: '/ /en/' }, {}, /^$/],
+  [{ '.well-known/did.json': '' }, {}, /^$/],
+])('of the home page of %j with %j, says %s', async (files, settings, message) => {
+  expect((await build(files, settings)).homePage?.message ?? '').toMatch(message)
 })
 
 it('bounds its findings', async () => {

@@ -16,11 +16,13 @@ const pattern = pathOf(['a', 'b', 'a.b', ':x', ':y', '*', 'a*', '*b', 'a-*.b'], 
 const path = pathOf(['a', 'b', 'ab', 'a.b', 'a-a.b'], 4)
 const hostile = joined([...'/\\.?#&=:@;\t é', '..', '%2F', '%5C', '%2e', '%0D%0A', '%25', 'evil.test', 'go'], 8)
 
-it('never throws on any rule file, and gives headers that Node accepts', async () => {
+it('refuses no rule file but for a guard with no path, and gives headers that Node accepts', async () => {
   const words = [...'/*!#=:%?\\ \n\r\0é日\ud800', ' /', '\n/*\n', ':a', 'https://', ' 200', ' 302', ' Role=', 'A: ']
   const file = fc.oneof(fc.uint8Array(), joined([...words, 'Basic-Auth: ', '__proto__: ', '\n/* /'], 30))
   const property = fc.asyncProperty(file, file, hostile, async (_redirects, _headers, rest) => {
-    const { get, rules } = await build({ _redirects, _headers })
+    const built = await build({ _redirects, _headers }).catch((error) => error)
+    if (built instanceof Error) return void expect(built.message).toMatch(/guard but has no path/)
+    const { get, rules } = built
     expect(JSON.stringify(rules)).not.toMatch(/(?<!\\)\\u0000/)
     for (const [name, value] of Object.entries(get(`/${rest}`).headers)) {
       validateHeaderName(name)

@@ -1,5 +1,4 @@
 import { createReadStream } from 'node:fs'
-import { readFile } from 'node:fs/promises'
 import { basename, resolve } from 'node:path'
 import { checkFiles } from '../../atproto/check-files.ts'
 import type { SourceFile } from '../../atproto/encode-file.ts'
@@ -12,7 +11,6 @@ import type { Finding } from '../../site/inspect.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { HEADERS_FILE } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
-import { readLines } from '../../site/rules/lines.ts'
 import type { Settings } from '../../site/settings.ts'
 import { settingsOfFlags } from '../commands/flags.ts'
 import { confirm } from '../confirm.ts'
@@ -72,12 +70,11 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
 const settingsChange = (options: PdsDeployOptions): SettingsChange => settingsOfFlags(options)
 
 async function inspect(folder: Folder, settings: Settings): Promise<Finding[]> {
-  const { findings } = await inspectFolder(folder, settings, PDS_LIMITS)
-  const headers = folder.files.get(HEADERS_FILE)
-  const lines = headers ? [...readLines(await readFile(headers.absolute))] : []
-  const line = lines.find(({ text }) => /^basic-auth\s*:/i.test(text))?.number
+  const { rules, findings } = await inspectFolder(folder, settings, PDS_LIMITS)
+  const guard = rules.headers.find(({ logins }) => logins)
+  if (!guard) return findings
   const message = 'Anyone can read a site from its PDS: this password, and the files that it guards, will be public'
-  return line ? [...findings, { file: HEADERS_FILE, line, message, severity: 'warning' }] : findings
+  return [...findings, { file: guard.file ?? HEADERS_FILE, line: guard.line, message, severity: 'warning' }]
 }
 
 function publish(

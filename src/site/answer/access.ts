@@ -19,7 +19,7 @@ function hasGuards(site: Site): boolean {
 }
 
 export function sourceOf(block: HeaderBlock): string {
-  return block.line === 0 ? 'the settings' : `${HEADERS_FILE} line ${block.line}`
+  return block.line === 0 ? 'the settings' : `${block.file ?? HEADERS_FILE} line ${block.line}`
 }
 
 /** Undefined if no password is asked for. One host's guard holds on those that have none, as they serve the same files. */

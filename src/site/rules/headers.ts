@@ -2,43 +2,73 @@ import { isHeaderName, objectionTo } from '../header-policy.ts'
 import { isLogin, sealLogins } from '../logins.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import { splitOnce } from '../path.ts'
+import { indexOfPassword, looksLikeGuard, looksLikeLogin, startsLikeRole } from './guard-words.ts'
+import { likelyPaths } from './likely-paths.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
-import { isPathOrUrl, likelyPath, parseSource } from './source.ts'
+import { MisplacedPaths } from './misplaced-paths.ts'
+import { PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
+import { isPathOrUrl, parseSource } from './source.ts'
 
 const LONGEST_VALUE = 16_384
 const MOST_HEADERS = 200
 const MOST_LOGINS = 1000
+/** A path that is quoted or lacks its slash must still end the block above, or its headers would land there. */
+const FAULTY_PATH = /^["'`\u2018-\u201f[<(]?(?:\*(?!\s)|\*$|[\w.-]*[/\\])/
+const FOREIGN_COMMENT = /^\/\/\s|^\/\*\s.*\*\/$/s
 
 interface Draft {
-  readonly place: Pick<HeaderBlock, 'line' | 'host' | 'path'>
+  readonly line: number
+  /** Absent if the path was bad. */
+  place?: Pick<HeaderBlock, 'host' | 'path'>
+  /** What a bad path may have meant. That is reason enough to guard these, and for nothing else. */
+  guesses: readonly string[]
   /** Null removes the header. */
   readonly values: Map<string, string[] | null>
   logins?: string[] | null
-  /** Its path was bad, and is a guess. That is reason enough to guard it, and for nothing else. */
-  readonly isGuess?: true
 }
 
-/** Reads `_headers` a line at a time. A bad line is reported and dropped, and a bad path takes its block with it. */
+interface PreviousLine {
+  readonly number: number
+  /** A loose guard has an empty line above it, and may belong to the path below. */
+  readonly kind: 'path' | 'header' | 'guard' | 'loose guard'
+}
+
+const pathsOf = (draft?: Draft): readonly string[] => (draft?.place ? [draft.place.path] : (draft?.guesses ?? []))
+
+/**
+ * Reads `_headers` a line at a time. A bad line is reported and dropped, and a bad path takes its block with it. A line
+ * that looks like a guard is never just dropped: it shuts the paths that it may mean, and throws if there are none.
+ */
 export class HeadersParser {
   readonly #blocks: HeaderBlock[] = []
+  readonly #misplaced = new MisplacedPaths()
   #draft: Draft | undefined
+  #previous: PreviousLine | undefined
+  /** The open block's path has a loose guard directly above it, and nothing below it so far. */
+  #isUnderGuard = false
 
-  constructor(private readonly report: Report) {}
+  constructor(
+    private readonly file: string,
+    private readonly report: Report,
+  ) {}
 
   get count(): number {
     return this.#blocks.length + (this.#draft ? 1 : 0)
   }
 
   read(line: Line): void {
+    const { number, text, comment } = line
+    // Directly under a path, a commented one is its alternative.
+    if (comment && this.#previous?.kind !== 'path') this.#misplaced.noteComment(comment)
+    if (text === '') return
+    const kind = this.#kindOf(line)
     attempt(line, this.report, () => {
-      // A path that lacks its slash must still end the block above, or its headers would land there.
-      if (isPathOrUrl(line.text) || /^(?:\*|[\w.-]+\/)[^\s:]*$/.test(line.text)) this.#open(line)
-      else if (this.#draft && /^basic-auth(?:[\s:=]|$)/i.test(line.text)) guard(this.#draft, line.text)
-      else if (!this.#draft || this.#draft.isGuess) {
-        throw new BadLine('The line has no valid path above it, so it applies to nothing')
-      } else if (line.text.startsWith('!')) remove(this.#draft, line.text.slice(1))
-      else set(this.#draft, line.text)
+      if (kind === 'path') return this.#open(line)
+      this.#isUnderGuard = false
+      if (kind === 'header') this.#readHeader(text)
+      else this.#readGuard(line)
     })
+    this.#previous = { number, kind }
   }
 
   finish(): HeaderBlock[] {
@@ -46,30 +76,99 @@ export class HeadersParser {
     return this.#blocks
   }
 
-  #open(line: Line): void {
+  #kindOf({ number, text }: Line): PreviousLine['kind'] {
+    if (isPathOrUrl(text) || FAULTY_PATH.test(text)) return 'path'
+    const previous = this.#previous
+    const continuesGuard = previous?.kind.endsWith('guard') && looksLikeLogin(text)
+    const isRemoval = /^![^:]*$/.test(text)
+    if (isRemoval || !(continuesGuard || looksLikeGuard(text))) return 'header'
+    return previous?.kind !== 'path' && previous?.number !== number - 1 ? 'loose guard' : 'guard'
+  }
+
+  #open({ number, text }: Line): void {
+    const above = this.#draft
+    const adjacent = this.#previous?.number === number - 1 ? this.#previous.kind : undefined
+    const isComment = FOREIGN_COMMENT.test(text)
     this.#close()
-    const [source = '', ...rest] = wordsOf(line.text)
-    const guess = likelyPath([source, ...rest].join(' '))
-    if (guess) this.#draft = { place: { line: line.number, path: guess }, values: new Map(), isGuess: true }
+    if (isComment) this.#misplaced.noteComment(text.slice(2))
+    else if (adjacent === 'path') this.#misplaced.add(pathsOf(above))
+    else this.#misplaced.take()
+    this.#isUnderGuard = adjacent === 'loose guard' && !isComment
+
+    const draft: Draft = { line: number, guesses: [], values: new Map() }
+    this.#draft = draft
+    const words = wordsOf(text)
+    const whole = words.join(' ')
+    const guardAt = indexOfGuard(whole)
+    draft.guesses = isComment ? pathsOf(above) : likelyPaths(guardAt < 0 ? whole : whole.slice(0, guardAt))
+    if (guardAt >= 0) {
+      if (draft.guesses.length === 0) throw new PathlessGuard(this.file, number)
+      draft.logins = []
+      throw new BadLine(`A password goes on its own line, below the path, and a Role in _redirects. ${STAYS_SHUT}`)
+    }
+    if (isComment) throw new BadLine('A comment starts with #')
+    const [source = '', ...rest] = words
     if (source.endsWith(':')) throw new BadLine('A path has no colon after it')
     checkCharacters(source)
     if (rest.length > 0) throw new BadLine('A path stands alone on its line. Write a space in it as %20')
     const { url, path } = parseSource(source)
-    this.#draft = { place: { line: line.number, ...(url && { host: url.hostname }), path }, values: new Map() }
+    draft.place = { ...(url && { host: url.hostname }), path }
+  }
+
+  #readHeader(text: string): void {
+    // Above the first path, a word with no slash is too little to go by.
+    if (this.#draft || /[/\\*]/.test(text)) this.#misplaced.noteLine(text)
+    if (!this.#draft?.place) throw new BadLine('The line has no valid path above it, so it applies to nothing')
+    if (text.startsWith('!')) remove(this.#draft, text.slice(1))
+    else set(this.#draft, text)
+  }
+
+  #readGuard({ number, text }: Line): void {
+    const trailing = wordsOf(text).filter((word) => /^\/[^:]*\*$/.test(word))
+    this.#misplaced.add(trailing.flatMap(likelyPaths))
+    const misplaced = this.#misplaced.take()
+    const hasOwnPath = pathsOf(this.#draft).length > 0
+    if (!hasOwnPath && misplaced.length === 0) throw new PathlessGuard(this.file, number)
+    if (misplaced.length > 0) {
+      this.#blocks.push(...shut(misplaced, number, this.file))
+      const cause = 'The guard may be meant for a path that is commented out, faulty, or has no lines of its own'
+      this.report('error', number, `${cause}. Give each path its own guard. ${STAYS_SHUT}`)
+    }
+    if (this.#draft) guard(this.#draft, text)
   }
 
   #close(): void {
-    if (!this.#draft) return
-    const { place, values, logins, isGuess } = this.#draft
+    const draft = this.#draft
+    if (!draft) return
     this.#draft = undefined
-    if (isGuess && !logins) return
-    this.#blocks.push({
-      ...place,
-      // A cookie may hold a comma, so cookies can't be joined.
-      changes: [...values].map(([name, list]) => [name, list && (name === 'set-cookie' ? list : list.join(', '))]),
-      ...(logins !== undefined && { logins: logins && sealLogins(logins) }),
-    })
+    if (this.#isUnderGuard) {
+      draft.logins ??= []
+      this.report('error', draft.line, `The guard above this path belongs below it. ${STAYS_SHUT}`)
+    }
+    const { line, place, guesses, values, logins } = draft
+    const sealed = logins !== undefined && { logins: logins && sealLogins(logins) }
+    if (place) {
+      this.#blocks.push({
+        line,
+        ...place,
+        // A cookie may hold a comma, so cookies can't be joined.
+        changes: [...values].map(([name, list]) => [name, list && (name === 'set-cookie' ? list : list.join(', '))]),
+        ...sealed,
+      })
+    } else if (logins)
+      this.#blocks.push(...guesses.map((path) => ({ file: this.file, line, path, changes: [], ...sealed })))
   }
+}
+
+/** Where a guard starts on a path's line, or -1. */
+function indexOfGuard(text: string): number {
+  const password = indexOfPassword(text)
+  if (password >= 0) return password
+  for (const { index } of text.matchAll(/(?<=\s)[^\s/]/g)) {
+    const rest = text.slice(index, index + 100)
+    if (startsLikeRole(rest) || looksLikeLogin(rest)) return index
+  }
+  return -1
 }
 
 function checkName(draft: Draft, written: string): string {
@@ -106,7 +205,13 @@ function set(draft: Draft, text: string): void {
 function guard(draft: Draft, text: string): void {
   draft.logins ??= []
   const list = /^basic-auth\s*:(.*)$/is.exec(text)?.[1]
-  const words = wordsOf(list ?? '')
+  if (list === undefined) {
+    const advice = startsLikeRole(text)
+      ? 'A role is asked for in _redirects, as in "/team/* 200! Role=staff"'
+      : 'The line looks like a password. Expected "Basic-Auth: user:password …", alone on one line'
+    throw new BadLine(`${advice}. ${STAYS_SHUT}`)
+  }
+  const words = wordsOf(list)
   checkCharacters(words.join(''))
   if (text.length > LONGEST_VALUE || draft.logins.length + words.length > MOST_LOGINS) {
     throw new BadLine(`The line is over ${LONGEST_VALUE} characters, or the block has over ${MOST_LOGINS} logins`)

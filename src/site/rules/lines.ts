@@ -4,6 +4,8 @@ export interface Line {
   readonly number: number
   /** Trimmed. Empty for a comment. */
   readonly text: string
+  /** What follows the `#` of a comment. */
+  readonly comment?: string
 }
 
 /** Why a line is dropped. It never quotes what might be a password. */
@@ -26,7 +28,7 @@ export function* readLines(bytes: Uint8Array): Generator<Line, void> {
       .replace(/[\u200b\u2060\ufeff]/g, '')
       .replace(/[^\S\t ]/g, ' ')
       .trim()
-    yield { number, text: text.startsWith('#') ? '' : text }
+    yield text.startsWith('#') ? { number, text: '', comment: text.slice(1) } : { number, text }
     if (/^[\r\n]/.test(piece)) number++
   }
 }

@@ -3,18 +3,18 @@ import type { Conditions, RedirectRule } from '../manifest.ts'
 import { isSoundOrigin, parseTarget } from '../match/target.ts'
 import { splitOnce } from '../path.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
-import { isPathOrUrl, likelyPath, parseSource } from './source.ts'
+import { isPathOrUrl, parseSource } from './source.ts'
 
 const LONGEST_LINE = 8192
 const MOST_QUERY_TESTS = 16
 const STATUSES = /^(?:200|30[12378]|4\d\d)$/
 const CONDITIONS = ['country', 'language', 'cookie', 'role'] as const
 
-const looksLikeStatus = (word: string): boolean => /^\d+!?$/.test(word)
+export const looksLikeStatus = (word: string): boolean => /^\d+!?$/.test(word)
 
 /** Reads `from [key=value …] to [status[!]] [Condition=a,b …]`. A bad line is reported and dropped. */
 export function parseRedirect(line: Line, report: Report): RedirectRule | undefined {
-  const rule = attempt(line, report, (): RedirectRule => {
+  return attempt(line, report, (): RedirectRule => {
     if (line.text.length > LONGEST_LINE) throw new BadLine(`The line is longer than ${LONGEST_LINE} characters`)
     const [source = '', ...words] = wordsOf(line.text)
     checkCharacters(source + words.join(''))
@@ -42,16 +42,6 @@ export function parseRedirect(line: Line, report: Report): RedirectRule | undefi
       ...(when && { when }),
     }
   })
-  return rule ?? shutInstead(line)
-}
-
-/** A slip in a `Role` rule must not publish what it was meant to guard, so its path gets a guard that nobody passes. */
-function shutInstead(line: Line): RedirectRule | undefined {
-  const [source = '', ...words] = wordsOf(line.text.slice(0, LONGEST_LINE))
-  const namesRole = words.some((word) => /^role=/i.test(word))
-  // Directly after the path, `key=value` is a query test, and such a rule guards nothing.
-  const from = namesRole && !words[0]?.includes('=') ? likelyPath(source) : undefined
-  return from === undefined ? undefined : { line: line.number, from, status: 200, when: { role: [] } }
 }
 
 function parseQueryTests(words: readonly string[]): [string, string][] {
@@ -104,6 +94,7 @@ function parseConditions(words: readonly string[], warn: (message: string) => vo
     }
     const values = (name === 'country' || name === 'language' ? list.toLowerCase() : list).split(',').filter(Boolean)
     if (values.length === 0) throw new BadLine(`${written} needs a value`)
+    if (name === 'role' && /["'\u2018-\u201f[\]]/.test(list)) throw new BadLine('Roles take no quotes or brackets')
     when[name] = [...(when[name] ?? []), ...values]
   }
   return Object.keys(when).length > 0 ? when : undefined

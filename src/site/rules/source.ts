@@ -1,4 +1,4 @@
-import { BadLine, checkCharacters } from './lines.ts'
+import { BadLine } from './lines.ts'
 
 const LONGEST_PATH = 2048
 const MOST_WILDCARDS = 16
@@ -20,18 +20,6 @@ export function parseSource(word: string): { url?: URL; path: string } {
   if (path.includes('%00')) throw new BadLine("A path can't hold %00")
   if (/[*:]/.test(path)) checkWildcards(path)
   return origin === undefined ? { path } : { url: parseOrigin(origin), path }
-}
-
-/** What a faulty path was probably meant to be: with its first slash, with spaces escaped, without a final colon. */
-export function likelyPath(text: string): string | undefined {
-  const mended = text.replace(/:$/, '').replace(/\s/g, '%20')
-  try {
-    checkCharacters(mended)
-    return parseSource(isPathOrUrl(mended) ? mended : `/${mended}`).path
-  } catch (error) {
-    if (error instanceof BadLine) return undefined
-    throw error
-  }
 }
 
 function checkWildcards(path: string): void {

@@ -2,7 +2,7 @@ import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import type { DeployFile } from '../../../../catalog/deploys.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
-import { HEADERS_FILE, REDIRECTS_FILE } from '../../../../site/manifest.ts'
+import { isConfigFile } from '../../../../site/manifest.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import { Card, Empty } from '../../ui/blocks.tsx'
@@ -17,7 +17,7 @@ type Needs = Pick<Services, 'catalog' | 'files' | 'addresses'>
 const PAGE_SIZE = 100
 
 const FileLink: FC<{ base: string; path: string }> = ({ base, path }) =>
-  path === REDIRECTS_FILE || path === HEADERS_FILE ? (
+  isConfigFile(path) ? (
     <span class="mono">{path}</span>
   ) : (
     <a class="mono" href={base + path.split('/').map(encodeURIComponent).join('/')} target="_blank" rel="noreferrer">
