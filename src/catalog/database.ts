@@ -17,6 +17,8 @@ const common = {
   // Column names only: the keys inside JSON values are data.
   transform: { column: postgres.toCamel.column },
   onnotice: (): void => {},
+  // Queries fail at once during a back-off, so a long one would outlast the outage.
+  backoff: (): number => 0.1,
   // Sizes and sequence numbers stay far below 2^53.
   types: { bigint: { to: 20, from: [20], serialize: String, parse: Number } },
 }
@@ -34,8 +36,6 @@ function connect(address: DatabaseAddress): Sql {
     query_timeout: address.timeoutSeconds ?? 300,
     cancel_timeout: 1,
     keep_alive: 10,
-    // Queries fail at once during a back-off, so a long one would outlast the outage.
-    backoff: (): number => 0.1,
     // A process cut off in mid-transaction would otherwise keep its locks until TCP gives up.
     connection: { application_name: 'fenlight', idle_in_transaction_session_timeout: 120_000 },
   })
@@ -73,5 +73,9 @@ const OUTAGE_CODES =
   /^(08...|53300|57P0[123]|57014|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)|CONNECTION_\w+|\w+_TIMEOUT|CANCEL_UNANSWERED)$/
 
 /** Whether a query failed because Postgres is away or overloaded, so that trying later may help. */
-export const isOutage = (error: unknown): boolean =>
-  error instanceof Error && 'code' in error && OUTAGE_CODES.test(String(error.code))
+export const isOutage = (error: unknown): boolean => {
+  if (!(error instanceof Error)) return false
+  const { code, syscall } = error as NodeJS.ErrnoException
+  // A Unix socket is gone while its server restarts.
+  return OUTAGE_CODES.test(String(code)) || (code === 'ENOENT' && syscall === 'connect')
+}

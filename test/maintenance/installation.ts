@@ -44,14 +44,13 @@ export async function postgresAndS3() {
 export async function embeddedAndFolder() {
   const folder = makeFolder()
   const embedded = await startEmbedded(folder)
-  const db = new Database({ embeddedSocket: embedded.socket })
+  const { db } = embedded
   return {
     async open() {
       await db.sql.unsafe('drop schema public cascade; create schema public')
       return { db, cold: new FolderStore(join(tempFolder(), 'cold')) }
     },
     async stop() {
-      await db.close()
       await embedded.close()
       removeFolder(folder)
     },

@@ -1,39 +1,70 @@
-import { once } from 'node:events'
-import { rm } from 'node:fs/promises'
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { Worker } from 'node:worker_threads'
+import { setFlagsFromString } from 'node:v8'
+import { type Logger, pino } from 'pino'
+import { Database } from '../database.ts'
+import { repeat } from '../timing.ts'
+import { createCluster } from './create.ts'
 import { lockData } from './lock.ts'
+import { Reserve } from './reserve.ts'
+import { type Patience, Supervisor } from './supervisor.ts'
+import { Upkeep } from './upkeep.ts'
 
-export interface EmbeddedPaths {
-  readonly folder: string
-  readonly socket: string
+const UPKEEP_CHECK_MS = 1000
+
+/** They trade speed for memory, in the whole process: the embedded database is for small machines. */
+const V8_FLAGS = [
+  // Optimizing Postgres's largest functions takes hundreds of megabytes, at moments that can't be foreseen.
+  '--liftoff-only',
+  // By default the heap may grow to four times what is live before it is collected, and the nursery to 48 MB.
+  '--heap-growing-percent=30',
+  '--semi-space-growth-factor=1',
+]
+
+export interface EmbeddedOptions {
+  readonly log?: Logger
+  readonly patience?: Patience
 }
 
 export interface EmbeddedDatabase {
-  readonly socket: string
+  readonly db: Database
+  /** False while it is being restarted, or has been busy with one statement for too long. */
+  isResponsive(): boolean
   close(): Promise<void>
 }
 
 /** Starts PGlite on `dataDir`, in a thread of its own so that its queries never hold up a visitor. */
-export async function startEmbedded(dataDir: string): Promise<EmbeddedDatabase> {
+export async function startEmbedded(dataDir: string, options: EmbeddedOptions = {}): Promise<EmbeddedDatabase> {
+  const { log = pino({ enabled: false }), patience } = options
   const lock = await lockData(dataDir)
-  const paths: EmbeddedPaths = { folder: join(dataDir, 'database'), socket: join(lock.socketFolder, 'database') }
+  for (const flag of V8_FLAGS) setFlagsFromString(flag)
+  const paths = {
+    folder: join(dataDir, 'database'),
+    socket: join(lock.socketFolder, 'database'),
+    reserve: join(dataDir, 'reserve'),
+  }
+  const thread = new Supervisor(paths, log, patience)
   try {
-    await rm(paths.socket, { force: true })
-    const worker = new Worker(new URL('./thread.js', import.meta.url), { workerData: paths })
-    await once(worker, 'message')
-    return {
-      socket: paths.socket,
-      close: async (): Promise<void> => {
-        worker.postMessage('stop')
-        await once(worker, 'message')
-        await worker.terminate()
-        await lock.release()
-      },
-    }
+    if (!existsSync(paths.folder)) await createCluster(paths.folder)
+    await thread.start()
   } catch (cause) {
     await lock.release()
-    const reason = cause instanceof Error ? cause.message : 'no reason given'
-    throw new Error(`The embedded database in ${paths.folder} can't be opened: ${reason}`, { cause })
+    throw new Error(`The embedded database in ${paths.folder} can't be opened: ${(cause as Error).message}`, { cause })
+  }
+
+  const db = new Database({ embeddedSocket: paths.socket })
+  const upkeep = new Upkeep(db.sql, new Reserve(paths.reserve))
+  const fail = (err: unknown): void => log.warn({ err }, 'Database upkeep failed')
+  await upkeep.fillReserve().catch(fail)
+  const rounds = repeat('Database upkeep', UPKEEP_CHECK_MS, log, async () => thread.responsive && upkeep.runIfDue())
+  return {
+    db,
+    isResponsive: () => thread.responsive,
+    async close(): Promise<void> {
+      // Closing the connection ends a round that is stuck.
+      await Promise.all([rounds.stop(), db.close()])
+      await thread.stop()
+      await lock.release()
+    },
   }
 }

@@ -1,31 +1,38 @@
 // The entry point of the embedded database's thread.
 import { once } from 'node:events'
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs'
+import { rmSync } from 'node:fs'
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads'
-import { PGlite } from '@electric-sql/pglite'
 import { PGLiteSocketServer } from '@electric-sql/pglite-socket'
-import type { EmbeddedPaths } from './index.ts'
+import { openEngine } from './engine.ts'
+import { Reserve } from './reserve.ts'
 
-/** Made aside and then renamed, as a cluster whose creation was interrupted would never open. */
-async function create(folder: string): Promise<void> {
-  const draft = `${folder}.new`
-  rmSync(draft, { recursive: true, force: true })
-  mkdirSync(draft, { mode: 0o700 })
-  const db = await PGlite.create(draft)
-  await db.close()
-  renameSync(draft, folder)
+const HEARTBEAT_MS = 500
+
+export interface EmbeddedPaths {
+  readonly folder: string
+  readonly socket: string
+  readonly reserve: string
 }
 
-async function run(parent: MessagePort, { folder, socket }: EmbeddedPaths): Promise<void> {
-  if (!existsSync(folder)) await create(folder)
-  const db = await PGlite.create(folder)
-  const server = new PGLiteSocketServer({ db, path: socket })
+/** The first heartbeat says that the socket is open. Any message to the thread stops it. */
+export type ThreadMessage = 'heartbeat' | { readonly crash: string }
+
+async function run(parent: MessagePort, paths: EmbeddedPaths): Promise<void> {
+  const tell = (message: ThreadMessage): void => parent.postMessage(message)
+  const db = await openEngine(paths.folder, new Reserve(paths.reserve), (crash) => {
+    tell({ crash })
+    // Ends this thread, not the process.
+    process.exit(1)
+  })
+  rmSync(paths.socket, { force: true })
+  const server = new PGLiteSocketServer({ db, path: paths.socket })
   await server.start()
-  parent.postMessage('started')
+  tell('heartbeat')
+  setInterval(tell, HEARTBEAT_MS, 'heartbeat')
   await once(parent, 'message')
   await server.stop()
   await db.close()
-  parent.postMessage('stopped')
+  process.exit(0)
 }
 
 if (parentPort) await run(parentPort, workerData)

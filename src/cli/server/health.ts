@@ -12,8 +12,10 @@ export class Health {
 
   constructor(private readonly version: string) {}
 
+  /** A dependency that is watched twice is up only while both say so. */
   watch(dependency: string, isUp: () => boolean): void {
-    this.#probes.set(dependency, isUp)
+    const other = this.#probes.get(dependency)
+    this.#probes.set(dependency, other ? () => other() && isUp() : isUp)
   }
 
   report(): HealthReport {

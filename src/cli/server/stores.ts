@@ -1,5 +1,6 @@
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
+import type { Logger } from 'pino'
 import { type Catalog, createCatalog } from '../../catalog/catalog.ts'
 import { Database, isOutage } from '../../catalog/database.ts'
 import { startEmbedded } from '../../catalog/embedded/index.ts'
@@ -7,6 +8,7 @@ import { FolderStore } from '../../storage/folder-store.ts'
 import { S3Store } from '../../storage/s3-store.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import type { Config } from '../config/config.ts'
+import type { Health } from './health.ts'
 import type { Teardown } from './teardown.ts'
 
 /** Gives the path of a folder in `DATA_DIR`, or of `DATA_DIR` itself, making it if need be. */
@@ -23,17 +25,20 @@ export async function dataFolder({ dataDir }: Config, name = ''): Promise<string
 }
 
 /** Connects lazily and migrates nothing. Throws `DataInUse` if another process has the embedded database. */
-export async function openCatalog(config: Config, teardown: Teardown): Promise<Catalog> {
-  let db: Database
+export async function openCatalog(
+  config: Config,
+  teardown: Teardown,
+  server?: { log: Logger; health: Health },
+): Promise<Catalog> {
   if (config.databaseUrl) {
-    db = new Database({ url: config.databaseUrl })
-  } else {
-    const embedded = await startEmbedded(await dataFolder(config))
-    teardown.add(() => embedded.close())
-    db = new Database({ embeddedSocket: embedded.socket })
+    const db = new Database({ url: config.databaseUrl })
+    teardown.add(() => db.close())
+    return createCatalog(db, config)
   }
-  teardown.add(() => db.close())
-  return createCatalog(db, config)
+  const embedded = await startEmbedded(await dataFolder(config), { log: server?.log })
+  teardown.add(() => embedded.close())
+  server?.health.watch('postgres', embedded.isResponsive)
+  return createCatalog(embedded.db, config)
 }
 
 export function openColdStore(config: Config, teardown: Teardown): ColdStore {
