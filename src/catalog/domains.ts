@@ -19,6 +19,9 @@ export interface DomainId {
   readonly name: string
 }
 
+/** Where a custom domain's DNS leads: to this server, nowhere, to another one, or the resolver gave no answer. */
+export type Routing = 'ok' | 'missing' | 'elsewhere' | 'unanswered'
+
 export interface Domain extends DomainId {
   readonly dnsId: string | null
   readonly site: string | null
@@ -26,7 +29,15 @@ export interface Domain extends DomainId {
   readonly needsProof: boolean
   readonly checkedAt: Date | null
   readonly checkError: string | null
+  readonly checkUnanswered: boolean
+  readonly routing: Routing | null
+  readonly routingWarning: string | null
   readonly createdAt: Date
+}
+
+export interface Claimed extends Domain {
+  /** The site that it served until now, if that has changed. */
+  readonly movedFrom: string | null
 }
 
 export interface Claim extends DomainId {
@@ -92,7 +103,7 @@ export class Domains {
   }
 
   /** Claims a name, or changes one's own claim. A name has one verified holder at most. */
-  claim(claim: Claim, actor: string): Promise<Domain> {
+  claim(claim: Claim, actor: string): Promise<Claimed> {
     const { did, name } = claim
     const isOperator = this.#isOperator(did)
     return this.db.transact(async (tx, announce) => {
@@ -103,12 +114,13 @@ export class Domains {
       if (!before) checkClaimable(name, isOperator && site === name ? MIN_NAMESAKE_LENGTH : undefined)
       if (!before && !isOperator) await checkRoomFor(tx, claim)
       const needsProof = !isSubdomainLabel(name) && (!isOperator || (claim.proof ?? before?.needsProof ?? false))
-      if (before?.site === site && before.needsProof === needsProof) return before
+      if (before?.site === site && before.needsProof === needsProof) return { ...before, movedFrom: null }
       if (!before || !needsProof) await this.#checkFree(tx, claim)
 
       const action = before?.needsProof !== needsProof ? 'claim' : site === null ? 'unmap' : 'map'
       await this.#audit(tx, actor, action, { did, name, site })
-      return this.#write(tx, announce, { did, name, site, needsProof })
+      const movedFrom = before && before.site !== site ? before.site : null
+      return { ...(await this.#write(tx, announce, { did, name, site, needsProof })), movedFrom }
     })
   }
 
@@ -179,7 +191,8 @@ export class Domains {
         site = excluded.site,
         verified = domains.verified or excluded.verified,
         needs_proof = excluded.needs_proof,
-        check_error = case when excluded.needs_proof then domains.check_error end
+        check_error = case when excluded.needs_proof then domains.check_error end,
+        check_unanswered = excluded.needs_proof and domains.check_unanswered
       returning *`
     announce(domainChange(domain, this.baseHost))
     return domain

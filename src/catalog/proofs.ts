@@ -1,7 +1,7 @@
 import { hostOfDomain } from '../site/host.ts'
 import { recordAudit } from './audit.ts'
 import type { Announce, Database, Transaction } from './database.ts'
-import { type Domain, domainChange, lockDomainName } from './domains.ts'
+import { type Domain, type DomainId, domainChange, lockDomainName, type Routing } from './domains.ts'
 
 const FAILURES_TO_LAPSE = 3
 
@@ -33,11 +33,18 @@ export class Proofs {
     private readonly options: { readonly baseHost: string; readonly graceMs: number },
   ) {}
 
-  /** The names that some claim needs proof for, the longest unchecked first. */
-  async names(): Promise<string[]> {
-    const rows = await this.db.sql<{ name: string }[]>`
-      select name from domains where needs_proof group by name order by min(checked_at) nulls first`
-    return rows.map(({ name }) => name)
+  /** The custom domains, the longest unchecked first. */
+  names(): Promise<{ name: string; needsProof: boolean }[]> {
+    return this.db.sql<{ name: string; needsProof: boolean }[]>`
+      select name, bool_or(needs_proof) as needs_proof from domains where dns_id is not null
+      group by name order by min(checked_at) nulls first`
+  }
+
+  /** Notes where a claim's DNS leads. That decides nothing about who holds it. */
+  async recordRouting({ did, name }: DomainId, routing: Routing, warning: string | null): Promise<void> {
+    await this.db.sql`
+      update domains set routing = ${routing}, routing_warning = ${warning}, checked_at = now()
+      where did = ${did} and name = ${name}`
   }
 
   /**
@@ -81,7 +88,7 @@ export class Proofs {
     }
     await tx`
       update domains set ${verdict === 'unknown' ? tx`` : failures[verified && error ? 'counted' : 'cleared']}
-        verified = ${verified}, checked_at = now(), check_error = ${error}
+        verified = ${verified}, checked_at = now(), check_error = ${error}, check_unanswered = ${verdict === 'unknown'}
       where did = ${did} and name = ${name}`
     if (verified !== claim.verified) {
       const entry = verified ? { action: 'domain.verify' } : { action: 'domain.lapse', detail: { reason: error } }

@@ -5,6 +5,8 @@ import { parseDomainName } from '../site/names.ts'
 import { Refusal } from '../site/refusal.ts'
 import { type Actor, requireAdmin, requireWholeAccount, siteOf } from './actor.ts'
 import type { Addresses } from './addresses.ts'
+import { cnameTargetOf } from './domain-route.ts'
+import { type DomainStatus, domainStatus } from './domain-status.ts'
 import { type DomainVerifier, type SweepReport, txtNameOf } from './domain-verifier.ts'
 
 export interface DomainView {
@@ -18,6 +20,9 @@ export interface DomainView {
   readonly url: string
   readonly checkedAt: Date | null
   readonly checkError: string | null
+  readonly status: DomainStatus
+  /** Why visitors may not arrive at a verified domain, as of the last check. */
+  readonly checkWarning: string | null
   /** The records that a custom domain's owner should create. */
   readonly dns?: {
     readonly id: string
@@ -27,6 +32,11 @@ export interface DomainView {
   }
 }
 
+export interface ClaimView extends DomainView {
+  /** The site that it served until now, if that has changed. */
+  readonly movedFrom: string | null
+}
+
 export interface DomainCheck {
   readonly txtFound: string[]
   readonly cnameFound: string | null
@@ -34,6 +44,8 @@ export interface DomainCheck {
   readonly error?: string
   /** Why visitors may not arrive. */
   readonly warning?: string
+  /** The records that the resolver gave no answer for. They may well exist. */
+  readonly unanswered?: readonly string[]
 }
 
 export interface ClaimOptions {
@@ -66,8 +78,14 @@ export class DomainService {
     return this.#view(await this.options.catalog.domains.get(this.#idOf(actor, typedName)))
   }
 
+  /** The actor's claim to the name, if they have one. */
+  async find(actor: Actor, typedName: string): Promise<DomainView | undefined> {
+    const domain = await this.options.catalog.domains.find(this.#idOf(actor, typedName))
+    return domain && this.#view(domain)
+  }
+
   /** Claims a name, or changes one's own claim to it. Throws `AlreadyClaimed` if another owner holds it. */
-  async claim(actor: Actor, typedName: string, options: ClaimOptions = {}): Promise<DomainView> {
+  async claim(actor: Actor, typedName: string, options: ClaimOptions = {}): Promise<ClaimView> {
     const { catalog, verifier, addresses, controlHost } = this.options
     const { site, proof, allowMissingSite } = options
     const id = this.#idOf(actor, typedName)
@@ -81,7 +99,8 @@ export class DomainService {
     // A domain's new owner need not wait for the next round of checks to unseat the last one.
     const holder = await catalog.domains.holder(id.name)
     if (holder?.needsProof && holder.did !== id.did) await verifier.check(id.name)
-    return this.#view(await catalog.domains.claim({ ...id, site, proof }, actor.name))
+    const claimed = await catalog.domains.claim({ ...id, site, proof }, actor.name)
+    return { ...this.#view(claimed), movedFrom: claimed.movedFrom }
   }
 
   async release(actor: Actor, typedName: string): Promise<DomainView> {
@@ -101,12 +120,14 @@ export class DomainService {
     const { verifier } = this.options
     const before = await this.get(actor, typedName)
     if (!before.dns) return { ...before, check: { txtFound: [], cnameFound: null } }
-    const [{ txtFound }, route] = await Promise.all([
+    const [{ txtFound, outcome }, { routing, ...route }] = await Promise.all([
       verifier.check(before.domain),
-      verifier.route(before.domain, before.dns.cnameTarget),
+      verifier.checkRoute(this.#idOf(actor, typedName), before.dns.cnameTarget),
     ])
     const after = await this.get(actor, typedName)
-    return { ...after, check: { txtFound, ...route, error: after.checkError ?? undefined } }
+    const failed = Object.entries({ TXT: outcome, CNAME: routing }).filter(([, result]) => result === 'unanswered')
+    const unanswered = failed.length > 0 ? failed.map(([type]) => type) : undefined
+    return { ...after, check: { txtFound, ...route, error: after.checkError ?? undefined, unanswered } }
   }
 
   verifyAll(signal?: AbortSignal, budgetMs?: number): Promise<SweepReport> {
@@ -118,12 +139,22 @@ export class DomainService {
     return { did: actor.did, name: parseDomainName(typedName, this.options.addresses.baseHost) }
   }
 
-  #view({ did, name, dnsId, site, verified, needsProof, checkedAt, checkError }: Domain): DomainView {
+  #view(claim: Domain): DomainView {
+    const { did, name, dnsId, site, verified, needsProof, checkedAt, checkError, routingWarning } = claim
     const { addresses } = this.options
     const domain = hostOfDomain(name, addresses.baseHost)
-    const state = { site, verified, needsProof, url: addresses.domain(name), checkedAt, checkError }
+    const state = {
+      site,
+      verified,
+      needsProof,
+      url: addresses.domain(name),
+      checkedAt,
+      checkError,
+      status: domainStatus(claim),
+      checkWarning: verified ? routingWarning : null,
+    }
     if (dnsId === null) return { domain, kind: 'subdomain', ...state }
-    const cnameTarget = `${dnsId}.dns.${addresses.baseHost}`
+    const cnameTarget = cnameTargetOf(dnsId, addresses.baseHost)
     return {
       domain,
       kind: 'custom',

@@ -1,7 +1,9 @@
 import pLimit from 'p-limit'
+import type { DomainId, Domains, Routing } from '../catalog/domains.ts'
 import type { Proofs } from '../catalog/proofs.ts'
 import { type Dns, DnsUnanswered } from '../net/dns.ts'
 import { isDid } from '../site/site-id.ts'
+import { cnameTargetOf, findRoute, printable, type Route } from './domain-route.ts'
 
 const NAMES_AT_ONCE = 8
 const MAX_SHOWN_RECORDS = 10
@@ -14,12 +16,14 @@ export interface ProofCheck {
   readonly outcome: 'verified' | 'unverified' | 'unanswered'
 }
 
-export type SweepReport = Record<'checked' | ProofCheck['outcome'], number>
+/** The counts are of the names that need proof. */
+export interface SweepReport extends Record<'checked' | ProofCheck['outcome'], number> {
+  /** Where the custom domains that are served lead. */
+  readonly routing: Record<Routing, number>
+}
 
 /** Some DNS consoles keep the quotes that were typed around a value. */
 const unquoted = (record: string): string => record.trim().replace(/^"(.*)"$/, '$1')
-
-const printable = (record: string): string => record.slice(0, 255).replace(/[^ -~]/g, '?')
 
 const unanswered = (error: unknown): DnsUnanswered | Promise<never> =>
   error instanceof DnsUnanswered ? error : Promise.reject(error)
@@ -28,7 +32,9 @@ const unanswered = (error: unknown): DnsUnanswered | Promise<never> =>
 export class DomainVerifier {
   constructor(
     private readonly proofs: Proofs,
+    private readonly domains: Pick<Domains, 'holder'>,
     private readonly dns: Dns,
+    private readonly baseHost: string,
   ) {}
 
   /** Settles every claim to the domain, whoever's it is. */
@@ -49,20 +55,27 @@ export class DomainVerifier {
   }
 
   /**
-   * Checks every domain that needs proof, a few at a time. Those not begun within `budgetMs` come first in the next
+   * Checks every custom domain, a few at a time. Those not begun within `budgetMs` come first in the next
    * round, so that rounds don't overlap. Throws once `signal` aborts.
    */
   async checkAll(signal?: AbortSignal, budgetMs = Number.POSITIVE_INFINITY): Promise<SweepReport> {
     const deadline = Date.now() + budgetMs
-    const report = { checked: 0, verified: 0, unverified: 0, unanswered: 0 }
+    const routing = { ok: 0, missing: 0, elsewhere: 0, unanswered: 0 }
+    const report = { checked: 0, verified: 0, unverified: 0, unanswered: 0, routing }
     const turn = pLimit(NAMES_AT_ONCE)
     const failures: unknown[] = []
-    await turn.map(await this.proofs.names(), async (domain) => {
+    await turn.map(await this.proofs.names(), async ({ name, needsProof }) => {
       if (signal?.aborted || failures.length > 0 || Date.now() > deadline) return
       try {
-        const { outcome } = await this.check(domain, signal)
-        report[outcome]++
-        report.checked++
+        if (needsProof) {
+          const { outcome } = await this.check(name, signal)
+          report[outcome]++
+          report.checked++
+        }
+        const holder = await this.domains.holder(name)
+        if (!holder?.dnsId) return
+        const route = await this.checkRoute(holder, cnameTargetOf(holder.dnsId, this.baseHost), signal)
+        routing[route.routing]++
       } catch (error) {
         failures.push(error)
       }
@@ -72,21 +85,10 @@ export class DomainVerifier {
     return report
   }
 
-  /** The domain's CNAME, and a warning if visitors would not arrive at `target`. It is advice, and decides nothing. */
-  async route(domain: string, target: string): Promise<{ cnameFound: string | null; warning?: string }> {
-    const orNone = (lookup: Promise<string[]>): Promise<string[]> =>
-      lookup.catch(unanswered).then((found) => (found instanceof DnsUnanswered ? [] : found))
-    const [[cname], theirs, ours] = await Promise.all([
-      orNone(this.dns.cname(domain)),
-      orNone(this.dns.addresses(domain)),
-      orNone(this.dns.addresses(target)),
-    ])
-    const cnameFound = cname === undefined ? null : printable(cname.toLowerCase())
-    // An apex can't have a CNAME, so the same addresses will do.
-    const arrives = cnameFound === target || (theirs.length > 0 && theirs.every((address) => ours.includes(address)))
-    if (arrives) return { cnameFound }
-    const found = cnameFound ?? (theirs.join(', ') || 'none')
-    const advice = `Expected a CNAME record to ${target}, or the same addresses, and found ${found}`
-    return { cnameFound, warning: `${domain} may not lead to this server. ${advice}` }
+  /** Asks where a custom domain leads, and notes it with the claim. It is advice, and decides nothing. */
+  async checkRoute(claim: DomainId, target: string, signal?: AbortSignal): Promise<Route> {
+    const route = await findRoute(this.dns, claim.name, target, signal)
+    await this.proofs.recordRouting(claim, route.routing, route.warning ?? null)
+    return route
   }
 }

@@ -20,19 +20,20 @@ export class Dns {
     return records.map((pieces) => pieces.join(''))
   }
 
-  cname(name: string): Promise<string[]> {
-    return this.#ask(name, (resolver) => resolver.resolveCname(name))
+  cname(name: string, signal?: AbortSignal): Promise<string[]> {
+    return this.#ask(name, (resolver) => resolver.resolveCname(name), signal)
   }
 
-  async addresses(name: string): Promise<string[]> {
+  async addresses(name: string, signal?: AbortSignal): Promise<string[]> {
     const families = await Promise.all([
-      this.#ask(name, (resolver) => resolver.resolve4(name)),
-      this.#ask(name, (resolver) => resolver.resolve6(name)),
+      this.#ask(name, (resolver) => resolver.resolve4(name), signal),
+      this.#ask(name, (resolver) => resolver.resolve6(name), signal),
     ])
     return families.flat()
   }
 
   async #ask<T>(name: string, query: (resolver: Resolver) => Promise<T[]>, signal?: AbortSignal): Promise<T[]> {
+    signal?.throwIfAborted()
     // One for each query: a resolver may cache answers, and can only cancel all of its queries at once.
     const resolver = new Resolver({ timeout: TIMEOUT_MS, tries: TRIES })
     if (this.servers?.length) resolver.setServers(this.servers)

@@ -109,7 +109,7 @@ describe.skipIf(lacks(NEEDS))('domains', () => {
     expect((await domain('map', 'cli.example', 'shop')).stdout).toContain('https://cli.example/ serves shop')
     expect((await domain('map', 'typo.example', 'shop')).stderr).toContain('You have not claimed typo.example')
     await domain('unmap', 'cli.example')
-    expect((await domain('list')).stdout).toMatch(/^cli\.example +- +verified$/m)
+    expect((await domain('list')).stdout).toMatch(/^cli\.example +- +verified +no record$/m)
     expect((await domain('release', 'cli.example')).stderr).toContain('Released cli.example')
   })
 })

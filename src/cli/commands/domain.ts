@@ -1,17 +1,28 @@
 import type { Command } from 'commander'
-import type { DomainCheck, DomainView } from '../../control/domain-service.ts'
+import type { ClaimView, DomainCheck } from '../../control/domain-service.ts'
+import { type DomainStatus, describeRouting } from '../../control/domain-status.ts'
 import type { SweepReport } from '../../control/domain-verifier.ts'
 import { ApiClient, apiPath } from '../api-client.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
 import { note, plural, print, printResult, printTable } from '../terminal.ts'
 
-type Domain = Omit<DomainView, 'checkedAt'>
+type Domain = Omit<ClaimView, 'checkedAt'>
 type Change = { readonly site?: string | null; readonly proof?: boolean }
 
-const stateOf = ({ verified, checkError }: Domain): string =>
-  !verified ? 'pending' : checkError ? 'at risk' : 'verified'
+const DNS_FAULTS: Partial<Record<DomainStatus, string>> = {
+  'dns-unchecked': 'not checked',
+  'dns-missing': 'no record',
+  'dns-elsewhere': 'leads elsewhere',
+  'dns-unanswered': 'no answer',
+}
 
-function describe({ domain, site, verified, needsProof, url, checkError, dns }: Domain): void {
+const stateOf = ({ verified, checkError, status }: Domain): string =>
+  !verified ? 'pending' : checkError && status !== 'dns-unanswered' ? 'at risk' : 'verified'
+
+function describe(view: Domain): void {
+  const { domain, site, verified, needsProof, url, dns, movedFrom } = view
+  if (movedFrom)
+    note(site ? `Moved ${domain} from ${movedFrom} to ${site}.` : `${domain} no longer serves ${movedFrom}.`)
   if (!verified) note(`${domain} awaits verification. Create these records, then run: fenlight domain verify ${domain}`)
   else if (site === null) note(`${domain} has no site. Give it one: fenlight domain map ${domain} <site>`)
   else print(`${url} serves ${site}`)
@@ -19,7 +30,9 @@ function describe({ domain, site, verified, needsProof, url, checkError, dns }: 
     const proof = needsProof ? [['TXT', dns.txtName, dns.txtValue]] : []
     printTable(['TYPE', 'NAME', 'VALUE'], [...proof, ['CNAME', domain, dns.cnameTarget]])
   }
-  if (checkError) note(checkError)
+  if (view.status === 'dns-unchecked')
+    note(`Its DNS has not been checked. To check it: fenlight domain verify ${domain}`)
+  for (const remark of [view.checkError, view.checkWarning]) if (remark) note(remark)
 }
 
 async function list(options: ConnectionOptions): Promise<void> {
@@ -28,8 +41,8 @@ async function list(options: ConnectionOptions): Promise<void> {
     if (domains.length === 0)
       return note('No domains yet. Claim one: fenlight domain claim www.example.org --site blog')
     printTable(
-      ['DOMAIN', 'SITE', 'STATE'],
-      domains.map((each) => [each.domain, each.site ?? '-', stateOf(each)]),
+      ['DOMAIN', 'SITE', 'STATE', 'DNS'],
+      domains.map((each) => [each.domain, each.site ?? '-', stateOf(each), DNS_FAULTS[each.status] ?? '']),
     )
   })
 }
@@ -67,13 +80,16 @@ async function verify(name: string | undefined, options: ConnectionOptions & { a
   const api = await ApiClient.connect(options)
   if (name === undefined) {
     return printResult(await api.call<SweepReport>('POST', '/admin/verify-dns'), options.json, (report) => {
-      const { checked, verified, unverified, unanswered } = report
+      const { checked, verified, unverified, unanswered, routing } = report
       print(`Checked ${plural(checked, 'domain')}: ${verified} verified, ${unverified} not, ${unanswered} unanswered.`)
+      const served = routing && describeRouting(routing)
+      if (served) note(served)
     })
   }
   const result = await api.call<Domain & { check: DomainCheck }>('POST', apiPath`/domains/${name}/verify`)
   printResult(result, options.json, ({ domain, verified, check }) => {
-    print(`${domain} is ${verified ? 'verified' : 'not verified'}.`)
+    const reservation = check.unanswered ? ' DNS gave no answer, so the check is not complete.' : ''
+    print(`${domain} is ${verified ? 'verified' : 'not verified'}.${reservation}`)
     for (const remark of [check.error, check.warning]) if (remark) note(remark)
   })
   if (!result.verified) process.exitCode = 1

@@ -10,7 +10,7 @@ import type { Runtime } from './runtime.ts'
 /** Starts nothing. */
 export function domainService({ config, catalog, addresses, controlUrl }: Runtime): DomainService {
   const proofs = new Proofs(catalog.db, { baseHost: config.baseHost, graceMs: config.dns.graceMs })
-  const verifier = new DomainVerifier(proofs, new Dns(config.dns.servers))
+  const verifier = new DomainVerifier(proofs, catalog.domains, new Dns(config.dns.servers), config.baseHost)
   return new DomainService({ catalog, verifier, addresses, controlHost: controlUrl.hostname })
 }
 

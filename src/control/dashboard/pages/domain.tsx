@@ -9,6 +9,7 @@ import { Action, Confirm, Copyable, SitePicker } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
 import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
+import { askBeforeMoving, MoveQuestion } from './domain-move.tsx'
 
 type Needs = Pick<Services, 'catalog' | 'domains' | 'sessions'>
 type Checked = DomainView & { readonly check?: DomainCheck }
@@ -21,7 +22,7 @@ const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = (
       title="DNS records"
       about="Create these at your DNS provider. For a bare domain, use an ALIAS or a flattened CNAME."
       action={
-        <Action to={`/domains/${view.domain}`} style={view.verified ? undefined : 'primary'}>
+        <Action to={`/domains/${view.domain}`} style={view.status === 'active' ? undefined : 'primary'}>
           Check now
         </Action>
       }
@@ -52,19 +53,27 @@ const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = (
   )
 }
 
+const nothingFound = (check: DomainCheck, type: string): string =>
+  check.unanswered?.includes(type) ? 'No answer from DNS' : 'None'
+
 const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) => (
   <Card title="What DNS says now">
     <div class="fields">
       {view.needsProof && (
-        <Callout tone={check.error ? 'bad' : 'good'} live>
+        <Callout tone={!check.error ? 'good' : check.unanswered?.includes('TXT') ? 'warn' : 'bad'} live>
           {check.error ?? 'The TXT record proves that this domain is yours.'}
         </Callout>
       )}
       <Callout tone={check.warning ? 'warn' : 'good'}>{check.warning ?? 'The domain leads to this server.'}</Callout>
       <Facts
         items={[
-          ['TXT', check.txtFound.length > 0 ? check.txtFound.map((text) => <code class="line">{text}</code>) : 'None'],
-          ['CNAME', check.cnameFound ? <code>{check.cnameFound}</code> : 'None'],
+          [
+            'TXT',
+            check.txtFound.length > 0
+              ? check.txtFound.map((text) => <code class="line">{text}</code>)
+              : nothingFound(check, 'TXT'),
+          ],
+          ['CNAME', check.cnameFound ? <code>{check.cnameFound}</code> : nothingFound(check, 'CNAME')],
         ]}
       />
     </div>
@@ -72,7 +81,7 @@ const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) =>
 )
 
 async function show(c: Ctx, { catalog }: Needs, view: Checked): Promise<Response> {
-  const { domain, dns, check, checkError } = view
+  const { domain, dns, check, checkError, checkWarning } = view
   const sites = (await catalog.sites.list(c.var.actor.did)).map(({ name }) => name)
   const release = (
     <Confirm to={`/domains/${domain}/release`} label="Release" question={`Release ${domain}?`} danger>
@@ -84,12 +93,14 @@ async function show(c: Ctx, { catalog }: Needs, view: Checked): Promise<Response
     c,
     { section: 'Domains', title: domain, badge: <DomainBadge domain={view} />, lead, actions: release },
     <>
+      <MoveQuestion c={c} view={view} sites={sites} />
       {check && dns && <Found view={view} check={check} />}
       {!check && view.needsProof && checkError && (
         <Callout tone="warn" title="The last check failed">
           {checkError}
         </Callout>
       )}
+      {!check && checkWarning && <Callout tone="warn">{checkWarning}</Callout>}
       {dns && <Records view={view} dns={dns} />}
       <Card title="Site" about="What visitors to this domain see.">
         <form method="post" action={`/domains/${domain}/site`} class="inline">
@@ -107,8 +118,11 @@ export function domainPage(needs: Needs): Hono<DashboardEnv> {
     .get('/domains/:domain', async (c) => show(c, needs, await domains.get(c.var.actor, c.req.param('domain'))))
     .post('/domains/:domain', async (c) => show(c, needs, await domains.verify(c.var.actor, c.req.param('domain'))))
     .post('/domains/:domain/site', async (c) => {
-      const { domain } = await domains.get(c.var.actor, c.req.param('domain'))
-      const { site } = await domains.claim(c.var.actor, domain, { site: (await formOf(c)).site || null })
+      const claim = await domains.get(c.var.actor, c.req.param('domain'))
+      const form = await formOf(c)
+      const question = askBeforeMoving(claim, form)
+      if (question) return c.redirect(question, 303)
+      const { domain, site } = await domains.claim(c.var.actor, claim.domain, { site: form.site || null })
       return finish(c, sessions, `/domains/${domain}`, `${domain} now serves ${site ?? 'nothing'}.`)
     })
     .post('/domains/:domain/release', async (c) => {

@@ -10,6 +10,7 @@ import { Check, Field, SitePicker } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
 import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
+import { askBeforeMoving } from './domain-move.tsx'
 
 type Needs = Pick<Services, 'catalog' | 'domains' | 'addresses' | 'sessions'>
 
@@ -72,10 +73,14 @@ export const domainsPage = ({ catalog, domains, addresses, sessions }: Needs): H
       )
     })
     .post('/domains', async (c) => {
-      const { domain: typed = '', site, proof } = await formOf(c)
+      const form = await formOf(c)
+      const { domain: typed = '', site, proof } = form
+      const question = askBeforeMoving(await domains.find(c.var.actor, typed), form)
+      if (question) return c.redirect(question, 303)
       // Adding a domain that one has already changes only what the form asks for.
       const options = { site: site || undefined, proof: proof === undefined ? undefined : true }
-      const { domain, verified } = await domains.claim(c.var.actor, typed, options)
-      const text = verified ? `${domain} is yours.` : `Added ${domain}. Now create its DNS records.`
+      const { domain, status, movedFrom } = await domains.claim(c.var.actor, typed, options)
+      const added = status === 'active' ? `${domain} is yours.` : `Added ${domain}. Now create its DNS records.`
+      const text = movedFrom ? `Moved ${domain} from ${movedFrom} to ${site}.` : added
       return finish(c, sessions, `/domains/${domain}`, text)
     })

@@ -13,11 +13,19 @@ export const SiteBadge: FC<{ site: Pick<SiteState, 'takedown' | 'liveDeploy'> & 
   return liveDeploy ? <Badge tone="good">Live</Badge> : <Badge tone="plain">Not live</Badge>
 }
 
-export const DomainBadge: FC<{ domain: Pick<DomainView, 'verified' | 'needsProof' | 'checkError' | 'site'> }> = ({
-  domain: { verified, needsProof, checkError, site },
+const DOMAIN_FAULTS = {
+  pending: ['warn', 'Awaiting DNS'],
+  'at-risk': ['bad', 'Check failing'],
+  'dns-unchecked': ['plain', 'DNS not checked'],
+  'dns-missing': ['bad', 'No DNS record'],
+  'dns-elsewhere': ['warn', 'DNS leads elsewhere'],
+  'dns-unanswered': ['warn', 'No answer from DNS'],
+} as const
+
+export const DomainBadge: FC<{ domain: Pick<DomainView, 'status' | 'needsProof' | 'site'> }> = ({
+  domain: { status, needsProof, site },
 }) => {
-  if (!verified) return <Badge tone="warn">Awaiting DNS</Badge>
-  if (needsProof && checkError) return <Badge tone="bad">Check failing</Badge>
+  if (status !== 'active') return <Badge tone={DOMAIN_FAULTS[status][0]}>{DOMAIN_FAULTS[status][1]}</Badge>
   if (!site) return <Badge tone="plain">No site</Badge>
   return <Badge tone="good">{needsProof ? 'Verified' : 'Active'}</Badge>
 }

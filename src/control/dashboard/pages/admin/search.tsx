@@ -5,6 +5,7 @@ import type { FoundSite } from '../../../../catalog/survey.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { hostOfDomain, meaningOfHost, normalizeHost } from '../../../../site/host.ts'
 import type { Addresses } from '../../../addresses.ts'
+import { describeRouting, domainStatus } from '../../../domain-status.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf, formPage } from '../../forms.ts'
 import type { Services } from '../../services.ts'
@@ -92,7 +93,7 @@ const Domains: FC<{ domains: readonly Domain[]; baseHost: string }> = ({ domains
             </>
           ),
         ],
-        ['State', (domain) => <DomainBadge domain={domain} />],
+        ['State', (domain) => <DomainBadge domain={{ ...domain, status: domainStatus(domain) }} />],
         ['Site', ({ site }) => site ?? '–'],
         ['Checked', ({ checkedAt }) => (checkedAt ? <Time at={checkedAt} /> : '–')],
         ['Actions', (claim) => <DomainActions claim={claim} domain={hostOfDomain(claim.name, baseHost)} />, 'actions'],
@@ -141,9 +142,17 @@ export function searchPage(needs: Needs): Hono<DashboardEnv> {
       return finish(c, sessions, back(c), notice)
     })
     .post('/domains/check-all', async (c) => {
-      const { checked, verified, unverified, unanswered } = await domains.verifyAll(c.req.raw.signal, CHECK_ALL_MS)
+      const { checked, verified, unverified, unanswered, routing } = await domains.verifyAll(
+        c.req.raw.signal,
+        CHECK_ALL_MS,
+      )
       const counts = `${verified} verified, ${unverified} not verified, ${unanswered} unanswered`
-      return finish(c, sessions, back(c), `Checked ${plural(checked, 'domain')}: ${counts}.`)
+      return finish(
+        c,
+        sessions,
+        back(c),
+        `Checked ${plural(checked, 'domain')}: ${counts}. ${describeRouting(routing)}`,
+      )
     })
     .post('/domains/free', async (c) => {
       const { domain } = await domains.free(c.var.actor, (await formOf(c)).domain ?? '')
