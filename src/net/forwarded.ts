@@ -18,6 +18,13 @@ function parseRange(text: string): Range {
 const listIn = (header: string | string[] | undefined): string[] =>
   header === undefined ? [] : String(header).split(/\s*,\s*/)
 
+/** What to count a client by. One IPv6 subscriber has a whole /64 to draw addresses from. */
+export function networkOf(address: string): string {
+  if (!address.includes(':') || !ipaddr.isValid(address)) return address
+  const parsed = ipaddr.process(address)
+  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString()
+}
+
 /** The reverse proxies whose `X-Forwarded-*` headers are believed. */
 export class TrustedProxies {
   readonly #ranges: readonly Range[]

@@ -1,7 +1,8 @@
 import { once } from 'node:events'
 import { createServer, type RequestListener, type Server } from 'node:http'
-import type { AddressInfo } from 'node:net'
+import type { AddressInfo, Socket } from 'node:net'
 import type { HttpBindings } from '@hono/node-server'
+import { ConnectionLimit } from './connection-limit.ts'
 
 /** What a Hono app has when one of these listeners serves it. */
 export interface NodeEnv {
@@ -17,8 +18,10 @@ export interface ListenOptions {
   readonly headersTimeoutMs?: number
   /** How long a connection may pass without a byte sent or taken, in the middle of a request. */
   readonly idleTimeoutMs?: number
+  readonly maxConnections?: number
 }
 
+export const DEFAULT_MAX_CONNECTIONS = 10_000
 /** Longer than the proxy in front keeps its idle connections, or it would reuse one just as we close it. */
 const KEEP_ALIVE_MS = 125_000
 /** Room for the largest deploy over a slow line. */
@@ -37,11 +40,16 @@ function explain(error: NodeJS.ErrnoException, { host, port, setting }: ListenOp
 /** An HTTP port. It is bound before there is anything to serve, so that a taken port stops the start at once. */
 export class Listener {
   readonly port: number
+  /** The connections that have a request under way, and how many. */
+  readonly #requests = new WeakMap<Socket, number>()
 
   private constructor(
     private readonly server: Server,
     private readonly idleTimeoutMs: number,
+    maxConnections: number,
   ) {
+    const limit = new ConnectionLimit(maxConnections, (socket) => this.#requests.has(socket))
+    server.on('connection', (socket) => limit.admit(socket))
     this.port = (server.address() as AddressInfo).port
   }
 
@@ -59,7 +67,7 @@ export class Listener {
     } catch (error) {
       throw explain(error as NodeJS.ErrnoException, options)
     }
-    return new Listener(server, idleTimeoutMs)
+    return new Listener(server, idleTimeoutMs, options.maxConnections ?? DEFAULT_MAX_CONNECTIONS)
   }
 
   serve(handler: RequestListener): void {
@@ -68,8 +76,18 @@ export class Listener {
       if (response.writableFinished) return
       const { socket } = request
       socket.setTimeout(this.idleTimeoutMs)
-      response.once('finish', () => socket.setTimeout(KEEP_ALIVE_MS))
+      this.#requests.set(socket, (this.#requests.get(socket) ?? 0) + 1)
+      response.once('finish', () => this.#finish(socket))
     })
+  }
+
+  #finish(socket: Socket): void {
+    const left = (this.#requests.get(socket) ?? 1) - 1
+    if (left > 0) this.#requests.set(socket, left)
+    else {
+      this.#requests.delete(socket)
+      socket.setTimeout(KEEP_ALIVE_MS)
+    }
   }
 
   /** Takes no new connection, lets the requests under way finish for up to `graceMs`, then cuts them off. */

@@ -2,6 +2,7 @@ import { join, resolve } from 'node:path'
 import type { Source } from '../../catalog/sites.ts'
 import { type AllowList, parseAllowList } from '../../net/address-guard.ts'
 import { TrustedProxies } from '../../net/forwarded.ts'
+import { DEFAULT_MAX_CONNECTIONS } from '../../net/listener.ts'
 import { DIRECT_LIMITS, type Limits, PDS_LIMITS } from '../../site/limits.ts'
 import type { CacheOptions } from '../../storage/cache.ts'
 import { DEFAULT_PLACEMENT } from '../../storage/placement.ts'
@@ -77,6 +78,8 @@ export interface Config {
   readonly atproto: AtprotoConfig
   readonly outboundAllow: AllowList
   readonly trustedProxies: TrustedProxies
+  /** On each port of each process. */
+  readonly maxConnections: number
   readonly timeouts: Readonly<Record<'headersMs' | 'idleMs' | 'shutdownDelayMs' | 'shutdownMs', number>>
   readonly logLevel: string
   readonly traceRequests: boolean
@@ -195,6 +198,7 @@ export function parseConfig(env: Environment, role?: Role): Config {
     outboundAllow: vars.get('OUTBOUND_ALLOW', parseAllowList) ?? [],
     trustedProxies:
       vars.get('TRUSTED_PROXIES', (list) => new TrustedProxies(is.listOf(is.text)(list))) ?? new TrustedProxies(),
+    maxConnections: vars.get('MAX_CONNECTIONS', is.wholeNumber(1)) ?? DEFAULT_MAX_CONNECTIONS,
     timeouts: {
       headersMs: vars.get('HEADERS_TIMEOUT', is.seconds) ?? 20_000,
       idleMs: vars.get('IDLE_TIMEOUT', is.seconds) ?? 60_000,

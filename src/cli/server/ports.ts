@@ -5,9 +5,9 @@ import type { Runtime } from './runtime.ts'
 import type { Teardown } from './teardown.ts'
 
 export async function bindPort(config: Config, role: Role, teardown: Teardown): Promise<Listener> {
-  const { host, ports, timeouts } = config
+  const { host, ports, timeouts, maxConnections } = config
   const settings = { edge: 'PORT', control: config.role ? 'PORT' : 'PORT_CONTROL', ingest: 'HEALTH_PORT' }
-  const limits = { headersTimeoutMs: timeouts.headersMs, idleTimeoutMs: timeouts.idleMs }
+  const limits = { headersTimeoutMs: timeouts.headersMs, idleTimeoutMs: timeouts.idleMs, maxConnections }
   const listener = await Listener.bind({ host, port: ports[role], setting: settings[role], ...limits })
   teardown.add(() => listener.drain(0))
   return listener
