@@ -1,11 +1,16 @@
 import type { FileEntry } from '../site/files.ts'
-import type { Manifest } from '../site/manifest.ts'
+import type { HeaderBlock, Manifest, RedirectRule, Rules } from '../site/manifest.ts'
 import type { SiteId } from '../site/site-id.ts'
 import { type BlobRow, blobOfRow } from './blobs.ts'
 import type { Queries } from './database.ts'
 import type { Source } from './sites.ts'
 
 const ROWS_PER_FETCH = 2000
+/** More rules than this are read in pages, as parsing them at once would hold up visitors. */
+const MAX_RULE_CHARACTERS = 500_000
+
+type FileRow = BlobRow & { path: string; type: string }
+type DeployHead = Omit<Manifest, 'files'> & { seq: number; fileCount: number }
 
 /** A verified domain. */
 export interface DomainRecord {
@@ -52,16 +57,16 @@ export class ServingQueries {
 
   /** Null if the deploy is no longer kept. */
   async manifest(deploy: string): Promise<Manifest | null> {
-    const [head] = await this.sql<(Omit<Manifest, 'files'> & { seq: number; fileCount: number })[]>`
-      select seq, file_count, rules, settings from deploys where id = ${deploy}`
+    const head = await this.#head(deploy)
     if (!head) return null
 
     const files = new Map<string, FileEntry>()
     // One string for each type, and not one for each file.
     const types = new Map<string, string>()
-    const pages = this.sql<(BlobRow & { path: string; type: string })[]>`
+    const pages = this.sql<FileRow[]>`
       select path, type, hash, size, br_hash, br_size, gzip_hash, gzip_size
-      from deploy_files join blobs using (hash) where deploy = ${head.seq}`.cursor(ROWS_PER_FETCH)
+      from deploy_files join blobs using (hash) where deploy = ${head.seq}
+      ${head.settings.directoryListing ? this.sql`order by path` : this.sql``}`.cursor(ROWS_PER_FETCH)
     for await (const rows of pages) {
       for (const row of rows) {
         const type = types.get(row.type) ?? row.type
@@ -70,5 +75,47 @@ export class ServingQueries {
       }
     }
     return files.size === head.fileCount ? { files, rules: head.rules, settings: head.settings } : null
+  }
+
+  /** A manifest without its files. */
+  async rules(deploy: string): Promise<Manifest | null> {
+    const head = await this.#head(deploy)
+    return head ? { files: new Map(), rules: head.rules, settings: head.settings } : null
+  }
+
+  /** Single files, each named as `<deploy>/<path>`. */
+  async files(names: readonly string[]): Promise<Map<string, FileEntry>> {
+    const rows = await this.sql<(FileRow & { name: string })[]>`
+      select name, type, hash, size, br_hash, br_size, gzip_hash, gzip_size
+      from unnest(${names}::text[]) as wanted (name)
+      join deploys on id = split_part(name, '/', 1)
+      cross join lateral (
+        select type, hash from deploy_files where deploy = seq and path = substr(name, length(id) + 2) collate "C" limit 1
+      ) file
+      join blobs using (hash)`
+    return new Map(rows.map((row) => [row.name, { ...blobOfRow(row), type: row.type }]))
+  }
+
+  async #head(deploy: string): Promise<DeployHead | undefined> {
+    const [head] = await this.sql<(Omit<DeployHead, 'rules'> & { rules: Rules; isCut: boolean })[]>`
+      select seq, file_count, settings, is_cut,
+        case when is_cut then json_build_object('version', rules -> 'version') else rules end as rules
+      from deploys, lateral (select octet_length(rules::text) > ${MAX_RULE_CHARACTERS} as is_cut) length
+      where id = ${deploy}`
+    if (!head?.isCut) return head
+    const lists = await this.#rulesInPages(head.seq)
+    return lists && { ...head, rules: { ...head.rules, ...lists } }
+  }
+
+  /** One query, so that a deploy that is removed meanwhile can't come back with only some of its guards. */
+  async #rulesInPages(seq: number): Promise<Omit<Rules, 'version'> | undefined> {
+    const lists = { redirects: [] as RedirectRule[], headers: [] as HeaderBlock[] }
+    const pages = this.sql<{ list: keyof typeof lists; rule: RedirectRule & HeaderBlock; place: number }[]>`
+      select list, rule, place
+      from deploys, unnest(array['redirects', 'headers']) as list,
+        json_array_elements(rules -> list) with ordinality as element (rule, place)
+      where seq = ${seq}`.cursor(ROWS_PER_FETCH)
+    for await (const rows of pages) for (const { list, rule, place } of rows) lists[list][place - 1] = rule
+    return lists.redirects.length + lists.headers.length > 0 ? lists : undefined
   }
 }

@@ -64,7 +64,7 @@ export async function checkFolder(dir: string, patch: SettingsPatch, question?: 
   if (!question) return result
 
   const { decision, steps } = explain(
-    compileSite({ files: await hashFiles(folder), rules, settings }),
+    await compileSite({ files: await hashFiles(folder), rules, settings }),
     visitOf(question),
   )
   const outcome =

@@ -1,10 +1,10 @@
 import type { MiddlewareHandler } from 'hono'
 import type { Tokens } from '../catalog/tokens.ts'
+import type { FailureLimit } from '../net/failure-limit.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isDid } from '../site/site-id.ts'
 import type { Actor } from './actor.ts'
 import type { SignedIn } from './env.ts'
-import type { FailureLimit } from './failure-limit.ts'
 import { bearerOf, sameSecret } from './secrets.ts'
 
 export interface BearerAuthOptions {

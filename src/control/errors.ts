@@ -1,9 +1,9 @@
 import { HTTPException } from 'hono/http-exception'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { isOutage } from '../catalog/database.ts'
+import { FAILURE_WINDOW_SECONDS, TooManyFailures } from '../net/failure-limit.ts'
 import { Refusal, type RefusalCode } from '../site/refusal.ts'
 import { StorageUnavailable } from '../storage/errors.ts'
-import { FAILURE_WINDOW_SECONDS } from './failure-limit.ts'
 
 const STATUS: Readonly<Record<RefusalCode, ContentfulStatusCode>> = {
   InvalidRequest: 400,
@@ -38,6 +38,7 @@ export interface Failure {
 
 function classify(error: unknown): [ContentfulStatusCode, string, string] {
   if (error instanceof Refusal) return [STATUS[error.code], error.code, error.message]
+  if (error instanceof TooManyFailures) return [429, 'RateLimitExceeded', error.message]
   if (error instanceof HTTPException && error.status < 500) return [error.status, 'InvalidRequest', error.message]
   if (error instanceof StorageUnavailable) return [503, 'Unavailable', 'Storage is away. Try again shortly.']
   if (isOutage(error)) return [503, 'Unavailable', 'The database is away. Try again shortly.']

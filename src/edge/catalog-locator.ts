@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream'
 import { LEFTOVER_MS } from '../catalog/retention.ts'
 import type { SiteRecord } from '../catalog/serving.ts'
+import { mayBeBuildHashed } from '../site/build-hash.ts'
 import type { FileEntry } from '../site/files.ts'
 import { isHostname, meaningOfHost } from '../site/host.ts'
+import { ESCAPED_SLASH, readAddress } from '../site/path.ts'
 import type { Site } from '../site/site.ts'
 import { instanceDid, isDeployId, isDid, isSiteName, type SiteId, siteKey } from '../site/site-id.ts'
 import type { Directory } from './directory.ts'
@@ -130,15 +132,20 @@ export class CatalogLocator implements Locator {
       prefix,
       roleSecret: record.roleSecret,
       kept: deploy === undefined ? undefined : { live: shown === live ? undefined : live?.site },
-      previous: async () => (deploy === undefined ? this.#previous(record) : []),
+      previous: async () => (deploy === undefined ? this.#previous(record, target) : []),
       recover: repositories?.fetchFile.bind(repositories, id),
       basis: [basis, known.validity, ...(repositories ? [repositories.visited(id)] : [])],
     }
   }
 
-  async #previous({ deploys }: SiteRecord): Promise<Site[]> {
+  async #previous({ deploys }: SiteRecord, target: string): Promise<Site[]> {
+    const file = readAddress(target)?.path.slice(1)
+    if (!file || file.includes(ESCAPED_SLASH) || !mayBeBuildHashed(file)) return []
     const recent = deploys.filter(({ retiredAt }) => retiredAt !== null && Date.now() - retiredAt < LEFTOVER_MS)
-    const loaded = await Promise.all(recent.slice(0, MAX_PREVIOUS).map(({ id }) => this.options.directory.deploy(id)))
-    return loaded.flatMap((deploy) => deploy?.site ?? [])
+    for (const { id } of recent.slice(0, MAX_PREVIOUS)) {
+      const holder = await this.options.directory.deployHolding(id, file)
+      if (holder) return [holder]
+    }
+    return []
   }
 }

@@ -3,7 +3,10 @@ import pLimit from 'p-limit'
 import type { ChangeFeed } from '../catalog/change-feed.ts'
 import type { Change } from '../catalog/changes.ts'
 import type { DomainRecord, ServingQueries, SiteRecord } from '../catalog/serving.ts'
+import type { FileEntry } from '../site/files.ts'
 import { meaningOfHost } from '../site/host.ts'
+import type { Manifest } from '../site/manifest.ts'
+import { type Site, withFiles } from '../site/site.ts'
 import { parseSiteKey, type SiteId, siteKey } from '../site/site-id.ts'
 import { batched } from './batch.ts'
 import { type KnownSite, knownSiteCodec, type LoadedDeploy, loadDeploy } from './known-site.ts'
@@ -12,16 +15,18 @@ import { plainJson, type Snapshots } from './snapshots.ts'
 import { Unavailable } from './unavailable.ts'
 
 const MAX_DOMAINS = 100_000
-/** In files. One takes about half a kilobyte. */
-const MAX_LIVE_FILES = 600_000
-const MAX_OTHER_FILES = 200_000
+const MAX_OLD_FILES = 20_000
+/** A file takes about half a kilobyte. */
+const MAX_LIVE_BYTES = 300e6
+const MAX_OTHER_BYTES = 64e6
+const RECORD_BYTES = 500
 const MAX_WAITING_MANIFESTS = 2000
 
 /** No stored domain name has a colon. */
 const dnsKey = (id: string): string => `dns:${id}`
 
 export interface DirectoryOptions {
-  readonly queries: Pick<ServingQueries, 'domains' | 'sites' | 'manifest'>
+  readonly queries: Pick<ServingQueries, 'domains' | 'sites' | 'manifest' | 'rules' | 'files'>
   readonly feed: ChangeFeed
   readonly baseHost: string
   readonly snapshots?: Snapshots
@@ -36,12 +41,15 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   readonly #records: Lookups<SiteRecord>
   readonly #sites: Lookups<KnownSite>
   readonly #deploys: Lookups<LoadedDeploy>
+  /** Of replaced deploys that are not in memory: their rules without their files, and single files. */
+  readonly #oldRules: Lookups<LoadedDeploy>
+  readonly #oldFiles: Lookups<FileEntry>
   readonly #manifestTurn = pLimit(3)
   readonly #refreshTurn = pLimit(8)
 
   constructor(private readonly options: DirectoryOptions) {
     super()
-    const { feed, snapshots } = options
+    const { queries, feed, snapshots } = options
     const loadRecord = batched((keys) => this.#queryRecords(keys))
     this.#domains = new Lookups({
       load: batched((keys) => this.#queryDomains(keys)),
@@ -53,15 +61,25 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     this.#sites = new Lookups({
       load: async (key) => this.#withLiveDeploy(await loadRecord(key)),
       source: feed,
-      maxWeight: MAX_LIVE_FILES,
-      weigh: ({ live }) => live?.weight ?? 1,
+      maxWeight: MAX_LIVE_BYTES,
+      weigh: ({ live }) => live?.bytes ?? RECORD_BYTES,
       shelf: snapshots?.shelf('site', knownSiteCodec),
     })
-    this.#deploys = new Lookups({
-      load: (id) => this.#loadDeploy(id),
+    const deploys = (query: (id: string) => Promise<Manifest | null>): Lookups<LoadedDeploy> =>
+      new Lookups({
+        load: (id) => this.#loadDeploy(() => query(id)),
+        source: feed,
+        maxWeight: MAX_OTHER_BYTES,
+        weigh: ({ bytes }) => bytes,
+        // No change is announced for a deploy, so "missing" would stand for ever.
+        keepsMisses: false,
+      })
+    this.#deploys = deploys((id) => queries.manifest(id))
+    this.#oldRules = deploys((id) => queries.rules(id))
+    this.#oldFiles = new Lookups({
+      load: batched((keys) => queries.files(keys)),
       source: feed,
-      maxWeight: MAX_OTHER_FILES,
-      weigh: ({ weight }) => weight,
+      maxWeight: MAX_OLD_FILES,
     })
     feed.on('change', (change) => this.#apply(change))
   }
@@ -85,10 +103,16 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   async deploy(id: string): Promise<LoadedDeploy | null> {
-    const { value } = await this.#deploys.get(id)
-    // No change is announced for a deploy, so "missing" would otherwise stand for ever.
-    if (value === null) this.#deploys.invalidate(id)
-    return value
+    return (await this.#deploys.get(id)).value
+  }
+
+  /** The deploy, if it has `file`. Unless it is in memory already, its other files are not loaded. */
+  async deployHolding(id: string, file: string): Promise<Site | undefined> {
+    const whole = this.#deploys.peek(id)?.site
+    if (whole) return whole.files.has(file) ? whole : undefined
+    const { value: entry } = await this.#oldFiles.get(`${id}/${file}`)
+    const rules = entry && (await this.#oldRules.get(id)).value
+    return entry && rules ? withFiles(rules.site, new Map([[file, entry]])) : undefined
   }
 
   #apply(change: Change): void {
@@ -143,10 +167,10 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     return { record, live }
   }
 
-  async #loadDeploy(id: string): Promise<LoadedDeploy | null> {
+  async #loadDeploy(query: () => Promise<Manifest | null>): Promise<LoadedDeploy | null> {
     if (this.#manifestTurn.pendingCount > MAX_WAITING_MANIFESTS) throw new Unavailable('Too many sites are loading')
     return this.#manifestTurn(async () => {
-      const manifest = await this.options.queries.manifest(id)
+      const manifest = await query()
       return manifest && loadDeploy(manifest)
     })
   }

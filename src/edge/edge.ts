@@ -3,11 +3,13 @@ import type { RequestListener } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
 import { Hono } from 'hono'
 import type { Logger } from 'pino'
+import { FAILURE_WINDOW_SECONDS, TooManyFailures } from '../net/failure-limit.ts'
 import type { NodeEnv } from '../net/listener.ts'
 import { ProxyError } from '../net/proxy.ts'
 import { errorPage } from '../site/pages.ts'
 import { StorageUnavailable } from '../storage/errors.ts'
 import { Exchange, type Observer } from './exchange.ts'
+import { IntactBodies } from './intact-bodies.ts'
 import { SiteServer, type SiteServerOptions } from './site-server.ts'
 import { ObjectLost } from './stored-forms.ts'
 import { Unavailable } from './unavailable.ts'
@@ -34,6 +36,8 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
     }
     if (err instanceof ProxyError)
       return exchange.sendError(err.status, err.message, err.status === 503 ? RETRY_AFTER : {})
+    if (err instanceof TooManyFailures)
+      return exchange.sendError(429, err.message, { 'retry-after': String(FAILURE_WINDOW_SECONDS) })
 
     const requestId = randomUUID()
     const context = { err, requestId, host: request.headers.host, path: request.url?.split('?')[0] }
@@ -55,7 +59,7 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
  */
 export function createEdge(options: EdgeOptions): RequestListener {
   const { observe = (): void => {} } = options
-  const sites = new SiteServer(options)
+  const sites = new SiteServer({ ...options, bodies: new IntactBodies(options.bodies, options.log) })
   const fail = failureHandler(options.log)
   const app = new Hono<NodeEnv>()
     .route('/', options.instanceRoutes ?? new Hono<NodeEnv>())

@@ -34,6 +34,8 @@ interface Prepared {
   unchanged: { readonly etag: string; readonly head: Head } | undefined
 }
 
+/** What a head and its form take in memory, beside the head's text. */
+const HEAD_BYTES = 200
 const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges)$/
 
 const prepare = (form: Form, encoding?: Encoding): Prepared => ({
@@ -52,6 +54,10 @@ const only = (headers: Headers, keeps: (name: string) => boolean): Headers =>
  * and ranges. Heads are built once, so that a hit in memory only writes.
  */
 export class FileAnswer {
+  /** About how many bytes its headers and heads take. */
+  size = 0
+  /** Hears by how much `size` has changed. */
+  onGrowth: ((bytes: number) => void) | undefined
   #identity: Prepared | undefined
   #br: Prepared | undefined
   #gzip: Prepared | undefined
@@ -61,7 +67,9 @@ export class FileAnswer {
     private readonly headers: Headers,
     private readonly forms: Forms,
     private readonly compressible: boolean,
-  ) {}
+  ) {
+    for (const name in headers) this.size += String(headers[name]).length
+  }
 
   /** Returns nothing if the answer was written at once. */
   send(exchange: Exchange): Promise<void> | undefined {
@@ -80,7 +88,7 @@ export class FileAnswer {
     const bytes = prepared.form.peek()
     if (bytes === undefined) return sendBody(exchange, this.status, this.#headersOf(prepared), prepared.form)
     if (prepared.head === undefined || prepared.tier !== bytes.tier) {
-      prepared.head = new Head(this.status, withTier(this.#headersOf(prepared), bytes.tier))
+      prepared.head = this.#keep(new Head(this.status, withTier(this.#headersOf(prepared), bytes.tier)), prepared.head)
       prepared.tier = bytes.tier
     }
     exchange.tier = bytes.tier
@@ -107,8 +115,15 @@ export class FileAnswer {
 
   #prepareUnchanged(prepared: Prepared): NonNullable<Prepared['unchanged']> {
     const headers = only(this.#headersOf(prepared), (name) => !DESCRIBES_BODY.test(name))
-    prepared.unchanged = { etag: prepared.form.etag, head: new Head(304, headers) }
+    prepared.unchanged = { etag: prepared.form.etag, head: this.#keep(new Head(304, headers)) }
     return prepared.unchanged
+  }
+
+  #keep(head: Head, replaced?: Head): Head {
+    const growth = head.size + (replaced ? -replaced.size : HEAD_BYTES)
+    this.size += growth
+    this.onGrowth?.(growth)
+    return head
   }
 
   /** A fresh object. */

@@ -34,6 +34,10 @@ export class Head {
     this.#text = lines.join('\r\n')
   }
 
+  get size(): number {
+    return this.#text.length
+  }
+
   /**
    * Writes the whole answer. `writeHead` would check and join the headers again, and Node would run the empty request
    * as a stream to its end, which together cost more than all else in a hit. So on a plain kept-alive connection this

@@ -18,7 +18,7 @@ export interface Hosted {
   readonly roleSecret: string | null
   /** Present at a kept deploy's own URL. `live` is the live deploy, whose guards hold there too. */
   readonly kept?: { readonly live: Site | undefined }
-  /** Recently replaced deploys, the latest first. */
+  /** Recently replaced deploys that hold the file asked for, the latest first. They may lack their other files. */
   previous(): Promise<Site[]>
   /** A file's plain bytes from where the site came from, for when no tier has them. */
   recover?(entry: FileEntry): Promise<Readable | undefined>
@@ -52,6 +52,7 @@ export interface Body {
 }
 
 export type Bytes = Body & { readonly body: Buffer }
+export type Streamed = Body & { readonly body: Readable }
 
 /** Where an edge finds the bytes of files. */
 export interface Bodies {

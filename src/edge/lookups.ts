@@ -36,6 +36,8 @@ export interface LookupOptions<T> {
   readonly maxWeight: number
   readonly weigh?: (value: T) => number
   readonly shelf?: Shelf<T>
+  /** Whether "no such thing" is cached too. It is, unless this is false. */
+  readonly keepsMisses?: boolean
 }
 
 interface Load<T> {
@@ -161,11 +163,11 @@ export class Lookups<T> {
 
   /** A stale answer is kept too: a visitor has been given it, and an outage may begin before the next load ends. */
   #keep(key: string, fact: Fact<T>): void {
-    const { weigh, shelf } = this.options
+    const { weigh, shelf, keepsMisses = true } = this.options
     if (fact.value !== null) this.#found.set(key, fact, weigh?.(fact.value))
     else {
       this.#found.delete(key)
-      if (!fact.validity.stale) this.#missing.set(key, fact)
+      if (keepsMisses && !fact.validity.stale) this.#missing.set(key, fact)
     }
     shelf?.save(key, fact.value)
   }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { inTurns } from '../async/turns.ts'
 import { type Encoding, objectOf } from '../catalog/blob-keys.ts'
 import { isCompressible } from '../site/content-type.ts'
 import type { FileEntry, Files } from '../site/files.ts'
@@ -6,7 +6,6 @@ import type { TierName } from '../storage/types.ts'
 import type { NamedObject } from './hosting.ts'
 import { Neighbours } from './neighbours.ts'
 
-const FILES_PER_TURN = 500
 /** Each form is judged apart: browsers keep a page's Brotli form hot while its plain one is never read. */
 const ENCODINGS = ['br', 'gzip', undefined] as const
 
@@ -22,13 +21,11 @@ function formOf(path: string, entry: FileEntry, encoding: Encoding | undefined):
   return { ...objectOf(entry, isCompressible(entry.type) ? encoding : undefined), name: path }
 }
 
-/** Pauses now and then, as visitors would wait for a walk through 100,000 files. */
-async function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: FileEntry) => void): Promise<void> {
-  let count = 0
-  for (const [path, entry] of files) {
-    if (++count % FILES_PER_TURN === 0) await nextTurn(undefined, { signal })
+function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: FileEntry) => void): Promise<void> {
+  return inTurns(files, ([path, entry]) => {
+    signal.throwIfAborted()
     visit(path, entry)
-  }
+  })
 }
 
 /**

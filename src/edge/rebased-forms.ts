@@ -1,26 +1,38 @@
 import { createHash } from 'node:crypto'
-import { pipeline, Readable } from 'node:stream'
-import { buffer } from 'node:stream/consumers'
+import { pipeline, type Readable } from 'node:stream'
 import { promisify } from 'node:util'
-import { brotliCompress, constants, gzip } from 'node:zlib'
+import { brotliCompress, constants, createGzip, gzip } from 'node:zlib'
 import pLimit from 'p-limit'
+import { nextTurn } from '../async/turns.ts'
 import type { FileEntry } from '../site/files.ts'
 import { rebase } from '../site/rebase.ts'
-import type { ReadOptions } from '../storage/types.ts'
 import type { Form, Forms } from './file-answer.ts'
-import type { Body, Tier } from './hosting.ts'
-import { etagOf } from './stored-forms.ts'
+import type { Streamed, Tier } from './hosting.ts'
+import { etagOf, streamOf } from './stored-forms.ts'
 import { Unavailable } from './unavailable.ts'
 import { WeightedLru } from './weighted-lru.ts'
 
-const CACHE_BYTES = 32 * 1024 ** 2
-/** A larger file is rewritten as it is sent. */
-const MAX_CACHED_FILE_BYTES = 2 * 1024 ** 2
+const MiB = 1024 ** 2
+const CACHE_BYTES = 32 * MiB
+/** A file that is larger, before or after, is rewritten as it is sent. */
+const MAX_CACHED_BYTES = 4 * MiB
+const LARGE_BYTES = MiB / 4
+const SLICE_BYTES = 32 * 1024
+const ENTRY_BYTES = 1024
 const MAX_WAITING = 1000
 
 const toGzip = promisify(gzip)
 const toBrotli = promisify(brotliCompress)
 const sha256 = (data: string | Buffer): string => createHash('sha256').update(data).digest('hex')
+
+/** A file, and the prefix that its URLs get. */
+interface Job {
+  readonly key: string
+  /** The file's plain form. */
+  readonly source: Form
+  readonly entry: FileEntry
+  readonly prefix: string
+}
 
 function formInMemory(bytes: Buffer): (tier: Tier) => Form {
   const etag = etagOf(sha256(bytes))
@@ -33,45 +45,88 @@ function formInMemory(bytes: Buffer): (tier: Tier) => Form {
   })
 }
 
-async function readRebased(
-  source: Form,
-  type: string,
-  prefix: string,
-  options: ReadOptions,
-): Promise<Body & { body: Readable }> {
-  const { tier, body } = await source.read(options)
-  return { tier, body: pipeline(Buffer.isBuffer(body) ? Readable.from([body]) : body, rebase(type, prefix), () => {}) }
+/** Rewriting is work for the event loop, so each slice waits its turn. */
+async function* inSlices(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
+      await nextTurn()
+      yield chunk.subarray(at, at + SLICE_BYTES)
+    }
+  }
+}
+
+async function readRebased({ source, entry, prefix }: Job, signal?: AbortSignal): Promise<Streamed> {
+  const found = await source.read({ signal })
+  return { tier: found.tier, body: pipeline(streamOf(found), inSlices, rebase(entry.type, prefix), () => {}) }
+}
+
+/** With gzip only: a Brotli stream takes megabytes for each visitor. */
+function streamedForms(job: Job): Forms {
+  const form = (name: string, encode: (plain: Readable) => Readable): Form => ({
+    etag: etagOf(sha256(job.key + name)),
+    size: undefined,
+    peek: () => undefined,
+    tier: () => job.source.tier(),
+    read: async ({ signal }) => {
+      const { tier, body } = await readRebased(job, signal)
+      return { tier, body: encode(body) }
+    },
+  })
+  return {
+    identity: form('', (plain) => plain),
+    gzip: job.entry.gzip && form(' gzip', (plain) => pipeline(plain, createGzip({ level: 3 }), () => {})),
+  }
+}
+
+/** Undefined if it is too large to cache. */
+async function readWhole(body: Readable): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = []
+  let size = 0
+  for await (const chunk of body) {
+    size += chunk.length
+    if (size > MAX_CACHED_BYTES) return undefined
+    chunks.push(chunk)
+  }
+  return Buffer.concat(chunks)
 }
 
 /** HTML and CSS under path hosting, with the prefix added to their root-relative URLs. */
 export class RebasedForms {
-  readonly #made = new WeightedLru<Forms>(CACHE_BYTES)
-  readonly #making = new Map<string, Promise<Forms>>()
-  readonly #turn = pLimit(4)
+  /** Null for a file that grows too large. */
+  readonly #made = new WeightedLru<Forms | null>(CACHE_BYTES)
+  readonly #making = new Map<string, Promise<Forms | null>>()
+  /** Two queues, so that a page never waits behind another site's large files. */
+  readonly #smallTurn = pLimit(4)
+  readonly #largeTurn = pLimit(2)
 
   /** `source` is the file's plain form. */
   async of(source: Form, entry: FileEntry, prefix: string): Promise<Forms> {
-    const key = `${entry.hash} ${entry.type} ${prefix}`
-    if (entry.size > MAX_CACHED_FILE_BYTES) {
-      const read = ({ signal }: ReadOptions): Promise<Body> => readRebased(source, entry.type, prefix, { signal })
-      const tier = (): Tier => source.tier()
-      return { identity: { etag: etagOf(sha256(key)), size: undefined, peek: () => undefined, tier, read } }
-    }
-    const known = this.#made.get(key) ?? this.#making.get(key)
-    if (known) return known
-    if (this.#making.size >= MAX_WAITING) throw new Unavailable('Too many pages are waiting to be rewritten')
-    const making = this.#turn(() => this.#make(key, source, entry, prefix)).finally(() => this.#making.delete(key))
+    const job = { key: `${entry.hash} ${entry.type} ${prefix}`, source, entry, prefix }
+    return (entry.size <= MAX_CACHED_BYTES && (await this.#cached(job))) || streamedForms(job)
+  }
+
+  async #cached(job: Job): Promise<Forms | null> {
+    const { key, entry } = job
+    const known = this.#making.get(key) ?? this.#made.get(key)
+    if (known !== undefined) return known
+    const turn = entry.size > LARGE_BYTES ? this.#largeTurn : this.#smallTurn
+    if (turn.pendingCount >= MAX_WAITING) throw new Unavailable('Too many pages are waiting to be rewritten')
+    const making = turn(() => this.#make(job)).finally(() => this.#making.delete(key))
     this.#making.set(key, making)
     return making
   }
 
-  async #make(key: string, source: Form, entry: FileEntry, prefix: string): Promise<Forms> {
-    const { tier, body } = await readRebased(source, entry.type, prefix, {})
-    const plain = await buffer(body)
+  async #make(job: Job): Promise<Forms | null> {
+    const { tier, body } = await readRebased(job)
+    const plain = await readWhole(body)
+    if (!plain) {
+      this.#made.set(job.key, null, ENTRY_BYTES)
+      return null
+    }
     // If compression did not pay for the original, it won't for this.
     const [br, gzipped] = await Promise.all([
-      entry.br && toBrotli(plain, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }),
-      entry.gzip && toGzip(plain),
+      job.entry.br && toBrotli(plain, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }),
+      job.entry.gzip && toGzip(plain),
     ])
     const forms = { identity: formInMemory(plain), br: br && formInMemory(br), gzip: gzipped && formInMemory(gzipped) }
     const from = (tier: Tier): Forms => ({
@@ -79,7 +134,7 @@ export class RebasedForms {
       br: forms.br?.(tier),
       gzip: forms.gzip?.(tier),
     })
-    this.#made.set(key, from('hot'), 1024 + plain.length + (br?.length ?? 0) + (gzipped?.length ?? 0))
+    this.#made.set(job.key, from('hot'), ENTRY_BYTES + plain.length + (br?.length ?? 0) + (gzipped?.length ?? 0))
     return from(tier)
   }
 }

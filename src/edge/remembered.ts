@@ -2,9 +2,10 @@ import type { IncomingMessage } from 'node:http'
 import type { FileAnswer } from './file-answer.ts'
 import type { Validity } from './lookups.ts'
 
-/** An answer takes about 1 KiB. */
-const MAX_ANSWERS = 120_000
+const MiB = 1024 ** 2
 const MAX_KEY_LENGTH = 512
+/** What an entry takes beside its key, its headers and its heads. */
+const ENTRY_BYTES = 600
 
 export interface RememberedAnswer {
   readonly site: string
@@ -19,6 +20,7 @@ function keyOf({ method, headers, url = '' }: IncomingMessage): string | undefin
 }
 
 const isFresh = (validity: Validity): boolean => !validity.stale
+const sizeOf = (key: string, { answer }: RememberedAnswer): number => ENTRY_BYTES + key.length + answer.size
 
 /**
  * Which file answered a host and path, as they were sent, so that the next such request skips routing.
@@ -28,6 +30,9 @@ export class RememberedAnswers {
   readonly #answers = new Map<string, RememberedAnswer>()
   /** Kept, as a new iterator would first walk past all that was deleted. */
   #oldest: Iterator<string, undefined> | undefined
+  #bytes = 0
+
+  constructor(private readonly maxBytes = 128 * MiB) {}
 
   recall(request: IncomingMessage): RememberedAnswer | undefined {
     const key = keyOf(request)
@@ -35,11 +40,28 @@ export class RememberedAnswers {
     return found?.basis.every(isFresh) ? found : undefined
   }
 
-  remember(request: IncomingMessage, answer: RememberedAnswer): void {
+  remember(request: IncomingMessage, entry: RememberedAnswer): void {
     const key = keyOf(request)
     if (key === undefined || key.length > MAX_KEY_LENGTH) return
-    if (this.#answers.set(key, answer).size <= MAX_ANSWERS) return
-    this.#oldest ??= this.#answers.keys()
-    this.#answers.delete(this.#oldest.next().value ?? key)
+    this.#forget(key)
+    this.#answers.set(key, entry)
+    entry.answer.onGrowth = this.#grow
+    this.#grow(sizeOf(key, entry))
+  }
+
+  readonly #grow = (bytes: number): void => {
+    this.#bytes += bytes
+    while (this.#bytes > this.maxBytes) {
+      this.#oldest ??= this.#answers.keys()
+      this.#forget(this.#oldest.next().value ?? '')
+    }
+  }
+
+  #forget(key: string): void {
+    const entry = this.#answers.get(key)
+    if (!entry) return
+    this.#answers.delete(key)
+    this.#bytes -= sizeOf(key, entry)
+    entry.answer.onGrowth = undefined
   }
 }

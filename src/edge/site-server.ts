@@ -1,4 +1,5 @@
 import { within } from '../catalog/timing.ts'
+import { FailureLimit } from '../net/failure-limit.ts'
 import type { TrustedProxies } from '../net/forwarded.ts'
 import type { Proxier } from '../net/proxy.ts'
 import { proxiedHeaders } from '../site/answer/proxied.ts'
@@ -8,6 +9,7 @@ import { normalizeHost } from '../site/host.ts'
 import { needsRebase } from '../site/rebase.ts'
 import { rolesOf } from '../site/roles.ts'
 import type { Exchange } from './exchange.ts'
+import { FairShare } from './fair-share.ts'
 import { FileAnswer, type Forms } from './file-answer.ts'
 import type { Bodies, Hosted, Locator } from './hosting.ts'
 import { RebasedForms } from './rebased-forms.ts'
@@ -41,6 +43,8 @@ function addressOf({ request }: Exchange): { host: string; target: string } {
 /** The one serving path: find the site, decide, send. */
 export class SiteServer {
   readonly #remembered = new RememberedAnswers()
+  readonly #share = new FairShare()
+  readonly #logins = new FailureLimit()
   readonly #rebased = new RebasedForms()
 
   constructor(private readonly options: SiteServerOptions) {}
@@ -62,7 +66,7 @@ export class SiteServer {
     else if (located.kind === 'error') exchange.sendError(located.status, located.detail)
     else {
       const visit = await this.#visitOf(exchange, host, located)
-      const decision = decide(located.site, visit, located.kept)
+      const decision = await this.#share.run(located.key, () => decide(located.site, visit, located.kept))
       if (decision.missedAsset && locator.catchUp && !caughtUp) {
         // The page that names this asset may have come from an edge that is a moment ahead.
         await within(CATCH_UP_MS, locator.catchUp()).catch(() => {})
@@ -72,7 +76,7 @@ export class SiteServer {
         exchange,
         located,
         visit,
-        decision.missedAsset ? await leftover(located, visit, decision) : decision,
+        decision.missedAsset ? await this.#leftover(located, visit, decision) : decision,
       )
     }
     return true
@@ -90,9 +94,17 @@ export class SiteServer {
     }
   }
 
+  /** A visitor may hold a page of a deploy that was just replaced. Its assets are served, but only for a time. */
+  async #leftover(hosted: Hosted, visit: Visit, missed: Decision): Promise<Decision> {
+    const previous = await hosted.previous()
+    if (previous.length === 0) return missed
+    return { ...(await this.#share.run(hosted.key, () => decide(hosted.site, visit, { previous }))), stable: false }
+  }
+
   async #carryOut(exchange: Exchange, hosted: Hosted, visit: Visit, decision: Decision): Promise<void> {
     exchange.site = hosted.key
     exchange.target = hosted.target
+    if (decision.login) await this.#countLogin(exchange, hosted, decision.login)
     if (hosted.kept) decision.headers['x-robots-tag'] = 'noindex'
     switch (decision.kind) {
       case 'file':
@@ -104,6 +116,15 @@ export class SiteServer {
       case 'proxy':
         return this.#proxy(exchange, hosted, visit, decision)
     }
+  }
+
+  /** After too many wrong logins it throws for a right one too, which would otherwise stand out. */
+  async #countLogin({ request }: Exchange, { key }: Hosted, login: Decision['login']): Promise<void> {
+    const { authorization = '' } = request.headers
+    // Other schemes are no guesses, and a page's scripts may send them to any path.
+    if (!/^basic /i.test(authorization)) return
+    const client = this.options.trustedProxies.clientOf(request)
+    await this.#logins.attempt(client, authorization, async () => login === 'right' || undefined, key)
   }
 
   async #sendFile(exchange: Exchange, hosted: Hosted, decision: FileDecision): Promise<void> {
@@ -141,10 +162,4 @@ export class SiteServer {
     })
     await exchange.stream(status, proxiedHeaders(headers, decision.headers, hosted.prefix), body)
   }
-}
-
-/** A visitor may hold a page of a deploy that was just replaced. Its assets are served, but only for a time. */
-async function leftover(hosted: Hosted, visit: Visit, missed: Decision): Promise<Decision> {
-  const previous = await hosted.previous()
-  return previous.length === 0 ? missed : { ...decide(hosted.site, visit, { previous }), stable: false }
 }

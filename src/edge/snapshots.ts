@@ -18,10 +18,10 @@ const DRAFT = /^[0-9a-f]{32}\.[0-9a-f]{8}$/
 /** Spreads a value over several JSON documents, so that no large one holds up the event loop. */
 export interface Codec<T> {
   encode(value: T): Iterable<unknown>
-  decode(parts: unknown[]): T
+  decode(parts: unknown[]): Promise<T>
 }
 
-export const plainJson = <T>(): Codec<T> => ({ encode: (value) => [value], decode: ([value]) => value as T })
+export const plainJson = <T>(): Codec<T> => ({ encode: (value) => [value], decode: async ([value]) => value as T })
 
 const fileOf = (key: string): string => createHash('sha256').update(key).digest('hex').slice(0, 32)
 
@@ -43,7 +43,8 @@ export class Snapshots {
   }
 
   static async open(cacheDir: string, log: Logger): Promise<Snapshots> {
-    const snapshots = new Snapshots(join(cacheDir, 'catalog-v1'), log)
+    await rm(join(cacheDir, 'catalog-v1'), { recursive: true, force: true }).catch(() => {})
+    const snapshots = new Snapshots(join(cacheDir, 'catalog-v2'), log)
     for (const file of await readdir(snapshots.dir).catch(() => [])) {
       if (DRAFT.test(file)) await rm(join(snapshots.dir, file), { force: true })
       else if (SNAPSHOT.test(file)) await snapshots.#count(file).catch(() => {})

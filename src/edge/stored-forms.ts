@@ -1,15 +1,18 @@
-import { pipeline, type Readable, Transform } from 'node:stream'
+import { pipeline, Readable, Transform } from 'node:stream'
+import { createBrotliDecompress, createGunzip } from 'node:zlib'
 import { type Encoding, objectOf } from '../catalog/blob-keys.ts'
 import { isCompressible } from '../site/content-type.ts'
 import type { FileEntry } from '../site/files.ts'
 import type { ByteRange, ReadOptions } from '../storage/types.ts'
 import type { Form, Forms } from './file-answer.ts'
-import type { Bodies, Body, Bytes, Hosted, NamedObject, Tier } from './hosting.ts'
+import type { Bodies, Body, Bytes, Hosted, NamedObject, Streamed, Tier } from './hosting.ts'
 import { Unavailable } from './unavailable.ts'
 
 export const etagOf = (sha256: string): string => `"${sha256.slice(0, 32)}"`
 
-/** The catalog lists an object that the cold tier lacks. */
+export const streamOf = ({ body }: Body): Readable => (Buffer.isBuffer(body) ? Readable.from([body]) : body)
+
+/** The catalog lists an object that the cold tier lacks, or holds damaged. */
 export class ObjectLost extends Unavailable {}
 
 class StoredForm implements Form {
@@ -71,15 +74,37 @@ export class StoredForms implements Forms {
   }
 }
 
-/** A file whose stored forms are lost: its plain bytes from storage if they remain, else from the site's source. */
+const DECODERS = [
+  ['br', createBrotliDecompress],
+  ['gzip', createGunzip],
+] as const
+
+async function decoded(
+  bodies: Bodies,
+  path: string,
+  entry: FileEntry,
+  signal?: AbortSignal,
+): Promise<Streamed | undefined> {
+  for (const [encoding, decoder] of DECODERS) {
+    const found = entry[encoding] && (await bodies.read({ ...objectOf(entry, encoding), name: path }, { signal }))
+    if (!found) continue
+    return { tier: found.tier, body: pipeline(streamOf(found), decoder(), () => {}) }
+  }
+  return undefined
+}
+
+/** A file that has lost a stored form: its plain bytes from any form that remains, else from the site's source. */
 export function recoveredForms(bodies: Bodies, path: string, entry: FileEntry, recover: Hosted['recover']): Forms {
   const object = { ...objectOf(entry), name: path }
   async function read(options: ReadOptions): Promise<Body> {
     const stored = await bodies.read(object, options)
     if (stored) return stored
-    const whole = await recover?.(entry)
-    if (!whole) throw new ObjectLost(`${object.key} is missing from the cold tier`)
-    return { tier: 'pds', body: options.range ? slice(whole, options.range) : whole }
+    const { tier, body } = (await decoded(bodies, path, entry, options.signal)) ?? {
+      tier: 'pds',
+      body: await recover?.(entry),
+    }
+    if (!body) throw new ObjectLost(`${object.key} is missing from the cold tier, or damaged`)
+    return { tier, body: options.range ? slice(body, options.range) : body }
   }
   return { identity: { etag: etagOf(entry.hash), size: entry.size, peek: () => undefined, tier: () => 'cold', read } }
 }

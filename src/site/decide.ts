@@ -15,12 +15,18 @@ export function decide(site: Site, visit: Visit, around: Around = {}, tell?: Nar
   if (!address) return refuse(400, 'The address has a broken escape, or characters that are not UTF-8.', tell)
   tell?.(`The path reads as ${address.path.replaceAll(ESCAPED_SLASH, '%2F')}.`)
   const inquiry = new Inquiry(site, visit, address, around, tell)
+  const decision = withinBudget(inquiry)
+  if (inquiry.login) decision.login = inquiry.login
+  return decision
+}
+
+function withinBudget(inquiry: Inquiry): Decision {
   try {
     return conclude(inquiry, route(inquiry))
   } catch (error) {
     if (!(error instanceof OverBudget)) throw error
     // A rule left untried might be a guard, so nothing is served.
-    return refuse(414, 'This site has too many wildcard rules to try them on an address this long.', tell)
+    return refuse(414, 'This site has too many wildcard rules to try them on an address this long.', inquiry.tell)
   }
 }
 
@@ -52,7 +58,7 @@ function conclude(inquiry: Inquiry, outcome: Outcome): Decision {
       return { kind: 'redirect', status: outcome.status, headers, stable: false, ...fallback }
     case 'proxy':
       inquiry.tell?.(`The request is proxied to ${outcome.url}`)
-      return { ...outcome, dropAuthorization: inquiry.usedPassword, headers, stable: false, ...fallback }
+      return { ...outcome, dropAuthorization: inquiry.login !== undefined, headers, stable: false, ...fallback }
     case 'challenge':
       inquiry.tell?.('The answer is 401, which asks for a login.')
       return { kind: 'page', status: 401, html: errorPage(401), headers, stable: false }

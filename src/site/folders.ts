@@ -1,23 +1,40 @@
 import type { Files } from './files.ts'
 import type { Layout } from './layout.ts'
 
-/** The names in each folder, by its path with both slashes. A folder's name ends in a slash. */
-export type Folders = ReadonlyMap<string, readonly string[]>
+/** What each folder holds, found by searching the sorted paths. An entry for each folder could take far more memory. */
+export class Folders {
+  readonly #files: readonly string[]
 
-export function indexFolders(files: Files, layout: Layout): Folders {
-  const folders = new Map<string, string[]>([['/', []]])
-  for (const file of files.keys()) {
-    if (!layout.serves(file)) continue
-    for (let path = `/${file}`; ; ) {
-      const parent = path.slice(0, path.lastIndexOf('/', path.length - 2) + 1)
-      const names = folders.get(parent)
-      if (names) {
-        names.push(path.slice(parent.length))
-        break
-      }
-      folders.set(parent, [path.slice(parent.length)])
-      path = parent
+  /** Quickest if `files` are in order already, as the catalog gives them. */
+  constructor(files: Files, layout: Layout) {
+    this.#files = [...files.keys()].filter((file) => layout.serves(file)).sort()
+  }
+
+  /** `folder` has both slashes. */
+  has(folder: string): boolean {
+    return folder === '/' || !this.namesIn(folder).next().done
+  }
+
+  /** A subfolder's name ends in a slash. */
+  *namesIn(folder: string): Generator<string, void> {
+    const prefix = folder.slice(1)
+    for (let at = this.#firstFrom(prefix); ; ) {
+      const file = this.#files[at]
+      if (!file?.startsWith(prefix)) return
+      const slash = file.indexOf('/', prefix.length)
+      yield file.slice(prefix.length, slash < 0 ? undefined : slash + 1)
+      // "0" sorts right after "/", so this skips all that the subfolder holds.
+      at = slash < 0 ? at + 1 : this.#firstFrom(`${file.slice(0, slash)}0`)
     }
   }
-  return folders
+
+  #firstFrom(path: string): number {
+    let [low, high] = [0, this.#files.length]
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if ((this.#files[middle] ?? '') < path) low = middle + 1
+      else high = middle
+    }
+    return low
+  }
 }

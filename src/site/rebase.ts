@@ -5,7 +5,6 @@ import { cssScanner, type UrlScanners, urlScanners } from './rebase/scanners.ts'
 import { Splicer } from './rebase/splicer.ts'
 
 const MOST_HELD = 1024 ** 2
-const SLICE = 64 * 1024
 
 export function needsRebase(type: string): boolean {
   return ['text/html', 'application/xhtml+xml', 'text/css'].includes(essenceOf(type))
@@ -37,13 +36,9 @@ export function rebase(type: string, prefix: string): Transform {
   const lookahead = 64 + 8 * inert.length
   return new Transform({
     transform(chunk: Buffer, _encoding, done): void {
-      for (let at = 0; at < chunk.length; at += SLICE) {
-        const text = chunk.toString('latin1', at, at + SLICE)
-        splicer.append(text)
-        const ready = splicer.release(Math.max(reader.write(text) - lookahead, splicer.end - MOST_HELD))
-        if (ready.length > 0) this.push(ready)
-      }
-      done()
+      const text = chunk.toString('latin1')
+      splicer.append(text)
+      done(null, splicer.release(Math.max(reader.write(text) - lookahead, splicer.end - MOST_HELD)))
     },
     flush(done): void {
       reader.end()

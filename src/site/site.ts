@@ -1,5 +1,6 @@
+import { inTurns } from '../async/turns.ts'
 import type { Files } from './files.ts'
-import { type Folders, indexFolders } from './folders.ts'
+import { Folders } from './folders.ts'
 import { objectionTo } from './header-policy.ts'
 import { Layout } from './layout.ts'
 import { isLogin, sealLogins } from './logins.ts'
@@ -23,17 +24,17 @@ export interface Site {
   readonly settingsHeaders: PatternIndex<HeaderBlock>
   /** The blocks of both that set or lift `Basic-Auth`. */
   readonly passwords: PatternIndex<HeaderBlock>
-  /** Built when the first listing needs it. */
-  folders(): Folders
+  /** Present if the settings ask for listings. */
+  readonly folders: Folders | undefined
 }
 
 /** Most sites have no rules, and share this. */
 const EMPTY = new PatternIndex<never>()
 
-function indexOf<T>(values: readonly T[], patternOf: (value: T) => Pattern): PatternIndex<T> {
+async function indexOf<T>(values: readonly T[], patternOf: (value: T) => Pattern): Promise<PatternIndex<T>> {
   if (values.length === 0) return EMPTY
   const index = new PatternIndex<T>()
-  for (const value of values) index.add(patternOf(value), value)
+  await inTurns(values, (value) => index.add(patternOf(value), value))
   return index
 }
 
@@ -53,23 +54,28 @@ function blocksOf(settings: Settings): HeaderBlock[] {
   })
 }
 
-export function compileSite(manifest: Manifest): Site {
-  const { files, rules, settings } = upgradeManifest(manifest)
+function indexFiles(files: Files, settings: Settings): Pick<Site, 'files' | 'layout' | 'folders'> {
   const layout = new Layout(files, settings)
+  return { files, layout, folders: settings.directoryListing ? new Folders(files, layout) : undefined }
+}
+
+/** The same rules and settings, over other files. */
+export const withFiles = (site: Site, files: Files): Site => ({ ...site, ...indexFiles(files, site.settings) })
+
+/** Other work on the event loop goes on meanwhile. */
+export async function compileSite(manifest: Manifest): Promise<Site> {
+  const { files, rules, settings } = upgradeManifest(manifest)
   const settingsBlocks = blocksOf(settings)
   const guards = [...rules.headers, ...settingsBlocks].filter((block) => block.logins !== undefined)
   const ofRule = (rule: RedirectRule): Pattern => parsePattern(rule.from)
   const ofBlock = (block: HeaderBlock): Pattern => (block.line === 0 ? parseGlob : parsePattern)(block.path)
-  let folders: Folders | undefined
   return {
-    files,
+    ...indexFiles(files, settings),
     settings,
-    layout,
-    redirects: indexOf(rules.redirects, ofRule),
-    roleRules: indexOf(roleRulesOf(rules.redirects), ofRule),
-    headers: indexOf(rules.headers, ofBlock),
-    settingsHeaders: indexOf(settingsBlocks, ofBlock),
-    passwords: indexOf(guards, ofBlock),
-    folders: () => (folders ??= indexFolders(files, layout)),
+    redirects: await indexOf(rules.redirects, ofRule),
+    roleRules: await indexOf(roleRulesOf(rules.redirects), ofRule),
+    headers: await indexOf(rules.headers, ofBlock),
+    settingsHeaders: await indexOf(settingsBlocks, ofBlock),
+    passwords: await indexOf(guards, ofBlock),
   }
 }

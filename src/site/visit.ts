@@ -32,6 +32,8 @@ export type Decision = {
   stable: boolean
   /** The path names an asset that this deploy lacks, and the answer is a fallback. */
   missedAsset?: true
+  /** Set if a password had a say, and the answer would therefore tell someone whether their guess was right. */
+  login?: 'right' | 'wrong'
 } & (
   | { kind: 'file'; status: number; path: string; entry: FileEntry }
   | { kind: 'redirect'; status: number }

@@ -164,7 +164,7 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('an outage', () => {
       const before = await cluster.start('edge', own)
       await untilShown(before, 'torn', 'whole')
       await before.stop()
-      for (const file of filesIn(join(own.DATA_DIR, 'cache/catalog-v1')))
+      for (const file of filesIn(join(own.DATA_DIR, 'cache/catalog-v2')))
         writeFileSync(file, readFileSync(file).subarray(0, -5))
       cluster.edgeLinks.postgres.cut()
       const after = await cluster.start('edge', own)

@@ -210,7 +210,7 @@ it.each([
   [{ headers: [{ line: 1, path: '/team/*', changes: [['x-author', 'ann:smith']] }] }, 200],
 ])('answers under the stored rules %j of version 1 with %i', async (stored, status) => {
   const { files } = (await build(pages)).site
-  const site = compileSite({ files, settings: {}, rules: { version: 1, redirects: [], headers: [], ...stored } })
+  const site = await compileSite({ files, settings: {}, rules: { version: 1, redirects: [], headers: [], ...stored } })
   const decision = decide(site, visitOf('/team/plan'))
   expect(decision.status).toBe(status)
   expect(JSON.stringify(decision.headers)).not.toContain('sesame')

@@ -36,7 +36,7 @@ export async function build(contents, settings = {}, limits = DIRECT_LIMITS) {
     const hash = createHash('sha256').update(content).digest('hex')
     files.set(path, { hash, size: content.length, type: contentTypeOf(path, 'utf8') })
   }
-  const site = compileSite({ files, rules: JSON.parse(JSON.stringify(rules)), settings })
+  const site = await compileSite({ files, rules: JSON.parse(JSON.stringify(rules)), settings })
   const get = (target, options = {}) => decide(site, visitOf(target, options), options.around)
   /** The decision in short: `200 index.html`, `301 /new`, `404`, `proxy https://…`. */
   const answer = (target, options) => {

@@ -2,9 +2,9 @@ import { verifyJwt, XRPCError } from '@atproto/xrpc-server'
 import { decodeJwt, type JWTPayload } from 'jose'
 import type { Admission } from '../../atproto/admission.ts'
 import type { Identities } from '../../atproto/identity.ts'
+import type { FailureLimit } from '../../net/failure-limit.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { isDid } from '../../site/site-id.ts'
-import type { FailureLimit } from '../failure-limit.ts'
 
 /** The reference PDS issues none for longer. */
 const MAX_LIFETIME_SECONDS = 3600 + 60

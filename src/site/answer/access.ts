@@ -33,7 +33,7 @@ function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): bo
   const authorization = visit.header('authorization')
   if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * block.logins.digests.length)
   const passes = admits(block.logins, authorization)
-  inquiry.usedPassword = true
+  inquiry.login = passes ? 'right' : (inquiry.login ?? 'wrong')
   inquiry.tell?.(
     `Basic-Auth in ${sourceOf(block)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} valid login.`,
   )

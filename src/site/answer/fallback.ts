@@ -7,13 +7,15 @@ import type { Inquiry, Outcome } from './inquiry.ts'
 import { builtIn, moveTo, serveInstead } from './outcomes.ts'
 
 const MOST_LISTED = 5000
+/** Each row repeats the folder's path, so long paths would make a page of many megabytes. */
+const MOST_LISTED_CHARACTERS = 500_000
 
 /** What answers when no file does: a listing, the SPA file, or a 404. */
 export function fallBack(inquiry: Inquiry, isWantedHere: boolean): Outcome {
   const { site, address } = inquiry
   const folder = `${withoutFinalSlash(address.path)}/`
-  const names = site.settings.directoryListing ? site.folders().get(folder) : undefined
-  if (names) {
+  if (site.folders?.has(folder)) {
+    const names = site.folders.namesIn(folder)
     inquiry.missedAsset = false
     return folder === address.path || isWantedHere ? list(inquiry, folder, names) : moveTo(inquiry, folder)
   }
@@ -37,13 +39,16 @@ function serveNamed(inquiry: Inquiry, name: string | undefined, status: number):
   return serveInstead(inquiry, file, status)
 }
 
-function list(inquiry: Inquiry, folder: string, names: readonly string[]): Outcome {
+function list(inquiry: Inquiry, folder: string, names: Iterable<string>): Outcome {
   const { site, visit } = inquiry
   const listed: ListedName[] = []
-  let isCut = names.length > MOST_LISTED
+  let [count, characters, isCut] = [0, 0, false]
   try {
-    for (const name of names.slice(0, MOST_LISTED)) {
+    for (const name of names) {
       const path = folder + name
+      characters += visit.prefix.length + path.length
+      isCut = ++count > MOST_LISTED || characters > MOST_LISTED_CHARACTERS
+      if (isCut) break
       const { lacksPassword, lacksRole } = judgeFully(inquiry, path, site.layout.find(path)?.file)
       if (!lacksPassword && !lacksRole) listed.push({ name, size: site.files.get(path.slice(1))?.size })
     }

@@ -27,7 +27,8 @@ export class Inquiry {
   isStable = true
   /** A password or a role has had a say. */
   isPrivate = false
-  usedPassword = false
+  /** Set once a password is asked for: whether the visitor's login opened any guard. */
+  login: 'right' | 'wrong' | undefined
   missedAsset = false
   #cookies: ReadonlyMap<string, string> | undefined
   #parameters: ReadonlyMap<string, string> | undefined

@@ -6,6 +6,9 @@ export type UrlScanners = () => Scanner
 
 const isSpace = (character: string): boolean => character !== '' && ' \t\n\r\f'.includes(character)
 
+const IN_WORD = Array.from({ length: 128 }, (_, code) => /[\w-]/.test(String.fromCharCode(code)))
+const isWordCharacter = (character: string): boolean => character !== '' && (IN_WORD[character.charCodeAt(0)] ?? true)
+
 /** Finds URLs that start with a single slash, and that don't have the prefix already. */
 export function urlScanners(prefix: string, mark: (offset: number) => void): UrlScanners {
   return () => {
@@ -54,10 +57,10 @@ export function cssScanner(urls: UrlScanners): Scanner {
   let state: Scanner = code
 
   function code(character: string, offset: number): void {
-    const before = word.toLowerCase()
-    const isInWord = /[\w-]/.test(character) || character > '\x7f'
+    const isInWord = isWordCharacter(character)
+    const before = isInWord ? '' : word.toLowerCase()
     word = isInWord ? (word + character).slice(-12) : character === '@' ? '@' : ''
-    if (before === '@import' && !isInWord) expects = 'import'
+    if (before === '@import') expects = 'import'
     if (isSpace(character)) return
     if (character === '"' || character === "'") {
       state = until(character, expects || depthInImageSet === 1 ? urls() : undefined)

@@ -1,6 +1,8 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
+import pLimit, { type LimitFunction } from 'p-limit'
 import { explain } from '../../../../site/explain.ts'
+import { Refusal } from '../../../../site/refusal.ts'
 import { compileSite } from '../../../../site/site.ts'
 import type { Decision, Visit } from '../../../../site/visit.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
@@ -91,23 +93,35 @@ const Question: FC<{ asked: Form }> = ({ asked }) => (
   </Card>
 )
 
-async function show(c: Ctx, { catalog }: Pick<Services, 'catalog'>): Promise<Response> {
+const MAX_WAITING = 50
+
+async function show(c: Ctx, { catalog }: Pick<Services, 'catalog'>, turn: LimitFunction): Promise<Response> {
   const { site } = c.var
   const frame = siteFrame(site, 'Explain')
   if (!site.liveDeploy) return page(c, frame, <NothingLive site={site} />)
   const asked = c.req.query()
   const visit = asked.url ? visitOf(site, asked) : undefined
-  const manifest = visit && (await catalog.serving.manifest(site.liveDeploy))
+  const { liveDeploy } = site
+  if (turn.pendingCount >= MAX_WAITING) throw new Refusal('RateLimitExceeded', 'Too many requests are being explained')
+  const answer =
+    visit &&
+    (await turn(async () => {
+      const manifest = await catalog.serving.manifest(liveDeploy)
+      return manifest && explain(await compileSite(manifest), visit)
+    }))
   return page(
     c,
     frame,
     <>
       <Question asked={asked} />
       {asked.url && !visit && <Callout tone="bad">That is neither a path nor a URL.</Callout>}
-      {manifest && <Answer {...explain(compileSite(manifest), visit)} />}
+      {answer && <Answer {...answer} />}
     </>,
   )
 }
 
-export const explainPage = (needs: Pick<Services, 'catalog'>): Hono<DashboardEnv> =>
-  new Hono<DashboardEnv>().get('/explain', (c) => show(c, needs))
+export function explainPage(needs: Pick<Services, 'catalog'>): Hono<DashboardEnv> {
+  // One at a time, as each holds a whole deploy in memory.
+  const turn = pLimit(1)
+  return new Hono<DashboardEnv>().get('/explain', (c) => show(c, needs, turn))
+}

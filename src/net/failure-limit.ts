@@ -1,15 +1,14 @@
 import { createHash } from 'node:crypto'
-import ipaddr from 'ipaddr.js'
 import { LRU } from 'tiny-lru'
-import { Refusal } from '../site/refusal.ts'
+import { networkOf } from './forwarded.ts'
 
 const MAX_FAILURES = 10
 export const FAILURE_WINDOW_SECONDS = 60
 const MAX_CLIENTS = 50_000
 
-/** One IPv6 subscriber has a whole /64 to draw addresses from. */
-function networkOf(client: string): string {
-  return ipaddr.IPv6.isValid(client) ? ipaddr.IPv6.parse(client).parts.slice(0, 4).join(':') : client
+export class TooManyFailures extends Error {
+  override readonly name = 'TooManyFailures'
+  override readonly message = 'Too many failed attempts to authenticate. Try again in a minute.'
 }
 
 /** Slows the guessing of credentials to a few tries a minute from one address, in this process. */
@@ -20,18 +19,24 @@ export class FailureLimit {
   /** The attempt that the next one with the same credential waits for. */
   readonly #underWay = new Map<string, Promise<unknown>>()
 
-  /** Gives what `check` gives, where undefined is a failure. Throws `RateLimitExceeded` without asking it. */
-  async attempt<T>(client: string, credential: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
-    const network = networkOf(client)
+  /**
+   * Gives what `check` gives, where undefined is a failure. Throws `TooManyFailures` without asking it.
+   * Failures in one `realm` don't count in another.
+   */
+  async attempt<T>(
+    client: string,
+    credential: string,
+    check: () => Promise<T | undefined>,
+    realm = '',
+  ): Promise<T | undefined> {
+    const network = `${networkOf(client)} ${realm}`
     const key = createHash('sha256').update(`${network} ${credential}`).digest('base64')
     // A burst of requests with one good credential must not look like a burst of guesses.
     while (this.#underWay.has(key)) await this.#underWay.get(key)
     if (this.#proven.get(key)) return this.#remember(key, await check())
 
     const failures = this.#failures.get(network) ?? { count: 0 }
-    if (failures.count >= MAX_FAILURES) {
-      throw new Refusal('RateLimitExceeded', 'Too many failed attempts to authenticate. Try again in a minute.')
-    }
+    if (failures.count >= MAX_FAILURES) throw new TooManyFailures()
     // Counted beforehand, or guesses sent together would all get through.
     if (failures.count++ === 0) this.#failures.set(network, failures)
     const forgive = (): number => failures.count--

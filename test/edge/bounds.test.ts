@@ -1,0 +1,68 @@
+import { describe, expect, it } from 'vitest'
+import { FairShare } from '../../src/edge/fair-share.ts'
+import { FileAnswer } from '../../src/edge/file-answer.ts'
+import { RememberedAnswers } from '../../src/edge/remembered.ts'
+import { Unavailable } from '../../src/edge/unavailable.ts'
+import { build, named } from '../site/harness.ts'
+
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
+
+describe('remembered answers', () => {
+  const request = (index) => ({ method: 'GET', url: `/${index}`, headers: { host: 'a.test' } })
+  const form = { etag: '"a"', size: 1, peek: () => ({ tier: 'hot', body: Buffer.from('a') }) }
+  function fill(headerBytes) {
+    const remembered = new RememberedAnswers(100_000)
+    const answers = times(50, () => new FileAnswer(200, { 'x-a': 'a'.repeat(headerBytes) }, { identity: form }, false))
+    for (const [index, answer] of answers.entries()) remembered.remember(request(index), { answer, basis: [] })
+    return { answers, kept: () => times(50, (index) => index).filter((index) => remembered.recall(request(index))) }
+  }
+
+  it('are bounded by their bytes, and the newest stay', () => {
+    expect(fill(10).kept()).toHaveLength(50)
+    expect(fill(30_000).kept()).toEqual([47, 48, 49])
+  })
+
+  it('count the heads that are built later', () => {
+    const { answers, kept } = fill(30_000)
+    answers[49].send({ request: request(49), send() {} })
+    expect(kept()).toEqual([48, 49])
+  })
+})
+
+describe("a site's share of the event loop", () => {
+  const costly = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10)
+
+  it('lets other sites go first once it is used up, and keeps the order of its own', async () => {
+    const share = new FairShare()
+    const order = []
+    const run = (site, index) => share.run(site, () => order.push(`${site} ${index}`) && costly())
+    await Promise.all([...times(3, (index) => run('slow', index)), run('other', 0)])
+    expect(order).toEqual(['slow 0', 'other 0', 'slow 1', 'slow 2'])
+  })
+
+  it('bounds how many wait', async () => {
+    const share = new FairShare()
+    const results = await Promise.allSettled([share.run('a', costly), ...times(2005, () => share.run('a', () => {}))])
+    expect(results.filter(({ reason }) => reason instanceof Unavailable)).toHaveLength(5)
+  })
+})
+
+describe('a listing', () => {
+  const listing = { directoryListing: true }
+
+  it('has each file and subfolder once, however their names sort', async () => {
+    const paths = ['a/b/1', 'a/b/c/2', 'a/b.txt', 'a/b-c/3', 'a/b0', 'a/😀/4', 'a/\ufb01', 'a.txt', 'a0/5', '_headers']
+    const { folders } = (await build(named(...paths), listing)).site
+    expect([...folders.namesIn('/a/')].sort()).toEqual(['b-c/', 'b.txt', 'b/', 'b0', '😀/', '\ufb01'])
+    expect([...folders.namesIn('/')]).toEqual(['a.txt', 'a/', 'a0/'])
+    expect(['/a/b/c/', '/a/b.txt/', '/b/'].map((folder) => folders.has(folder))).toEqual([true, false, false])
+  })
+
+  it('of long paths is cut, and says so', async () => {
+    const folder = 'd/'.repeat(450)
+    const { get } = await build(named(...times(3000, (index) => folder + index)), listing)
+    const { html } = get(`/${folder}`)
+    expect(html).toContain('more that are not listed')
+    expect(html.length).toBeLessThan(1_000_000)
+  })
+})
