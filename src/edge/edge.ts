@@ -12,6 +12,7 @@ import { Exchange, type Observer } from './exchange.ts'
 import { IntactBodies } from './intact-bodies.ts'
 import { SiteServer, type SiteServerOptions } from './site-server.ts'
 import { ObjectLost } from './stored-forms.ts'
+import { StreamLimit, TooManyStreams } from './stream-limit.ts'
 import { Unavailable } from './unavailable.ts'
 
 const RETRY_AFTER = { 'retry-after': '5' }
@@ -38,6 +39,7 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
       return exchange.sendError(err.status, err.message, err.status === 503 ? RETRY_AFTER : {})
     if (err instanceof TooManyFailures)
       return exchange.sendError(429, err.message, { 'retry-after': String(FAILURE_WINDOW_SECONDS) })
+    if (err instanceof TooManyStreams) return exchange.sendError(429, err.message, RETRY_AFTER)
 
     const requestId = randomUUID()
     const context = { err, requestId, host: request.headers.host, path: request.url?.split('?')[0] }
@@ -60,6 +62,7 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
 export function createEdge(options: EdgeOptions): RequestListener {
   const { observe = (): void => {} } = options
   const sites = new SiteServer({ ...options, bodies: new IntactBodies(options.bodies, options.log) })
+  const streams = new StreamLimit(options.trustedProxies)
   const fail = failureHandler(options.log)
   const app = new Hono<NodeEnv>()
     .route('/', options.instanceRoutes ?? new Hono<NodeEnv>())
@@ -75,7 +78,7 @@ export function createEdge(options: EdgeOptions): RequestListener {
   }
 
   return (request, response) => {
-    const exchange = new Exchange(request, response, observe)
+    const exchange = new Exchange(request, response, observe, streams)
     try {
       const answer = sites.recall(exchange)
       const sending = answer ? answer.send(exchange) : route(exchange)

@@ -5,6 +5,7 @@ import { errorPage } from '../site/pages.ts'
 import type { Headers } from '../site/visit.ts'
 import { Head } from './head.ts'
 import type { Tier } from './hosting.ts'
+import type { StreamLimit } from './stream-limit.ts'
 
 /** Hears of each answer as its headers are written, so it must be quick. */
 export type Observer = (exchange: Exchange, status: number, bodyBytes: number) => void
@@ -22,6 +23,7 @@ export class Exchange {
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
     private readonly observe: Observer,
+    private readonly streams: StreamLimit,
   ) {}
 
   get wantsBody(): boolean {
@@ -44,13 +46,14 @@ export class Exchange {
   /** A failure of `body` cuts the connection, so that nobody takes a part for the whole. */
   async stream(status: number, headers: Headers, body: Readable, size = 0): Promise<void> {
     try {
-      this.response.writeHead(status, headers)
-    } catch (error) {
+      await this.streams.run(this.request, () => {
+        this.response.writeHead(status, headers)
+        this.observe(this, status, size)
+        return pipeline(body, this.response)
+      })
+    } finally {
       body.destroy()
-      throw error
     }
-    this.observe(this, status, size)
-    await pipeline(body, this.response)
   }
 
   /** A small answer made on the spot. */

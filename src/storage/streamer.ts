@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream'
+import pLimit from 'p-limit'
 import { untilAborted } from './abort.ts'
 import { startStream } from './block-stream.ts'
 import { lengthOf } from './body.ts'
@@ -14,6 +15,8 @@ import type { WarmTier } from './warm-tier.ts'
 /** How much of a download a range will wait for. One that starts further ahead goes to the cold tier. */
 const NEAR_BYTES = 8 * 1024 * 1024
 const MAX_BACKGROUND_DOWNLOADS = 4
+/** Each is hashed on the event loop as it arrives, so a thousand at once would hold up every other request. */
+const BLOCK_READS_AT_ONCE = 32
 
 type Source = 'warm' | 'cold'
 
@@ -36,6 +39,7 @@ export class Streamer {
   readonly #parts: Parts
   readonly #downloads = new Flights<Download>()
   readonly #background = new Set<string>()
+  readonly #readTurn = pLimit(BLOCK_READS_AT_ONCE)
   #closed = false
 
   constructor(parts: Parts) {
@@ -118,7 +122,7 @@ export class Streamer {
         const index = Math.floor(position / BLOCK_BYTES)
         const offset = index * BLOCK_BYTES
         await reach?.(index)
-        const part = (await file.block(index)).subarray(position - offset, end + 1 - offset)
+        const part = (await this.#readTurn(() => file.block(index))).subarray(position - offset, end + 1 - offset)
         position += part.length
         yield part
       }

@@ -2,7 +2,9 @@ import { describe, expect, it } from 'vitest'
 import { FairShare } from '../../src/edge/fair-share.ts'
 import { FileAnswer } from '../../src/edge/file-answer.ts'
 import { RememberedAnswers } from '../../src/edge/remembered.ts'
+import { StreamLimit, TooManyStreams } from '../../src/edge/stream-limit.ts'
 import { Unavailable } from '../../src/edge/unavailable.ts'
+import { TrustedProxies } from '../../src/net/forwarded.ts'
 import { build, named } from '../site/harness.ts'
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
@@ -45,6 +47,18 @@ describe("a site's share of the event loop", () => {
     const results = await Promise.allSettled([share.run('a', costly), ...times(2005, () => share.run('a', () => {}))])
     expect(results.filter(({ reason }) => reason instanceof Unavailable)).toHaveLength(5)
   })
+})
+
+it("bounds one client's streams, until one of them ends", async () => {
+  const streams = new StreamLimit(new TrustedProxies())
+  const from = (remoteAddress) => ({ headers: {}, socket: { remoteAddress } })
+  const ends = []
+  const running = times(400, () => streams.run(from('192.0.2.1'), () => new Promise((end) => ends.push(end))))
+  await expect(streams.run(from('::ffff:192.0.2.1'), async () => {})).rejects.toThrow(TooManyStreams)
+  await streams.run(from('192.0.2.2'), async () => {})
+  ends[0]()
+  await running[0]
+  await streams.run(from('192.0.2.1'), async () => {})
 })
 
 describe('a listing', () => {

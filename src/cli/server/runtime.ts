@@ -23,7 +23,7 @@ import { Health } from './health.ts'
 import { Metrics } from './metrics.ts'
 import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from './stores.ts'
 import type { Teardown } from './teardown.ts'
-import { holdTickShape } from './tick-shape.ts'
+import { tuneV8 } from './tune-v8.ts'
 
 const EDGE_QUERY_SECONDS = 15
 /** The embedded database is never away, only busy: its one connection may be writing a large deploy. */
@@ -170,7 +170,7 @@ async function watchColdStore({ config, log, teardown, health }: Watched): Promi
 
 /** `config.ports` are the ports actually bound. */
 export async function openRuntime(basics: Basics): Promise<Runtime> {
-  holdTickShape()
+  tuneV8()
   const { config, log, teardown } = basics
   const watched = { ...basics, health: new Health(packageVersion()), metrics: new Metrics() }
   watched.metrics.gauge('dependency_up', 'Whether a dependency answers', ['dependency'], () =>

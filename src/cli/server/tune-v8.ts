@@ -1,4 +1,5 @@
 import { executionAsyncResource } from 'node:async_hooks'
+import { setFlagsFromString } from 'node:v8'
 
 const held = new Set<object>()
 
@@ -6,6 +7,13 @@ const held = new Set<object>()
  * Node queues several ticks for each request. If a full collection finds no tick alive, V8 forgets their shape, and
  * makes every later one about six times as slowly, for the life of the process. Holding one prevents that.
  */
-export function holdTickShape(): void {
+function holdTickShape(): void {
   if (held.size === 0) process.nextTick(() => held.add(executionAsyncResource()))
+}
+
+/** Sets V8 up for a process that serves for a long time. */
+export function tuneV8(): void {
+  holdTickShape()
+  // By default the heap may grow to four times what is live before it is collected, which undoes the caches' bounds.
+  setFlagsFromString('--heap-growing-percent=30')
 }
