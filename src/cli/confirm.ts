@@ -24,5 +24,7 @@ export async function confirm(question: string, { quiet = false } = {}): Promise
   if (answer === undefined || YES.test(answer)) return true
   if (NO.test(answer)) return false
   // The input is not repeated, as it may be a secret.
-  throw new Error(`${question} Standard input says neither yes nor no, so nothing was done. Pass --yes to go ahead.`)
+  throw new Error(
+    `${question} Standard input says neither yes nor no, so nothing was done. Pass --yes to leave it unread.`,
+  )
 }

@@ -14,8 +14,13 @@ interface Account {
 }
 
 /** Never a flag, which would leave it in the shell's history and the list of processes. */
-const givenPassword = async ({ stdin }: PasswordOptions): Promise<string | undefined> =>
-  stdin ? readPipedSecret() : undefined
+async function givenPassword({ stdin }: PasswordOptions): Promise<string | undefined> {
+  if (!stdin) return undefined
+  const [password = '', ...rest] = (await readPipedSecret()).split(/[\r\n]/)
+  if (rest.some((line) => line.trim())) throw new Error('Standard input has several lines, and a password has one')
+  if (password !== password.trim()) note('The password starts or ends with a space, which is part of it.')
+  return password
+}
 
 function printAccount({ name, url, password }: Account): void {
   note(`Sign in as ${name} at ${url}${password ? ' with this password. It is not shown again.' : ''}`)
