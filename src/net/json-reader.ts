@@ -36,13 +36,20 @@ export async function readJsonStream(
   list?: JsonList,
 ): Promise<unknown> {
   const splitter = new Splitter(limits, list)
-  const decoder = new TextDecoder()
+  const decoder = new TextDecoder('utf-8', { fatal: true })
+  const decode = (chunk?: Uint8Array): string => {
+    try {
+      return decoder.decode(chunk, { stream: chunk !== undefined })
+    } catch {
+      throw new JsonError('is not UTF-8, as JSON must be')
+    }
+  }
   const pace = pacer()
   for await (const chunk of source) {
-    splitter.write(decoder.decode(chunk, { stream: true }))
+    splitter.write(decode(chunk))
     await pace()
   }
-  splitter.write(decoder.decode())
+  splitter.write(decode())
   return splitter.end()
 }
 

@@ -75,3 +75,11 @@ it('holds each item, and all the rest together, to the limits', async () => {
   for (const text of [`{"files":["${'a'.repeat(60)}`, `{"${'a'.repeat(60)}`])
     expect(await read(text, { limits })).toBe('is past the limit of 50 characters in one place')
 })
+
+it('reads UTF-8 with a byte-order mark, and names any other encoding as the fault', async () => {
+  const text = '{"spaMode":"café.html"}'
+  expect(await read(`\ufeff${text}`)).toEqual({ spaMode: 'café.html' })
+  for (const bytes of [Buffer.from(text, 'latin1'), Buffer.from(`\ufeff${text}`, 'utf16le')]) {
+    expect(await read(bytes)).toMatch(/not UTF-8/)
+  }
+})
