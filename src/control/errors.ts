@@ -3,7 +3,7 @@ import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { isOutage } from '../catalog/database.ts'
 import { FAILURE_WINDOW_SECONDS, TooManyFailures } from '../net/failure-limit.ts'
 import { Refusal, type RefusalCode } from '../site/refusal.ts'
-import { StorageUnavailable } from '../storage/errors.ts'
+import { isDiskFull, StorageUnavailable } from '../storage/errors.ts'
 
 const STATUS: Readonly<Record<RefusalCode, ContentfulStatusCode>> = {
   InvalidRequest: 400,
@@ -40,10 +40,12 @@ function classify(error: unknown): [ContentfulStatusCode, string, string] {
   if (error instanceof Refusal) return [STATUS[error.code], error.code, error.message]
   if (error instanceof TooManyFailures) return [429, 'RateLimitExceeded', error.message]
   if (error instanceof HTTPException && error.status < 500) return [error.status, 'InvalidRequest', error.message]
+  if (isDiskFull(error)) {
+    return [507, 'InsufficientStorage', "The server's disk is full. Delete sites or old deploys, or tell its operator."]
+  }
   if (error instanceof StorageUnavailable) return [503, 'Unavailable', 'Storage is away. Try again shortly.']
   if (isOutage(error)) return [503, 'Unavailable', 'The database is away. Try again shortly.']
   const code = error instanceof Error && 'code' in error ? error.code : undefined
-  if (code === 'ENOSPC') return [507, 'InsufficientStorage', "The server's disk is full"]
   // Postgres's word for a NUL in text, and the client's.
   if (code === '22021' || code === 'NUL_CHARACTER') return [400, 'InvalidRequest', 'Text may not hold a NUL character']
   return [500, 'InternalError', "Something went wrong. The server's log has the cause, under this request's id."]

@@ -17,6 +17,8 @@ export interface Collected extends Amount {
 
 export interface CollectOptions {
   readonly dryRun?: boolean
+  /** Uploads from before this time are dropped. By default, those that are six hours old. */
+  readonly abandonedBefore?: Date
   readonly signal?: AbortSignal
 }
 
@@ -26,7 +28,7 @@ export async function collectGarbage(
   cold: ColdStore,
   options: CollectOptions = {},
 ): Promise<Collected> {
-  const abandonedBefore = new Date(Date.now() - UPLOAD_GRACE_MS)
+  const abandonedBefore = options.abandonedBefore ?? new Date(Date.now() - UPLOAD_GRACE_MS)
   if (options.dryRun) return { ...(await garbage.measure(abandonedBefore)), postponed: false }
 
   const total = { deploys: await garbage.prune(), blobs: 0, bytes: 0 }

@@ -29,6 +29,12 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined
 }
 
+/** Also where that is only the cause. The last code is Postgres's. */
+export function isDiskFull(error: unknown): boolean {
+  if (!(error instanceof Error)) return false
+  return ['ENOSPC', 'EDQUOT', '53100'].includes(codeOf(error) ?? '') || isDiskFull(error.cause)
+}
+
 export function reasonOf(error: unknown): string {
   // A refused connection to a host with several addresses has a code and no message.
   return error instanceof Error ? error.message || (codeOf(error) ?? error.name) : String(error)

@@ -25,7 +25,7 @@ const SIZE_CLASSES_PER_DOUBLING = 8
 export class WarmIndex {
   readonly #entries = new Map<string, WarmEntry>()
   readonly #queues: (LRU<WarmEntry> | undefined)[] = []
-  readonly #maxBytes: number
+  #maxBytes: number
   readonly #policy: EvictionPolicy
   readonly #isHot: (ref: ObjectRef) => boolean
   #idleBytes = 0
@@ -36,6 +36,11 @@ export class WarmIndex {
     this.#maxBytes = maxBytes
     this.#policy = policy
     this.#isHot = isHot
+  }
+
+  /** Takes effect at the next `evict`. */
+  resize(maxBytes: number): void {
+    this.#maxBytes = maxBytes
   }
 
   get(id: string): WarmEntry | undefined {

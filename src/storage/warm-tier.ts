@@ -1,5 +1,5 @@
-import { rename, rm } from 'node:fs/promises'
-import { codeOf, DiskFailure } from './errors.ts'
+import { rename, rm, stat, statfs } from 'node:fs/promises'
+import { codeOf, DiskFailure, isDiskFull } from './errors.ts'
 import type { ObjectRef } from './types.ts'
 import { BLOCK_BYTES, fileSizeOf, idOf, readLabel, readWhole, readWholeSync, WarmFile } from './warm-file.ts'
 import { footprintOf, WarmFolder } from './warm-folder.ts'
@@ -12,6 +12,8 @@ export interface WarmOptions {
   maxBytes: number
   /** Defaults to `lru`. */
   policy?: EvictionPolicy
+  /** If the tier is on the same disk as this folder, it shrinks so as to leave that many bytes free. */
+  leaveFree?: { dir: string; bytes: number }
 }
 
 interface Hooks {
@@ -21,6 +23,7 @@ interface Hooks {
 
 /** A file used this recently is taken to be in the kernel's page cache. */
 const PAGE_CACHE_MS = 60_000
+const DISK_CHECK_MS = 1000
 
 /** Objects on disk. Nothing read from it is trusted unchecked, so nothing written to it needs an fsync. */
 export class WarmTier {
@@ -29,6 +32,7 @@ export class WarmTier {
   readonly #hooks: Hooks
   /** Settles when every file dropped from the index so far has left the disk. */
   #deletions: Promise<void> = Promise.resolve()
+  #diskChecks: NodeJS.Timeout | undefined
 
   private constructor({ dir, maxBytes, policy = 'lru' }: WarmOptions, hooks: Hooks) {
     this.#folder = new WarmFolder(dir)
@@ -41,6 +45,7 @@ export class WarmTier {
     for (const entry of await tier.#folder.scan()) tier.#index.add(entry)
     for (const entry of await tier.#favourites()) tier.#index.touch(entry)
     await tier.#delete(tier.#index.evict())
+    await tier.#shareDisk(options)
     return tier
   }
 
@@ -147,8 +152,23 @@ export class WarmTier {
   }
 
   async close(favourites: ObjectRef[]): Promise<void> {
+    clearInterval(this.#diskChecks)
     if (favourites.length > 0) await this.#folder.writeFavourites(favourites.map(idOf))
     await this.#deletions
+  }
+
+  async #shareDisk({ dir, maxBytes, leaveFree }: WarmOptions): Promise<void> {
+    if (!leaveFree || (await stat(dir)).dev !== (await stat(leaveFree.dir)).dev) return
+    const giveWay = async (): Promise<void> => {
+      await this.#deletions
+      const disk = await statfs(leaveFree.dir).catch(() => undefined)
+      if (!disk?.blocks) return
+      const affordable = this.usage().bytes + disk.bavail * disk.bsize - leaveFree.bytes
+      this.#index.resize(Math.max(0, Math.min(maxBytes, affordable)))
+      await this.#delete(this.#index.evict())
+    }
+    await giveWay()
+    this.#diskChecks = setInterval(giveWay, DISK_CHECK_MS).unref()
   }
 
   #find(ref: ObjectRef): WarmEntry | undefined {
@@ -182,7 +202,7 @@ export class WarmTier {
     // Running out of descriptors says nothing against the file.
     if (code !== 'EMFILE' && code !== 'ENFILE' && this.#index.remove(entry)) void this.#delete([entry])
     // On a disk that fills before the tier does, nothing new could ever replace the old.
-    if (code === 'ENOSPC' || code === 'EDQUOT') void this.#delete(this.#index.evict(entry.footprint))
+    if (isDiskFull(cause)) void this.#delete(this.#index.evict(entry.footprint))
     const failure = new DiskFailure(entry.ref?.key ?? entry.id, cause)
     this.#hooks.onError(failure)
     return failure

@@ -4,8 +4,8 @@ import { appendFile, statfs, truncate } from 'node:fs/promises'
 import { dirname } from 'node:path'
 
 const STEP_BYTES = 256 * 1024
-/** Filling the reserve leaves this much to other programs. */
-const SPARED_BYTES = 4 * 1024 ** 2
+/** Filling the reserve leaves this much, for the few small files that a start writes. */
+const SPARED_BYTES = 64 * 1024
 
 /**
  * A file that only takes up disk space, and gives it to the database when the disk is full. Postgres must write in order
@@ -36,6 +36,8 @@ export class Reserve {
     if (this.bytes > wanted + STEP_BYTES) return truncate(this.path, wanted)
     const target = Math.min(wanted, (await this.room()) - SPARED_BYTES)
     // Random, since a file system that compresses would store zeros in no space.
-    while (this.bytes < target) await appendFile(this.path, randomBytes(STEP_BYTES), { mode: 0o600 })
+    for (let missing = target - this.bytes; missing > 0; missing -= STEP_BYTES) {
+      await appendFile(this.path, randomBytes(Math.min(missing, STEP_BYTES)), { mode: 0o600 })
+    }
   }
 }

@@ -1,14 +1,17 @@
 export interface HealthReport {
-  /** `degraded` while a dependency is away. */
+  /** `degraded` while a dependency is away or the disk is full. */
   readonly status: 'ok' | 'degraded' | 'draining'
   readonly version: string
   readonly dependencies: Readonly<Record<string, 'up' | 'away'>>
+  /** Absent while there is room. */
+  readonly disk?: 'full'
 }
 
 /** What this process last knew of its dependencies. Asking waits for none of them. */
 export class Health {
   draining = false
   readonly #probes = new Map<string, () => boolean>()
+  #isDiskFull = (): boolean => false
 
   constructor(private readonly version: string) {}
 
@@ -18,13 +21,19 @@ export class Health {
     this.#probes.set(dependency, other ? () => other() && isUp() : isUp)
   }
 
+  watchDisk(isFull: () => boolean): void {
+    this.#isDiskFull = isFull
+  }
+
   report(): HealthReport {
     const states = Array.from(this.#probes, ([name, isUp]) => [name, isUp() ? 'up' : 'away'] as const)
-    const serving = states.every(([, state]) => state === 'up') ? 'ok' : 'degraded'
+    const disk = this.#isDiskFull() ? 'full' : undefined
+    const serving = !disk && states.every(([, state]) => state === 'up') ? 'ok' : 'degraded'
     return {
       status: this.draining ? 'draining' : serving,
       version: this.version,
       dependencies: Object.fromEntries(states),
+      disk,
     }
   }
 }

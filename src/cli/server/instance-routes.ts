@@ -14,8 +14,9 @@ export function instanceRoutes(runtime: Runtime, role: Role): Hono<NodeEnv> {
   return new Hono<NodeEnv>()
     .on('GET', ['/health', '/api/health'], (c) => {
       const report = health.report()
-      // An edge serves what it has through any outage, so it stays in rotation. The others need Postgres.
-      const isReady = report.status !== 'draining' && (role === 'edge' || report.dependencies.postgres === 'up')
+      // An edge serves what it has through any outage, so it stays in rotation. The others must be able to write.
+      const canWrite = report.dependencies.postgres === 'up' && !report.disk
+      const isReady = report.status !== 'draining' && (role === 'edge' || canWrite)
       return c.json(report, isReady ? 200 : 503, { 'cache-control': 'no-store' })
     })
     .get('/metrics', async (c) => {

@@ -12,6 +12,7 @@ import { Directory } from '../../edge/directory.ts'
 import { plainJson, Snapshots } from '../../edge/snapshots.ts'
 import { FailureLimit } from '../../net/failure-limit.ts'
 import { Outbound } from '../../net/outbound.ts'
+import { GuardedPublisher } from '../../publish/guarded-publisher.ts'
 import { Publisher } from '../../publish/publisher.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import { S3Store } from '../../storage/s3-store.ts'
@@ -19,6 +20,7 @@ import type { ColdStore } from '../../storage/types.ts'
 import type { Config, Role } from '../config/config.ts'
 import { packageVersion } from '../package.ts'
 import { ensureAdminToken } from './admin-token.ts'
+import { watchDisk } from './disk.ts'
 import { Health } from './health.ts'
 import { Metrics } from './metrics.ts'
 import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from './stores.ts'
@@ -26,7 +28,7 @@ import type { Teardown } from './teardown.ts'
 import { tuneV8 } from './tune-v8.ts'
 
 const EDGE_QUERY_SECONDS = 15
-/** The embedded database is never away, only busy: its one connection may be writing a large deploy. */
+/** The embedded database's one connection may be writing a large deploy. Its supervisor tells that from a hang. */
 const EMBEDDED_PATIENCE_MS = 600_000
 const STORAGE_CHECK_MS = 5000
 const POSITION_SAVE_MS = 15_000
@@ -179,8 +181,8 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
       Number(state === 'up'),
     ]),
   )
-  const catalog = await openCatalog(config, teardown)
-  // The embedded database is never away, so there is nothing for snapshots to do.
+  const catalog = await openCatalog(config, teardown, watched)
+  // The embedded database is only away while it restarts, so there is nothing for snapshots to do.
   const snapshots = runs(config, 'edge') && config.databaseUrl ? await Snapshots.open(config.cache.dir, log) : undefined
   teardown.add(() => snapshots?.flush())
   const ready = readiness(config, catalog)
@@ -190,7 +192,9 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
   const outbound = new Outbound({ allow: config.outboundAllow })
   teardown.add(() => outbound.close())
 
+  const disk = await watchDisk(watched, catalog, cold)
   const tempDir = config.role === 'edge' ? config.dataDir : await dataFolder(config, 'tmp')
+  const publishing = { catalog, cold, notices, tempDir, limits: config.limits }
   return {
     ...watched,
     ...following,
@@ -203,7 +207,7 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
     notices,
     cold,
     outbound,
-    publisher: new Publisher({ catalog, cold, notices, tempDir, limits: config.limits }),
+    publisher: disk ? new GuardedPublisher(publishing, disk) : new Publisher(publishing),
     failures: new FailureLimit(),
     addresses: new Addresses(config.baseHost, config.edgeUrl ?? publicUrl(config, 'edge')),
     controlUrl: config.controlUrl ?? publicUrl(config, 'control'),

@@ -3,10 +3,11 @@ import type { RequestListener } from 'node:http'
 import { isIPv6 } from 'node:net'
 import type { SiteSummary } from '../../catalog/sites.ts'
 import type { Listener } from '../../net/listener.ts'
+import { LOW_BYTES } from '../../publish/disk-guard.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import type { Config, Role } from '../config/config.ts'
 import { controlUrlFile } from '../connection.ts'
-import { stopSignal } from '../terminal.ts'
+import { printError, stopSignal } from '../terminal.ts'
 import { banner } from './banner.ts'
 import { DEMO, publishDemo } from './demo.ts'
 import { createLogging } from './log.ts'
@@ -25,6 +26,9 @@ const ROLES: Readonly<Record<Role, () => Promise<StartRole>>> = {
   control: async () => (await import('./control-role.ts')).startControl,
   ingest: async () => (await import('./ingest-role.ts')).startIngest,
 }
+
+/** For closing the stores, once requests have been drained. */
+const TEARDOWN_MS = 10_000
 
 const hasWorkers = (config: Config): boolean => config.workers > 1 && runs(config, 'edge')
 
@@ -60,6 +64,11 @@ async function leaveAddress({ host, ports, dataDir }: Config): Promise<void> {
   await writeFile(controlUrlFile(dataDir), `http://${isIPv6(address) ? `[${address}]` : address}:${ports.control}\n`)
 }
 
+/** A cache must not take the room that deploys need, where both are written to one disk. */
+function cacheBesideData({ cache, role, dataDir }: Config): Config['cache'] {
+  return role ? cache : { ...cache, warm: { ...cache.warm, leaveFree: { dir: dataDir, bytes: LOW_BYTES } } }
+}
+
 async function serve(given: Config, teardown: Teardown): Promise<void> {
   const isPrimary = hasWorkers(given)
   if (isPrimary && !given.databaseUrl) {
@@ -67,7 +76,7 @@ async function serve(given: Config, teardown: Teardown): Promise<void> {
   }
   const listeners = await bindPorts(given, teardown)
   const bound = Object.fromEntries(Array.from(listeners, ([role, { port }]) => [role, port]))
-  const cache = isPrimary ? cacheShare(given, PRIMARY) : given.cache
+  const cache = isPrimary ? cacheShare(given, PRIMARY) : cacheBesideData(given)
   const config = { ...given, cache, ports: { ...given.ports, ...bound } }
   const { log, recent } = createLogging(config)
   const runtime = await openRuntime({ config, log, teardown })
@@ -79,7 +88,9 @@ async function serve(given: Config, teardown: Teardown): Promise<void> {
   if (isPrimary) await listeners.get('edge')?.drain(0)
   const drainWorkers = isPrimary ? await startWorkers(runtime) : undefined
   const demo = await offerDemo(runtime)
-  if (runs(config, 'control')) await leaveAddress(config)
+  if (runs(config, 'control')) {
+    await leaveAddress(config).catch((err: unknown) => log.warn({ err }, "control's address was not saved"))
+  }
 
   const stopping = stopSignal()
   for (const [role, handler] of handlers) listeners.get(role)?.serve(handler)
@@ -90,12 +101,22 @@ async function serve(given: Config, teardown: Teardown): Promise<void> {
   await Promise.all([drainPorts(runtime, listeners.values()), drainWorkers?.()])
 }
 
+function giveUp(): never {
+  printError(
+    `The database or storage did not close within ${TEARDOWN_MS / 1000} s. Nothing that was acknowledged is lost.`,
+  )
+  process.exit(1)
+}
+
 /** Runs the server until SIGTERM or SIGINT. */
 export async function start(config: Config): Promise<void> {
+  // Output may go to a file on a full disk, which is no reason to stop serving.
+  for (const output of [process.stdout, process.stderr]) output.removeAllListeners('error').on('error', () => {})
   const teardown = new Teardown()
   try {
     await serve(config, teardown)
   } finally {
+    setTimeout(giveUp, TEARDOWN_MS).unref()
     await teardown.run()
   }
 }

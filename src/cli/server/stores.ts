@@ -1,12 +1,13 @@
-import { mkdir } from 'node:fs/promises'
+import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Logger } from 'pino'
 import { type Catalog, createCatalog } from '../../catalog/catalog.ts'
 import { Database, isOutage } from '../../catalog/database.ts'
-import { startEmbedded } from '../../catalog/embedded/index.ts'
+import { type EmbeddedDatabase, startEmbedded } from '../../catalog/embedded/index.ts'
 import { FolderStore } from '../../storage/folder-store.ts'
 import { S3Store } from '../../storage/s3-store.ts'
 import type { ColdStore } from '../../storage/types.ts'
+import { FORMAT_FOLDER } from '../../storage/warm-file.ts'
 import type { Config } from '../config/config.ts'
 import type { Health } from './health.ts'
 import type { Teardown } from './teardown.ts'
@@ -24,6 +25,18 @@ export async function dataFolder({ dataDir }: Config, name = ''): Promise<string
   }
 }
 
+async function openEmbedded(config: Config, log: Logger | undefined): Promise<EmbeddedDatabase> {
+  const folder = await dataFolder(config)
+  try {
+    return await startEmbedded(folder, { log })
+  } catch (error) {
+    // A database that has no reserve yet, or has used it up, can still have the cache's room.
+    if (!/no space left/i.test((error as Error).message)) throw error
+    await rm(join(config.cache.warm.dir, FORMAT_FOLDER), { recursive: true, force: true })
+    return startEmbedded(folder, { log })
+  }
+}
+
 /** Connects lazily and migrates nothing. Throws `DataInUse` if another process has the embedded database. */
 export async function openCatalog(
   config: Config,
@@ -35,7 +48,7 @@ export async function openCatalog(
     teardown.add(() => db.close())
     return createCatalog(db, config)
   }
-  const embedded = await startEmbedded(await dataFolder(config), { log: server?.log })
+  const embedded = await openEmbedded(config, server?.log)
   teardown.add(() => embedded.close())
   server?.health.watch('postgres', embedded.isResponsive)
   return createCatalog(embedded.db, config)
