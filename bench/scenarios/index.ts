@@ -3,6 +3,7 @@ import { admission } from './admission.ts'
 import { bigSites } from './big-sites.ts'
 import { caddyFront } from './caddy-front.ts'
 import { deploy } from './deploy.ts'
+import { embedded } from './embedded.ts'
 import { invalidation } from './invalidation.ts'
 import { manySites } from './many-sites.ts'
 import { memory } from './memory.ts'
@@ -21,6 +22,7 @@ export const SCENARIOS = {
   'caddy-front': caddyFront,
   memory,
   deploy,
+  embedded,
   scale,
   prewarm,
   admission,

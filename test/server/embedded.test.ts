@@ -2,7 +2,10 @@ import { rmSync, statSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { startEmbedded } from '../../dist/catalog/embedded/index.js'
+import { migrate } from '../../dist/catalog/migrate.js'
 import { runCli, startFenlight } from '../support/fenlight.ts'
+import { send } from '../support/http.ts'
 import { listen } from '../support/ports.ts'
 import { tempFolder } from '../support/temp.ts'
 
@@ -44,6 +47,26 @@ describe('the embedded default', () => {
 
     const fourth = await start({ ...env, BOOTSTRAP_HOT_ON_STARTUP: 'true' })
     expect((await fourth.visit('blog')).headers['x-cache-tier']).toBe('hot')
+  })
+
+  it('fails its health check while the database hangs, serves what it knows, and still ends on SIGTERM', async () => {
+    const DATA_DIR = tempFolder()
+    const { db, close } = await startEmbedded(DATA_DIR)
+    await migrate(db.sql)
+    await db.sql.unsafe(`
+      create function spin() returns trigger language plpgsql as 'begin loop end loop; end';
+      create trigger spin before delete on sites for each row execute function spin()`)
+    await close()
+    const cdn = await start({ DATA_DIR, SHUTDOWN_TIMEOUT: '1' })
+    expect((await cdn.visit('demo')).status).toBe(200)
+
+    cdn.api('DELETE', '/sites/demo').catch(() => {})
+    const health = () => send(cdn.ports.control, '/health')
+    await expect
+      .poll(health, { interval: 500, timeout: 60_000 })
+      .toMatchObject({ status: 503, json: { dependencies: { postgres: 'away' } } })
+    expect((await cdn.visit('demo')).status).toBe(200)
+    expect((await cdn.stop()).stderr).toContain('did not close within 10 s')
   })
 })
 

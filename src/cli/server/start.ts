@@ -105,6 +105,8 @@ function giveUp(): never {
   printError(
     `The database or storage did not close within ${TEARDOWN_MS / 1000} s. Nothing that was acknowledged is lost.`,
   )
+  // `exit` waits for threads, and one may be stuck in a system call. A container's first process ignores this signal.
+  process.kill(process.pid, 'SIGKILL')
   process.exit(1)
 }
 
