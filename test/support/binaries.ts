@@ -1,5 +1,11 @@
 import { existsSync, readdirSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const CONDA = fileURLToPath(new URL('../../.programs', import.meta.url))
+
+/** The path of a program from conda-forge. */
+export const condaProgram = (name) => join(CONDA, 'bin', name)
 
 /** Debian keeps the Postgres server's programs off the PATH, a folder for each version. */
 function postgresFolders() {
@@ -14,7 +20,7 @@ export function findBinary(name) {
 }
 
 /**
- * For `describe.skipIf`: whether a program (or an absolute path) is missing. Takes `{ name: Debian package }`.
+ * For `describe.skipIf`: whether a program (or an absolute path) is missing. Takes `{ name: package }`.
  * In CI nothing may be skipped, so there it throws.
  */
 export function lacks(needs) {
@@ -22,7 +28,14 @@ export function lacks(needs) {
     ([name]) => !(name.startsWith('/') ? existsSync(name) : findBinary(name)),
   )
   if (missing.length === 0) return false
-  const advice = `${missing.map(([name]) => name).join(', ')} not found: apt-get install ${missing.map(([, from]) => from).join(' ')}`
+  const installer = (name) =>
+    name.startsWith(CONDA)
+      ? `micromamba ${existsSync(CONDA) ? 'install' : 'create'} -p ${CONDA} -c conda-forge`
+      : 'apt-get install'
+  const commands = [...new Set(missing.map(([name]) => installer(name)))].map((command) =>
+    [command, ...missing.filter(([name]) => installer(name) === command).map(([, from]) => from)].join(' '),
+  )
+  const advice = `${missing.map(([name]) => name).join(', ')} not found: ${commands.join(' && ')}`
   if (process.env.CI === 'true') throw new Error(advice)
   process.stderr.write(`Skipping tests. ${advice}\n`)
   return true
