@@ -1,3 +1,5 @@
+import { pagesOf, sortInTurns } from '../async/large-lists.ts'
+import { inTurns } from '../async/turns.ts'
 import { formatBytes } from '../site/bytes.ts'
 import type { Blob, Content } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
@@ -5,7 +7,9 @@ import type { SiteId } from '../site/site-id.ts'
 import type { Database, Queries, Transaction } from './database.ts'
 import { currentErasures, type Erasure } from './erasures.ts'
 import { LOCKS } from './locks.ts'
+import { checkPendingUploads, type LimitsOf } from './owner-limits.ts'
 import { lockOwner } from './owners.ts'
+import type { Check } from './sites.ts'
 
 export interface ReceivedBlob extends Content {
   /** Whether the bytes are UTF-8 text. */
@@ -27,7 +31,12 @@ export interface Usage {
 
 interface Footprint {
   readonly used: number
-  readonly added: number
+  /** The size of the owner's largest blob. */
+  readonly largest: number
+}
+
+export interface Room extends Footprint {
+  readonly quota: number
 }
 
 /** The quota of an owner who has none of their own; null for no limit. */
@@ -48,66 +57,109 @@ export async function holdBlobs(tx: Transaction): Promise<void> {
   await tx`select pg_advisory_xact_lock_shared(${LOCKS.blobs})`
 }
 
-/** What the owner stores, and what `incoming` would add to that. */
-async function bytesOf(sql: Queries, did: string, incoming: readonly Content[] = []): Promise<Footprint> {
+export const pastQuota = (total: string, quota: number): Refusal =>
+  new Refusal(
+    'QuotaExceeded',
+    `With these files you would store ${total}, past your quota of ${formatBytes(quota)}. ` +
+      'Delete a site or some old deploys, or ask the operator for more.',
+  )
+
+async function footprintOf(sql: Queries, did: string): Promise<Footprint> {
   const [footprint] = await sql<[Footprint]>`
     with owned as (
       select hash from deploy_files join deploys on deploy = seq where did = ${did}
       union select hash from uploads where did = ${did}
     )
-    select (select coalesce(sum(size), 0)::bigint from blobs join owned using (hash)) as used,
-      coalesce(sum(size), 0)::bigint as added
-    from unnest(${incoming.map((blob) => blob.hash)}::text[], ${incoming.map((blob) => blob.size)}::bigint[])
-      as new (hash, size)
-    where not exists (select from owned where owned.hash = new.hash)`
+    select coalesce(sum(size), 0)::bigint as used, coalesce(max(size), 0) as largest from blobs join owned using (hash)`
   return footprint
 }
 
-/** Which blobs exist, and who may use them. */
+/** Gives the hashes that the cold tier lacks. */
+async function noteReceived(
+  tx: Transaction,
+  { did, name }: SiteId,
+  blobs: readonly ReceivedBlob[],
+): Promise<Content[]> {
+  const hashes = blobs.map((blob) => blob.hash)
+  await tx`
+    insert into blobs (hash, size, utf8)
+    select * from unnest(
+      ${hashes}::text[], ${blobs.map((blob) => blob.size)}::bigint[], ${blobs.map((blob) => blob.utf8)}::boolean[]
+    ) order by 1
+    on conflict do nothing`
+  await tx`
+    insert into uploads (did, site, hash) select ${did}, ${name}, unnest(${hashes}::text[])
+    on conflict (did, site, hash) do update set received_at = now()`
+  return tx<Content[]>`select hash from blobs where hash = any(${hashes}::text[]) and not stored`
+}
+
+/**
+ * Which blobs exist, and who may use them. `offset 0` makes Postgres look each hash up by its index: with out-of-date
+ * statistics it might read all of an owner's files for each page of hashes.
+ */
 export class Blobs {
   constructor(
     private readonly db: Database,
     private readonly defaultQuota: DefaultQuota,
+    private readonly limitsOf: LimitsOf,
   ) {}
 
   /**
    * Those of `hashes` that are stored and that this owner has sent before, to `site` if one is named.
    * What only others have sent is left out, so that naming a hash neither reveals nor yields their files.
    */
-  async held(did: string, site: string | null, hashes: readonly string[]): Promise<ReceivedBlob[]> {
-    return this.db.sql<ReceivedBlob[]>`
-      select hash, size, utf8 from blobs
-      where hash = any(${hashes}::text[]) and stored and (
-        exists (select from uploads where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site))
-        or exists (
-          select from deploy_files join deploys on deploy = seq
-          where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site)
-        )
-      )`
+  async held(did: string, site: string | null, hashes: readonly string[]): Promise<Map<string, ReceivedBlob>> {
+    const held = new Map<string, ReceivedBlob>()
+    for (const page of pagesOf(hashes)) {
+      const blobs = await this.db.sql<ReceivedBlob[]>`
+        select hash, size, utf8 from blobs
+        where hash = any(${page}::text[]) and stored and (
+          exists (select from uploads where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site) offset 0)
+          or exists (
+            select from deploy_files join deploys on deploy = seq
+            where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site) offset 0
+          )
+        )`
+      for (const blob of blobs) held.set(blob.hash, blob)
+    }
+    return held
+  }
+
+  /** What these distinct blobs would add to the owner's usage. */
+  async unownedBytes(did: string, blobs: readonly Content[], sql: Queries = this.db.sql): Promise<number> {
+    let total = 0
+    for (const page of pagesOf(blobs)) {
+      const [{ bytes }] = await sql<[{ bytes: number }]>`
+        select coalesce(sum(size), 0)::bigint as bytes
+        from unnest(${page.map((blob) => blob.hash)}::text[], ${page.map((blob) => blob.size)}::bigint[])
+          as new (hash, size)
+        where not exists (select from uploads where hash = new.hash and did = ${did} offset 0)
+          and not exists (
+            select from deploy_files join deploys on deploy = seq where hash = new.hash and did = ${did} offset 0
+          )`
+      total += bytes
+    }
+    return total
   }
 
   /**
    * Notes that the owner has sent these bytes, which keeps them from being collected, and gives the hashes that the
-   * cold tier still lacks. Refuses them all if they don't fit the owner's quota.
+   * cold tier still lacks. Refuses them all if they don't fit the owner's quota, or if `recheck` throws.
    */
-  receive({ did, name }: SiteId, blobs: readonly ReceivedBlob[]): Promise<Set<string>> {
-    const hashes = blobs.map((blob) => blob.hash)
+  async receive(site: SiteId, byHash: ReadonlyMap<string, ReceivedBlob>, recheck?: Check): Promise<Set<string>> {
+    const blobs: ReceivedBlob[] = []
+    // In one order, or two owners who send the same files could deadlock.
+    await inTurns(await sortInTurns([...byHash.keys()]), (hash) => blobs.push(byHash.get(hash) as ReceivedBlob))
     return this.db.transact(async (tx) => {
       await holdBlobs(tx)
-      await lockOwner(tx, did)
-      await this.#checkQuota(tx, did, blobs)
-      // In one order, or two owners who send the same files could deadlock.
-      await tx`
-        insert into blobs (hash, size, utf8)
-        select * from unnest(
-          ${hashes}::text[], ${blobs.map((blob) => blob.size)}::bigint[], ${blobs.map((blob) => blob.utf8)}::boolean[]
-        ) order by 1
-        on conflict do nothing`
-      await tx`
-        insert into uploads (did, site, hash) select ${did}, ${name}, unnest(${hashes}::text[])
-        on conflict (did, site, hash) do update set received_at = now()`
-      const lacking = await tx<Content[]>`select hash from blobs where hash = any(${hashes}::text[]) and not stored`
-      return new Set(lacking.map((blob) => blob.hash))
+      await lockOwner(tx, site.did)
+      await recheck?.(tx)
+      await this.#checkQuota(tx, site.did, blobs)
+      const lacking = new Set<string>()
+      for (const page of pagesOf(blobs)) for (const { hash } of await noteReceived(tx, site, page)) lacking.add(hash)
+      const limits = this.limitsOf(site.did)
+      if (limits) await checkPendingUploads(tx, site, limits)
+      return lacking
     })
   }
 
@@ -146,7 +198,13 @@ export class Blobs {
   }
 
   async usage(did: string): Promise<Usage> {
-    return { bytes: (await bytesOf(this.db.sql, did)).used, quota: await this.#quota(this.db.sql, did) }
+    return { bytes: (await footprintOf(this.db.sql, did)).used, quota: await this.#quota(this.db.sql, did) }
+  }
+
+  /** Null if the owner has no quota. */
+  async room(did: string): Promise<Room | null> {
+    const quota = await this.#quota(this.db.sql, did)
+    return quota === null ? null : { ...(await footprintOf(this.db.sql, did)), quota }
   }
 
   async #quota(sql: Queries, did: string): Promise<number | null> {
@@ -157,13 +215,10 @@ export class Blobs {
   async #checkQuota(tx: Transaction, did: string, incoming: readonly Content[]): Promise<void> {
     const quota = await this.#quota(tx, did)
     if (quota === null) return
-    const { used, added } = await bytesOf(tx, did, incoming)
+    const added = await this.unownedBytes(did, incoming, tx)
     // An owner whose quota was lowered can still deploy what they have, or less.
-    if (added === 0 || used + added <= quota) return
-    throw new Refusal(
-      'QuotaExceeded',
-      `With these files you would store ${formatBytes(used + added)}, past your quota of ${formatBytes(quota)}. ` +
-        'Delete a site or some old deploys, or ask the operator for more.',
-    )
+    if (added === 0) return
+    const total = added + (await footprintOf(tx, did)).used
+    if (total > quota) throw pastQuota(formatBytes(total), quota)
   }
 }

@@ -1,3 +1,4 @@
+import { OWNER_LIMITS, type OwnerLimits } from '../site/limits.ts'
 import { instanceDid } from '../site/site-id.ts'
 import { AuditLog } from './audit.ts'
 import { Blobs } from './blobs.ts'
@@ -5,6 +6,7 @@ import type { Database } from './database.ts'
 import { Deploys } from './deploys.ts'
 import { Domains } from './domains.ts'
 import { Garbage } from './garbage.ts'
+import type { LimitsOf } from './owner-limits.ts'
 import { Owners } from './owners.ts'
 import { ServingQueries } from './serving.ts'
 import { Sites } from './sites.ts'
@@ -15,6 +17,8 @@ export interface CatalogOptions {
   readonly keepDeploys: number
   /** For every owner but the operator, unless they were given their own. */
   readonly ownerQuotaBytes: number
+  /** For every owner but the operator. */
+  readonly ownerLimits?: OwnerLimits
 }
 
 export interface Catalog {
@@ -30,15 +34,17 @@ export interface Catalog {
   readonly serving: ServingQueries
 }
 
-export function createCatalog(db: Database, { baseHost, keepDeploys, ownerQuotaBytes }: CatalogOptions): Catalog {
+export function createCatalog(db: Database, options: CatalogOptions): Catalog {
+  const { baseHost, keepDeploys, ownerQuotaBytes, ownerLimits = OWNER_LIMITS } = options
+  const limitsOf: LimitsOf = (did) => (did === instanceDid(baseHost) ? null : ownerLimits)
   const domains = new Domains(db, baseHost)
-  const sites = new Sites(db, domains)
+  const sites = new Sites(db, domains, limitsOf)
   return {
     db,
     owners: new Owners(db),
     sites,
-    deploys: new Deploys(db, sites, keepDeploys),
-    blobs: new Blobs(db, (did) => (did === instanceDid(baseHost) ? null : ownerQuotaBytes)),
+    deploys: new Deploys(db, sites, keepDeploys, limitsOf),
+    blobs: new Blobs(db, (did) => (did === instanceDid(baseHost) ? null : ownerQuotaBytes), limitsOf),
     domains,
     tokens: new Tokens(db),
     audit: new AuditLog(db.sql),

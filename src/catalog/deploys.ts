@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto'
+import { pagesOf, stringifyInTurns } from '../async/large-lists.ts'
+import { inTurns } from '../async/turns.ts'
 import type { Warning } from '../site/files.ts'
 import type { Rules } from '../site/manifest.ts'
 import { Refusal } from '../site/refusal.ts'
@@ -9,10 +11,9 @@ import { holdBlobs } from './blobs.ts'
 import { siteChange } from './changes.ts'
 import type { Database, Queries, Transaction } from './database.ts'
 import { haveSameContent } from './fingerprints.ts'
+import { checkRoomForDeploy, displaceOldDeploys, type LimitsOf } from './owner-limits.ts'
 import { pruneDeploys } from './retention.ts'
 import { lockSite, noSuchSite, type Sites, type Source } from './sites.ts'
-
-const ROWS_PER_INSERT = 2000
 
 export interface DeployFile {
   readonly path: string
@@ -81,9 +82,21 @@ const deploysOf = (sql: Queries, { did, name }: SiteId, id: string | null): Prom
   where d.did = ${did} and site = ${name} and id = coalesce(${id}, id)
   order by seq desc`
 
+/** What a deploy's row holds that takes long to work out. */
+async function columnsOf(
+  deploy: NewDeploy,
+): Promise<{ rules: string; warnings: string; bytes: number; metadataBytes: number }> {
+  const [rules, warnings] = [await stringifyInTurns(deploy.rules), JSON.stringify(deploy.warnings)]
+  const columns = { rules, warnings, bytes: 0, metadataBytes: Buffer.byteLength(rules) + Buffer.byteLength(warnings) }
+  await inTurns(deploy.files, ({ path, type, size }) => {
+    columns.bytes += size
+    columns.metadataBytes += Buffer.byteLength(path) + Buffer.byteLength(type)
+  })
+  return columns
+}
+
 async function insertFiles(tx: Transaction, deploySeq: number, files: readonly DeployFile[]): Promise<void> {
-  for (let start = 0; start < files.length; start += ROWS_PER_INSERT) {
-    const rows = files.slice(start, start + ROWS_PER_INSERT)
+  for (const rows of pagesOf(files)) {
     const inserted = await tx`
       insert into deploy_files (deploy, path, hash, type)
       select ${deploySeq}, path, hash, type
@@ -135,6 +148,7 @@ export class Deploys {
     private readonly db: Database,
     private readonly sites: Sites,
     private readonly keep: number,
+    private readonly limitsOf: LimitsOf,
   ) {}
 
   /** Newest first. */
@@ -157,23 +171,26 @@ export class Deploys {
    * Writes the deploy and moves the site's pointer to it, in one transaction.
    * Of simultaneous commits to one site each is whole, and the last is live.
    */
-  commit(deploy: NewDeploy): Promise<Committed> {
+  async commit(deploy: NewDeploy): Promise<Committed> {
     const { site, files, actor, preview } = deploy
     const { did, name } = site
     const id = randomBytes(6).toString('hex')
+    const { rules, warnings, bytes, metadataBytes } = await columnsOf(deploy)
     return this.db.transact(async (tx, announce) => {
       await holdBlobs(tx)
       const { liveDeploy } = await this.sites.lockOrCreate(tx, announce, site, deploy.source)
       await deploy.precondition?.(tx, liveDeploy)
+      const limits = this.limitsOf(did)
+      const addition = { did, size: { paths: files.length, metadataBytes }, replaces: preview ? null : liveDeploy }
+      const allowed = limits && (await checkRoomForDeploy(tx, addition, limits))
       const [live] = await tx<Deploy[]>`select settings from deploys where id = ${liveDeploy}`
       const settings = deploy.resettle?.(live?.settings ?? {}) ?? deploy.settings
       const [{ seq }] = await tx<[{ seq: number }]>`
-        insert into deploys (id, did, site, rules, settings, warnings, file_count, bytes, actor, revision, replaced)
-        values (
-          ${id}, ${did}, ${name}, ${JSON.stringify(deploy.rules)}::text::json,
-          ${JSON.stringify(settings)}::text::json, ${JSON.stringify(deploy.warnings)}::text::json,
-          ${files.length}, ${files.reduce((sum, file) => sum + file.size, 0)}, ${actor}, ${deploy.revision ?? null},
-          ${liveDeploy}
+        insert into deploys (
+          id, did, site, rules, settings, warnings, file_count, bytes, metadata_bytes, actor, revision, replaced
+        ) values (
+          ${id}, ${did}, ${name}, ${rules}::text::json, ${JSON.stringify(settings)}::text::json, ${warnings}::text::json,
+          ${files.length}, ${bytes}, ${metadataBytes}, ${actor}, ${deploy.revision ?? null}, ${liveDeploy}
         ) returning seq`
       await insertFiles(tx, seq, files)
       await tx`
@@ -182,6 +199,7 @@ export class Deploys {
       const unchanged = await haveSameContent(tx, id, liveDeploy)
       if (!preview) await movePointer(tx, site, liveDeploy, id)
       await pruneDeploys(tx, this.keep, site)
+      if (allowed) await displaceOldDeploys(tx, site, allowed, actor)
       const detail = { deploy: id, files: files.length }
       await recordAudit(tx, { did, actor, action: preview ? 'site.preview' : 'site.deploy', subject: name, detail })
       announce(siteChange('update', site))

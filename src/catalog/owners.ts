@@ -25,6 +25,11 @@ export async function checkNotTakenDown(sql: Queries, { did, name }: SiteId): Pr
   if (takedown) throw new Refusal('TakenDown', `The operator has taken ${name} down: ${takedown.reason}`)
 }
 
+export async function checkActive(sql: Queries, did: string): Promise<void> {
+  if ((await sql`select from owners where did = ${did} and not active`).length === 0) return
+  throw new Refusal('Forbidden', `The account of ${did} is not active, so its sites are not served or deployed`)
+}
+
 /** The operator's DID as of the last start. Null before the first. */
 export async function recordedOperator(sql: Queries): Promise<string | null> {
   const [{ did }] = await sql<[{ did: string | null }]>`select did from instance`

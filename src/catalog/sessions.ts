@@ -1,7 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto'
 import type { Fragment } from 'postgres'
 import type { Warning } from '../site/files.ts'
-import type { Sql } from './database.ts'
+import { Refusal } from '../site/refusal.ts'
+import type { Queries, Sql } from './database.ts'
 
 export const SESSION_DAYS = 30
 /** An operator's session can do more harm, so it lapses sooner. */
@@ -84,6 +85,12 @@ export class Sessions {
       await sql`update sessions set seen_at = now() where id = ${session.id}`
     }
     return session
+  }
+
+  /** Throws if the session has been ended. In a transaction, ending it then waits for the commit. */
+  async confirm(id: string, sql: Queries = this.sql): Promise<void> {
+    if ((await sql`select from sessions where id = ${id} for key share`).length > 0) return
+    throw new Refusal('AuthenticationRequired', 'Your session has ended. Sign in again.')
   }
 
   /** The most recently used first. */

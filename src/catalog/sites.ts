@@ -4,9 +4,13 @@ import { recordAudit } from './audit.ts'
 import { siteChange } from './changes.ts'
 import type { Announce, Database, Queries, Transaction } from './database.ts'
 import type { Domains } from './domains.ts'
-import { checkNotTakenDown, lockOwner } from './owners.ts'
+import { checkRoomForSite, type LimitsOf } from './owner-limits.ts'
+import { checkActive, checkNotTakenDown, lockOwner } from './owners.ts'
 
 export type Source = 'direct' | 'pds'
+
+/** Throws a `Refusal` if something no longer holds. Given a transaction, it asks in that. */
+export type Check = (sql?: Queries) => Promise<void>
 
 export interface SiteSummary extends SiteId {
   readonly source: Source
@@ -40,6 +44,7 @@ export class Sites {
   constructor(
     private readonly db: Database,
     private readonly domains: Domains,
+    private readonly limitsOf: LimitsOf,
   ) {}
 
   list(did: string): Promise<SiteSummary[]> {
@@ -59,11 +64,24 @@ export class Sites {
   /** Refuses a site that `source` may not publish to. Worth asking before an upload; the commit asks again. */
   async checkPublishable(site: SiteId, source: Source, sql: Queries = this.db.sql): Promise<void> {
     await checkNotTakenDown(sql, site)
+    // A sync is how an account is found to be active again.
+    if (source === 'direct') await checkActive(sql, site.did)
     const [row] = await sql<LockedSite[]>`select source from sites where did = ${site.did} and name = ${site.name}`
-    if (!row) return this.domains.checkNamesake(sql, site)
+    if (!row) return this.#checkCreatable(sql, site)
     if (row.source === source) return
     const origin = row.source === 'pds' ? "its owner's AT Protocol repository" : 'direct uploads'
     throw new Refusal('Conflict', `${site.name} comes from ${origin}. Delete it first, or choose another name.`)
+  }
+
+  /** Gives a check that fails once the site has been deleted, even if it was made after this call or has been made anew. */
+  async watchForDeletion({ did, name }: SiteId): Promise<Check> {
+    const [{ seen }] = await this.db.sql<[{ seen: number }]>`
+      select coalesce(max(seq), 0) as seen from audit_log where did = ${did}`
+    return async (sql = this.db.sql) => {
+      const deletions = await sql`
+        select from audit_log where did = ${did} and seq > ${seen} and action = 'site.delete' and subject = ${name}`
+      if (deletions.length > 0) throw new Refusal('Conflict', `${name} was deleted while this upload was under way`)
+    }
   }
 
   /** Locks the site for a new deploy from `source`, creating it if need be. */
@@ -99,6 +117,12 @@ export class Sites {
       await recordAudit(tx, { did, actor, action: secret ? 'role-secret.set' : 'role-secret.remove', subject: name })
       announce(siteChange('settings', site))
     })
+  }
+
+  async #checkCreatable(sql: Queries, site: SiteId): Promise<void> {
+    await this.domains.checkNamesake(sql, site)
+    const limits = this.limitsOf(site.did)
+    if (limits) await checkRoomForSite(sql, site, limits)
   }
 
   #summaries(did: string, name: string | null): Promise<SiteSummary[]> {

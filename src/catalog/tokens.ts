@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { Refusal } from '../site/refusal.ts'
 import { recordAudit } from './audit.ts'
-import type { Database } from './database.ts'
+import type { Database, Queries } from './database.ts'
 import { lockOwner } from './owners.ts'
 
 /** Lets secret scanners, and this server without a query, tell a token from other text. */
@@ -59,6 +59,12 @@ export class Tokens {
       if (revoked.length === 0) throw new Refusal('NotFound', `There is no token named ${nameOrId}`)
       for (const { name } of revoked) await recordAudit(tx, { did, actor, action: 'token.revoke', subject: name })
     })
+  }
+
+  /** Throws if the token has been revoked. In a transaction, a revocation then waits for the commit. */
+  async confirm(id: string, sql: Queries = this.db.sql): Promise<void> {
+    if ((await sql`select from tokens where id = ${id} for key share`).length > 0) return
+    throw new Refusal('AuthenticationRequired', 'The token was revoked while this request was under way')
   }
 
   async authenticate(secret: string): Promise<Token | undefined> {

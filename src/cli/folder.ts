@@ -33,7 +33,7 @@ export async function readFolder(dir: string): Promise<Folder> {
 
   const { files, warnings } = walk
   if (files.size === 0) throw refusal(`${quoted(dir)} has no files to publish: it is empty, or all in it is ignored`)
-  const clash = clashOf(files.keys())
+  const clash = await clashOf(files.keys())
   if (clash) throw refusal(`${quoted(clash.file)} would be both a file and the folder of ${quoted(clash.inside)}`)
   return { files, warnings }
 }

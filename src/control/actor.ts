@@ -1,3 +1,5 @@
+import type { Check } from '../catalog/sites.ts'
+import type { Upload } from '../publish/direct.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName, type SiteId } from '../site/site-id.ts'
 
@@ -11,6 +13,8 @@ export interface Actor {
   readonly kind: 'admin' | 'owner' | 'token'
   /** The one site that a token is limited to. */
   readonly site: string | null
+  /** Throws if their token or session has ended since the request began. Absent where nothing can end it. */
+  readonly confirm?: Check
 }
 
 export function siteOf(actor: Actor, name: string): SiteId {
@@ -20,6 +24,10 @@ export function siteOf(actor: Actor, name: string): SiteId {
   }
   if (actor.site !== null && actor.site !== name) throw limited(actor.site)
   return { did: actor.did, name }
+}
+
+export function uploadBy({ name, confirm, site: only }: Actor, site: SiteId): Upload {
+  return { site, actor: name, confirm, confined: only !== null }
 }
 
 /** For what reaches beyond one site. */

@@ -10,7 +10,7 @@ import { bearerOf, sameSecret } from './secrets.ts'
 export interface BearerAuthOptions {
   readonly adminToken: string | undefined
   readonly instanceDid: string
-  readonly tokens: Pick<Tokens, 'authenticate'>
+  readonly tokens: Pick<Tokens, 'authenticate' | 'confirm'>
   readonly failures: FailureLimit
 }
 
@@ -32,7 +32,9 @@ export function bearerAuth({
     if (adminToken && sameSecret(secret, adminToken))
       return { kind: 'admin', name: 'admin', did: instanceDid, site: null }
     const token = await tokens.authenticate(secret)
-    return token && { kind: 'token', name: `token:${token.name}`, did: token.did, site: token.site }
+    if (!token) return undefined
+    const { id, name, did, site } = token
+    return { kind: 'token', name: `token:${name}`, did, site, confirm: (sql) => tokens.confirm(id, sql) }
   }
 
   return async (c, next) => {

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { RequestListener } from 'node:http'
+import type { Socket } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { Hono, type MiddlewareHandler } from 'hono'
 import type { Logger } from 'pino'
@@ -37,7 +38,11 @@ function requestContext({ log, trustedProxies, observe }: ControlOptions): Middl
     c.set('log', log.child({ requestId }))
     c.set('client', trustedProxies.clientOf(incoming))
     // A quiet connection is the client's fault only while it has something to send or take. Otherwise we are at work.
-    outgoing.on('timeout', () => (incoming.complete && !outgoing.headersSent) || outgoing.destroy())
+    outgoing.on('timeout', (socket: Socket) => {
+      const isOurTurn = !outgoing.headersSent && (incoming.complete || incoming.readableLength > 0)
+      if (isOurTurn) socket.setTimeout(socket.timeout ?? 0)
+      else outgoing.destroy()
+    })
     await next()
 
     c.header('x-request-id', requestId)

@@ -3,6 +3,7 @@ import type { z } from 'zod'
 import { JsonError, type JsonList, readJsonStream } from '../net/json-reader.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
+import type { Actor } from './actor.ts'
 
 const MAX_BYTES = 256 * 1024
 /** Room for the largest settings. A schema lists every fault that it finds, so more would take long to refuse. */
@@ -10,6 +11,8 @@ const JSON_LIMITS = { characters: MAX_BYTES, values: 1000 }
 
 interface WithIncoming {
   readonly env: { readonly incoming: IncomingMessage }
+  /** Hono's variables, which have no actor before authentication. */
+  readonly var: object & { readonly actor?: Actor }
 }
 
 /** The request's body. Giving up on it leaves the connection open, so that the refusal can be sent. */
@@ -21,7 +24,7 @@ export async function* bodyOf({ env }: WithIncoming): AsyncGenerator<Buffer> {
   }
 }
 
-/** The request's body, which may have `maxBytes`. */
+/** The request's body, which may have `maxBytes`. Its sender may take hours, so they are checked again at its end. */
 export async function* limitedBody(c: WithIncoming, maxBytes = MAX_BYTES): AsyncGenerator<Buffer> {
   let size = 0
   for await (const chunk of bodyOf(c)) {
@@ -29,6 +32,7 @@ export async function* limitedBody(c: WithIncoming, maxBytes = MAX_BYTES): Async
     if (size > maxBytes) throw new Refusal('PayloadTooLarge', `The body is past the limit of ${formatBytes(maxBytes)}`)
     yield chunk
   }
+  await c.var.actor?.confirm?.()
 }
 
 /** Throws a `Refusal` that names the first field at fault. `place` is where `input` lies in the request. */

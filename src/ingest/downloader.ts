@@ -1,3 +1,4 @@
+import { inTurns } from '../async/turns.ts'
 import { each } from '../atproto/each.ts'
 import { Unavailable } from '../atproto/errors.ts'
 import { openFile } from '../atproto/open-file.ts'
@@ -8,6 +9,7 @@ import type { SyncBlobs } from '../catalog/sync-blobs.ts'
 import { receivedBlob } from '../publish/blob-writer.ts'
 import { sitePath } from '../publish/file-path.ts'
 import type { DraftFile, Publisher } from '../publish/publisher.ts'
+import { QuotaMeter } from '../publish/quota-meter.ts'
 import type { Piece, Spool } from '../publish/spool.ts'
 import { Tally } from '../publish/tally.ts'
 import type { SiteId } from '../site/site-id.ts'
@@ -22,7 +24,7 @@ const BATCH_BYTES = 32 * 1024 ** 2
 export interface DownloaderOptions {
   readonly repos: Pick<Repos, 'getBlob'>
   readonly publisher: Publisher
-  readonly blobs: Pick<Blobs, 'held'>
+  readonly blobs: Pick<Blobs, 'held' | 'room' | 'unownedBytes'>
   readonly seen: SyncBlobs<PdsFile>
 }
 
@@ -70,10 +72,10 @@ export class Downloader {
 
     const blobs = byBlob(files)
     const held = await this.#held(site.did, blobs)
-    for (const wanted of blobs) {
+    await inTurns(blobs, (wanted) => {
       const content = held.get(wanted.key)
       if (content) accept(wanted, content)
-    }
+    })
     const queue = blobs.filter(({ key }) => !held.has(key)).reverse()
     const lanes = queue.slice(0, LANES).map(() => ({ site, queue, accept, signal }))
     await each(lanes, LANES, (download) => this.#runLane(download))
@@ -90,7 +92,7 @@ export class Downloader {
         if (!bytes) return
         const piece = await spool.append(bytes)
         await seen.markUnstored(content.hash)
-        await publisher.stage(site, [piece], signal)
+        await publisher.stage(site, [piece], { signal })
       }),
     )
     return lost.length
@@ -99,8 +101,7 @@ export class Downloader {
   async #held(did: string, wanted: readonly Wanted[]): Promise<Map<string, ReceivedBlob | undefined>> {
     const keys = wanted.map(({ key }) => key)
     const hashes = await this.options.seen.hashes(did, keys)
-    const held = await this.options.blobs.held(did, null, [...hashes.values()])
-    const byHash = new Map(held.map((blob) => [blob.hash, blob]))
+    const byHash = await this.options.blobs.held(did, null, [...hashes.values()])
     return new Map([...hashes].filter(([, hash]) => byHash.has(hash)).map(([key, hash]) => [key, byHash.get(hash)]))
   }
 
@@ -117,14 +118,15 @@ export class Downloader {
 
   async #runBatch(download: Download, spool: Spool): Promise<void> {
     const { queue, accept, signal } = download
-    const { repos, publisher } = this.options
+    const { repos, publisher, blobs } = this.options
+    const meter = new QuotaMeter({ spool, blobs, did: download.site.did })
     const batch = new Map<Wanted, Piece>()
     try {
       for (let bytes = 0; batch.size < BATCH_FILES && bytes < BATCH_BYTES; ) {
         const wanted = queue.pop()
         if (!wanted) break
         const maxBytes = publisher.limits.pds.fileBytes
-        const piece = await spool.append(openFile(repos, wanted.origin, { maxBytes, signal }))
+        const piece = await meter.append(openFile(repos, wanted.origin, { maxBytes, signal }))
         accept(wanted, receivedBlob(piece))
         batch.set(wanted, piece)
         bytes += piece.size
@@ -140,7 +142,7 @@ export class Downloader {
 
   async #store({ site, signal }: Download, batch: ReadonlyMap<Wanted, Piece>): Promise<void> {
     if (batch.size === 0) return
-    await this.options.publisher.stage(site, batch.values(), signal)
+    await this.options.publisher.stage(site, batch.values(), { signal })
     const blobs = Array.from(batch, ([{ key, origin }, { hash }]) => ({ key, hash, origin }))
     await this.options.seen.remember(site.did, blobs)
   }

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto'
 import pLimit from 'p-limit'
+import { inTurns } from '../async/turns.ts'
 import { blobKey, type Encoding, formKey } from '../catalog/blob-keys.ts'
 import type { Blobs, ReceivedBlob } from '../catalog/blobs.ts'
+import type { Check } from '../catalog/sites.ts'
 import type { Blob, Content } from '../site/files.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { ColdStore } from '../storage/types.ts'
@@ -17,6 +19,12 @@ const BATCH = 500
 
 type Store = Pick<ColdStore, 'put'>
 
+export interface StoreOptions {
+  readonly signal?: AbortSignal
+  /** Runs in the transaction that records the blobs as their owner's. */
+  readonly recheck?: Check
+}
+
 export const receivedBlob = ({ hash, size, text }: Piece): ReceivedBlob => ({ hash, size, utf8: text === 'utf8' })
 
 /** Brings received bytes into the cold tier. */
@@ -30,10 +38,12 @@ export class BlobWriter {
   ) {}
 
   /** When this resolves every piece is durable, and `site`'s owner may name it in a deploy. */
-  async store(site: SiteId, pieces: Iterable<Piece>, signal?: AbortSignal): Promise<void> {
-    const distinct = [...new Map(Array.from(pieces, (piece) => [piece.hash, piece])).values()]
-    const lacking = await this.blobs.receive(site, distinct.map(receivedBlob))
-    const fresh = distinct.filter((piece) => lacking.has(piece.hash))
+  async store(site: SiteId, pieces: Iterable<Piece>, { signal, recheck }: StoreOptions): Promise<void> {
+    const distinct = new Map<string, ReceivedBlob & { piece: Piece }>()
+    await inTurns(pieces, (piece) => distinct.set(piece.hash, { ...receivedBlob(piece), piece }))
+    const lacking = await this.blobs.receive(site, distinct, recheck)
+    const fresh: Piece[] = []
+    await inTurns(distinct, ([hash, { piece }]) => lacking.has(hash) && fresh.push(piece))
     if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(lacking), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
       const writeAll = (store: Store): Promise<Blob[]> =>

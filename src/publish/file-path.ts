@@ -1,3 +1,5 @@
+import { sortInTurns } from '../async/large-lists.ts'
+import { pacer } from '../async/turns.ts'
 import { Refusal, type RefusalCode } from '../site/refusal.ts'
 
 const MAX_PATH_BYTES = 1024
@@ -8,7 +10,9 @@ const MAX_QUOTED_LENGTH = 200
  * Throws a `Refusal` with `code` for a path that names no file inside the site.
  */
 export function sitePath(raw: string, code: RefusalCode = 'InvalidRequest'): string {
-  const path = namesIn(raw).join('/').normalize('NFC')
+  const joined = namesIn(raw).join('/')
+  // A long run of accents takes quadratic time to normalize, and nothing shrinks to less than a quarter.
+  const path = joined.length > 4 * MAX_PATH_BYTES ? joined : joined.normalize('NFC')
   const problem = problemWith(raw, path)
   if (problem) throw new Refusal(code, `${quoted(raw)} ${problem}`)
   return path
@@ -35,12 +39,16 @@ function problemWith(raw: string, path: string): string | undefined {
 }
 
 /** A path that is a file's and also a folder's, if there is one, with a file inside that folder. */
-export function clashOf(paths: Iterable<string>): { file: string; inside: string } | undefined {
-  // With a final slash, a folder's name sorts right before what it holds.
-  const sorted = Array.from(paths, (path) => `${path}/`).sort()
-  for (const [index, path] of sorted.entries()) {
-    const next = sorted[index + 1]
-    if (next !== path && next?.startsWith(path)) return { file: path.slice(0, -1), inside: next.slice(0, -1) }
+export async function clashOf(paths: Iterable<string>): Promise<{ file: string; inside: string } | undefined> {
+  const pace = pacer()
+  // The earlier paths that this one starts with. Only the longest can be its folder, or that one would have clashed.
+  const prefixes: string[] = []
+  for (const path of await sortInTurns([...paths])) {
+    while (!path.startsWith(prefixes.at(-1) ?? '')) prefixes.pop()
+    const file = prefixes.at(-1)
+    if (file !== undefined && path[file.length] === '/') return { file, inside: path }
+    prefixes.push(path)
+    await pace()
   }
   return undefined
 }

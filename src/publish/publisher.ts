@@ -1,4 +1,5 @@
 import { buffer } from 'node:stream/consumers'
+import { inTurns } from '../async/turns.ts'
 import { blobKey } from '../catalog/blob-keys.ts'
 import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
@@ -12,11 +13,16 @@ import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { ColdStore } from '../storage/types.ts'
+import type { Receiver } from './archive/collector.ts'
 import { readArchive } from './archive/index.ts'
-import { BlobWriter, receivedBlob } from './blob-writer.ts'
+import { BlobWriter, receivedBlob, type StoreOptions } from './blob-writer.ts'
 import { clashOf, quoted } from './file-path.ts'
+import { type Intake, Intakes, type UploadRequest } from './intake.ts'
+import { QuotaMeter } from './quota-meter.ts'
 import { type Piece, Spool } from './spool.ts'
 import { Tally } from './tally.ts'
+
+const MEMORY_PER_RULE_BYTE = 30
 
 /** A file's content: bytes that have just arrived, or a blob that the owner already holds. */
 export interface DraftFile {
@@ -33,6 +39,8 @@ export interface Draft
   /** From reading the files in. */
   readonly warnings?: readonly Warning[]
   readonly signal?: AbortSignal
+  /** For an upload. It is checked again in each transaction that stores a part of the deploy. */
+  readonly intake?: Intake
 }
 
 export interface Published extends Committed {
@@ -49,26 +57,45 @@ export interface PublisherOptions {
 
 const isPiece = (content: DraftFile['content']): content is Piece => 'open' in content
 
-function checkFiles(files: Draft['files'], limits: Limits): void {
+/** Gives their paths. */
+async function checkFiles(files: Draft['files'], limits: Limits): Promise<Set<string>> {
   const tally = new Tally(limits)
-  for (const [path, { content }] of files) tally.add(path, content.size)
-  const clash = clashOf(files.keys())
+  const paths = new Set<string>()
+  await inTurns(files, ([path, { content }]) => {
+    tally.add(path, content.size)
+    paths.add(path)
+  })
+  const clash = await clashOf(paths)
   if (clash) {
     throw new Refusal(
       'InvalidRequest',
       `${quoted(clash.file)} is a file, and also the folder of ${quoted(clash.inside)}`,
     )
   }
+  return paths
+}
+
+export async function draftFilesOf(pieces: ReadonlyMap<string, Piece>): Promise<Map<string, DraftFile>> {
+  const files = new Map<string, DraftFile>()
+  await inTurns(pieces, ([path, content]) => files.set(path, { content }))
+  return files
 }
 
 /** The one pipeline, whatever a site's source: files, then blobs, then a manifest, then the pointer. */
 export class Publisher {
   readonly limits: PublisherOptions['limits']
   readonly #writer: BlobWriter
+  readonly #intakes: Intakes
 
   constructor(private readonly options: PublisherOptions) {
     this.limits = options.limits
     this.#writer = new BlobWriter(options.catalog.blobs, options.cold)
+    this.#intakes = new Intakes(options.catalog.sites)
+  }
+
+  /** Refuses an upload that can't succeed whatever its files, and runs `work` once it is the upload's turn. */
+  admit<T>(request: UploadRequest, source: Source, work: (intake: Intake) => Promise<T>): Promise<T> {
+    return this.#intakes.admit(request, source, work)
   }
 
   /** Lends a spool for incoming files. Its pieces can't be read once `work` has ended. */
@@ -83,29 +110,45 @@ export class Publisher {
 
   /** Reads a tar, tar.gz or zip to its end, and lends its files to `work`. */
   withArchive<T>(
+    intake: Intake,
     body: AsyncIterable<Uint8Array>,
     work: (files: Map<string, Piece>, warnings: Warning[]) => Promise<T>,
     limits = this.limits.direct,
   ): Promise<T> {
     return this.withSpool(async (spool) => {
-      const { files, warnings } = await readArchive(body, { spool, tempDir: this.options.tempDir, limits })
+      const { catalog, tempDir } = this.options
+      const meter = new QuotaMeter({
+        spool,
+        blobs: catalog.blobs,
+        did: intake.site.did,
+        becomeLarge: () => intake.becomeLarge(),
+      })
+      const receiver: Receiver = {
+        append: (content) => meter.append(content),
+        packed: (bytes) => meter.packed(bytes),
+        weigh: (bytes) => intake.weigh(bytes),
+      }
+      const { files, warnings } = await readArchive(intake.watch(body), { spool: receiver, tempDir, limits })
       return work(files, warnings)
     })
   }
 
   /** Stores blobs ahead of the deploy that will name them. */
-  stage(site: SiteId, pieces: Iterable<Piece>, signal?: AbortSignal): Promise<void> {
-    return this.#writer.store(site, pieces, signal)
+  stage(site: SiteId, pieces: Iterable<Piece>, options: StoreOptions): Promise<void> {
+    return this.#writer.store(site, pieces, options)
   }
 
   /** Nothing is stored until the draft has passed every check, and nothing changes for visitors until all is stored. */
-  async publish({ files: draftFiles, signal, ...draft }: Draft): Promise<Published> {
+  async publish({ files: draftFiles, signal, intake, ...draft }: Draft): Promise<Published> {
     const limits = this.limits[draft.source]
-    checkFiles(draftFiles, limits)
+    const sizeOf = (path: string): number => draftFiles.get(path)?.content.size ?? 0
     const { rules, findings } = await inspectSite({
-      paths: new Set(draftFiles.keys()),
-      sizeOf: (path) => draftFiles.get(path)?.content.size ?? 0,
-      read: (path) => this.#read(path, draftFiles.get(path)),
+      paths: await checkFiles(draftFiles, limits),
+      sizeOf,
+      read: async (path) => {
+        await intake?.weigh(sizeOf(path) * MEMORY_PER_RULE_BYTE)
+        return this.#read(path, draftFiles.get(path))
+      },
       settings: draft.settings,
       limits,
     })
@@ -114,18 +157,24 @@ export class Publisher {
       ...findings.map(({ file, line, message }) => ({ file, line, message })),
     ]
 
-    const pieces = Array.from(draftFiles.values(), (file) => file.content).filter(isPiece)
-    if (pieces.length > 0) await this.stage(draft.site, pieces, signal)
-
-    const files = Array.from(draftFiles, ([path, { content, declaredType }]) => {
+    const pieces: Piece[] = []
+    const files: DeployFile[] = []
+    await inTurns(draftFiles, ([path, { content, declaredType }]) => {
+      if (isPiece(content)) pieces.push(content)
       const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
-      return { path, hash, size, type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType) }
+      files.push({ path, hash, size, type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType) })
     })
+    if (pieces.length > 0) await this.stage(draft.site, pieces, { signal, recheck: intake?.recheck })
+
     const preview = draft.preview ?? false
     if (!preview) await this.#giveNotice(draft.site, files)
     signal?.throwIfAborted()
+    const precondition: Draft['precondition'] = async (tx, liveDeploy) => {
+      await intake?.recheck(tx)
+      await draft.precondition?.(tx, liveDeploy)
+    }
     return {
-      ...(await this.options.catalog.deploys.commit({ ...draft, files, rules, warnings, preview })),
+      ...(await this.options.catalog.deploys.commit({ ...draft, files, rules, warnings, preview, precondition })),
       warnings,
     }
   }

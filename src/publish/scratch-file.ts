@@ -5,7 +5,7 @@ import { join } from 'node:path'
 const BATCH_BYTES = 512 * 1024
 const CHUNK_BYTES = 128 * 1024
 
-/** An append-only file with no name, so that no way of dying leaves it behind. One writer, any number of readers. */
+/** A file with no name, so that no way of dying leaves it behind. One writer, any number of readers. */
 export class ScratchFile {
   readonly #handle: FileHandle
   /** The end of the file, gathered here so that small writes don't each cost a system call. */
@@ -42,6 +42,12 @@ export class ScratchFile {
       this.#batched += part.length
       done += part.length
     }
+  }
+
+  /** Forgets all past `size`, which the next writes replace. */
+  truncate(size: number): void {
+    this.#flushed = Math.min(this.#flushed, size)
+    this.#batched = size - this.#flushed
   }
 
   /** Exactly `length` bytes, which must all have been written. */

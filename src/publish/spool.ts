@@ -28,11 +28,20 @@ export class Spool {
     return new Spool(await ScratchFile.open(dir))
   }
 
+  get size(): number {
+    return this.#file.size
+  }
+
   /** Calls take turns. A source that throws fails its own call only. */
   append(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Piece> {
     const piece = this.#queue.then(() => this.#write(source))
     this.#queue = piece.catch(() => {})
     return piece
+  }
+
+  /** Gives up the piece that was appended last, so that its room is used again. */
+  dropLast({ size }: Piece): void {
+    this.#file.truncate(this.#file.size - size)
   }
 
   close(): Promise<void> {

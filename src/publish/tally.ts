@@ -1,5 +1,5 @@
 import { formatBytes } from '../site/bytes.ts'
-import type { Limits } from '../site/limits.ts'
+import { type Limits, maxPathBytes } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import { quoted } from './file-path.ts'
 
@@ -8,6 +8,7 @@ export class Tally {
   readonly #limits: Limits
   #files = 0
   #bytes = 0
+  #pathBytes = 0
 
   constructor(limits: Limits) {
     this.#limits = limits
@@ -18,6 +19,7 @@ export class Tally {
     const { files, fileBytes, siteBytes, ruleFileBytes } = this.#limits
     this.#files += 1
     this.#bytes += size
+    this.#pathBytes += Buffer.byteLength(path)
     if (size > fileBytes)
       refuse(path, `is ${formatBytes(size)}, past the limit of ${formatBytes(fileBytes)} for one file`)
     if (size > ruleFileBytes && (path === '_redirects' || path === '_headers')) {
@@ -25,6 +27,8 @@ export class Tally {
     }
     if (this.#files > files) refuse(path, `takes the site past the limit of ${files.toLocaleString('en')} files`)
     if (this.#bytes > siteBytes) refuse(path, `takes the site past the limit of ${formatBytes(siteBytes)} in all`)
+    const pathBytes = maxPathBytes(this.#limits)
+    if (this.#pathBytes > pathBytes) refuse(path, `takes the site past the limit of ${formatBytes(pathBytes)} of paths`)
   }
 }
 

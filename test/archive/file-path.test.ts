@@ -30,10 +30,10 @@ it('finds a clash exactly when a file is also a folder', () => {
   const path = fc
     .array(fc.constantFrom('a', 'a.b', 'a-', 'b'), { minLength: 1, maxLength: 3 })
     .map((names) => names.join('/'))
-  const property = fc.property(fc.array(path, { maxLength: 6 }), (paths) => {
-    expect(clashOf(paths) !== undefined).toBe(paths.some((a) => paths.some((b) => b.startsWith(`${a}/`))))
+  const property = fc.asyncProperty(fc.array(path, { maxLength: 6 }), async (paths) => {
+    expect((await clashOf(paths)) !== undefined).toBe(paths.some((a) => paths.some((b) => b.startsWith(`${a}/`))))
   })
-  fc.assert(property, { seed: 7, numRuns: 500 })
+  return fc.assert(property, { seed: 7, numRuns: 500 })
 })
 
 it('quotes a name so that a terminal shows it and does not obey it', () => {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
 import fc from 'fast-check'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { migrate } from '../../src/catalog/migrate.ts'
 import { lastingTables } from '../../src/catalog/tables.ts'
 import { tarEntries } from '../../src/publish/archive/tar.ts'
 import { lacks } from '../support/binaries.ts'
@@ -94,9 +95,21 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
   })
 
   it('migrates a backup from an older schema', async () => {
-    const [from, to] = [await withBlog({ schemaVersion: 2 }), await fresh()]
+    const [from, to] = [await withBlog(), await fresh()]
+    const rows = await rowsOf(from)
+    // Today's code can't deploy to an old schema, so take away all that came later.
+    const { db: old } = await stores.open()
+    await migrate(old.sql, 2)
+    const oldTables = await lastingTables(old.sql)
+    for (const { name, quoted, columns } of await lastingTables(from.db.sql)) {
+      const kept = oldTables.find((table) => table.name === name)?.columns.map((column) => column.name)
+      if (!kept) await from.db.sql.unsafe(`drop table ${quoted} cascade`)
+      for (const column of columns.filter((column) => kept && !kept.includes(column.name)))
+        await from.db.sql.unsafe(`alter table ${quoted} drop ${column.quoted}`)
+    }
+    await from.db.sql`delete from migrations where version > 2`
     await to.maintenance.restore([await from.backup()])
-    expect(await rowsOf(to)).toMatchObject({ ...(await rowsOf(from)), sync_jobs: [] })
+    expect(await rowsOf(to)).toEqual(rows)
     expect(await to.maintenance.verify()).toMatchObject({ blobs: 3, damagedBlobs: 0 })
   })
 
@@ -116,7 +129,7 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     const [from, to] = [await withBlog(), await fresh()]
     const hashes = await from.stage('blog', 'pending')
     await to.maintenance.restore([await from.backup()])
-    expect(await to.direct.missing(to.site('blog'), hashes, false)).toEqual(hashes)
+    expect(await to.direct.missing({ site: to.site('blog') }, () => hashes)).toEqual(hashes)
   })
 
   it.each([

@@ -108,7 +108,9 @@ describe.each([
       const cdn = await condemned()
       const [hash] = await cdn.stage('new', REUSED)
       expect(await cdn.gc()).toMatchObject({ blobs: 0 })
-      await cdn.direct.fromBlobs({ site: cdn.site('new'), actor: 'test' }, { hashes: new Map([['a.html', hash]]) })
+      await cdn.direct.fromBlobs({ site: cdn.site('new'), actor: 'test' }, () => ({
+        hashes: new Map([['a.html', hash]]),
+      }))
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 1, ...WHOLE })
     })
 

@@ -58,8 +58,8 @@ export async function embeddedAndFolder() {
 }
 
 /** An installation in this process, on the stores given. */
-export async function install({ db, cold }, { keepDeploys = 10, schemaVersion } = {}) {
-  await migrate(db.sql, schemaVersion)
+export async function install({ db, cold }, { keepDeploys = 10 } = {}) {
+  await migrate(db.sql)
   const catalog = createCatalog(db, { baseHost: 'localhost', keepDeploys, ownerQuotaBytes: 1e9 })
   await catalog.owners.adoptInstance(OPERATOR)
   const tempDir = tempFolder()
@@ -77,7 +77,7 @@ export async function install({ db, cold }, { keepDeploys = 10, schemaVersion } 
     gc: (options = {}) => maintenance.collectGarbage(options),
     deploy: async (name, files, options) =>
       (await direct.fromArchive({ site: site(name), actor: 'test', ...options }, [await tarOf(files)])).deploy,
-    stage: async (name, content) => direct.stageArchive(site(name), [await tarOf({ content })]),
+    stage: async (name, content) => direct.stageArchive({ site: site(name) }, [await tarOf({ content })]),
     remove: (name) => catalog.sites.remove(site(name), 'test'),
     deploys: async (name) => (await catalog.deploys.list(site(name))).map(({ id }) => id),
     async keys() {

@@ -3,7 +3,7 @@ import type { Source } from '../../catalog/sites.ts'
 import { type AllowList, parseAllowList } from '../../net/address-guard.ts'
 import { TrustedProxies } from '../../net/forwarded.ts'
 import { DEFAULT_MAX_CONNECTIONS } from '../../net/listener.ts'
-import { DIRECT_LIMITS, type Limits, PDS_LIMITS } from '../../site/limits.ts'
+import { DIRECT_LIMITS, type Limits, OWNER_LIMITS, type OwnerLimits, PDS_LIMITS } from '../../site/limits.ts'
 import type { CacheOptions } from '../../storage/cache.ts'
 import { DEFAULT_PLACEMENT } from '../../storage/placement.ts'
 import * as is from './values.ts'
@@ -72,6 +72,7 @@ export interface Config {
   readonly limits: Readonly<Record<Source, Limits>>
   readonly keepDeploys: number
   readonly ownerQuotaBytes: number
+  readonly ownerLimits: OwnerLimits
   /** 0 turns the schedule off. */
   readonly gcIntervalMs: number
   readonly dns: { readonly servers?: readonly string[]; readonly intervalMs: number; readonly graceMs: number }
@@ -147,6 +148,14 @@ function readLimits(vars: Variables): Config['limits'] {
   return { direct: read('', DIRECT_LIMITS), pds: read('PDS_', PDS_LIMITS) }
 }
 
+function readOwnerLimits(vars: Variables): OwnerLimits {
+  return {
+    sites: vars.get('OWNER_MAX_SITES', is.wholeNumber(1)) ?? OWNER_LIMITS.sites,
+    paths: vars.get('OWNER_MAX_PATHS', is.wholeNumber(1)) ?? OWNER_LIMITS.paths,
+    metadataBytes: vars.get('OWNER_MAX_METADATA_SIZE', is.size) ?? OWNER_LIMITS.metadataBytes,
+  }
+}
+
 function readAtproto(vars: Variables): AtprotoConfig {
   const stream = is.url('wss', 'ws', 'https', 'http')
   const [jetstream, relay] = [vars.get('FIREHOSE_URL', stream), vars.get('FIREHOSE_SERVICE', stream)]
@@ -188,6 +197,7 @@ export function parseConfig(env: Environment, role?: Role): Config {
     limits: readLimits(vars),
     keepDeploys: vars.get('KEEP_DEPLOYS', is.wholeNumber(1, 1000)) ?? 10,
     ownerQuotaBytes: vars.get('OWNER_QUOTA', is.size) ?? 10 * GiB,
+    ownerLimits: readOwnerLimits(vars),
     gcIntervalMs: vars.get('GC_INTERVAL', is.seconds) ?? 6 * 3_600_000,
     dns: {
       servers: vars.get('DNS_SERVERS', is.listOf(is.dnsServer)),

@@ -3,7 +3,7 @@ import { Hono } from 'hono'
 import { z } from 'zod'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
-import { requireWholeAccount, siteOf } from '../actor.ts'
+import { requireWholeAccount, siteOf, uploadBy } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'
 import type { SignedIn } from '../env.ts'
 import { jsonBody } from '../input.ts'
@@ -61,12 +61,10 @@ export const siteRoutes = ({ catalog: { sites, deploys, blobs }, direct, address
     })
     .on(['PATCH', 'PUT'], '/sites/:name/settings', async (c) => {
       const site = siteOf(c.var.actor, c.req.param('name'))
+      const given = await jsonBody(c, settingsPatch)
       const replaced = c.req.method === 'PUT' ? Object.keys((await deploys.live(site))?.settings ?? {}) : []
-      const patch = {
-        ...Object.fromEntries(replaced.map((field) => [field, null])),
-        ...(await jsonBody(c, settingsPatch)),
-      }
-      const published = await direct.changeSettings(site, patch, c.var.actor.name)
+      const patch = { ...Object.fromEntries(replaced.map((field) => [field, null])), ...given }
+      const published = await direct.changeSettings({ ...uploadBy(c.var.actor, site), settings: patch })
       const { settings } = await deploys.get(site, published.deploy)
       return c.json({ ...publishedView(await sites.get(site), published, addresses), settings })
     })

@@ -1,10 +1,11 @@
-import { Hono } from 'hono'
+import { type Context, Hono } from 'hono'
 import { z } from 'zod'
+import type { Listing, Upload } from '../../publish/direct.ts'
 import { quoted, sitePath } from '../../publish/file-path.ts'
 import { Tally } from '../../publish/tally.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
-import { siteOf } from '../actor.ts'
+import { siteOf, uploadBy } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
 import { bodyOf, jsonWithList, limitedBody, parseJson, validate } from '../input.ts'
 import { type SiteServices, settingsPatch } from './sites.ts'
@@ -31,9 +32,12 @@ const archiveQuery = z.object({
     .optional(),
 })
 
-type Listing = Omit<z.infer<typeof listing>, 'files'> & { readonly hashes: Map<string, string> }
+const uploadOf = (c: Context<SignedIn>, name: string): Upload => ({
+  ...uploadBy(c.var.actor, siteOf(c.var.actor, name)),
+  signal: c.req.raw.signal,
+})
 
-async function readHashes(body: AsyncIterable<Uint8Array>, { files }: Limits): Promise<Set<string>> {
+async function readHashes(body: AsyncIterable<Uint8Array>, { files }: Limits): Promise<string[]> {
   const hashes = new Set<string>()
   await jsonWithList(body, hashList, {
     field: 'hashes',
@@ -43,7 +47,7 @@ async function readHashes(body: AsyncIterable<Uint8Array>, { files }: Limits): P
       throw new Refusal('PayloadTooLarge', `The site is past the limit of ${files.toLocaleString('en')} files`)
     },
   })
-  return hashes
+  return [...hashes]
 }
 
 async function readListing(body: AsyncIterable<Uint8Array>, limits: Limits): Promise<Listing> {
@@ -67,25 +71,25 @@ async function readListing(body: AsyncIterable<Uint8Array>, limits: Limits): Pro
 export const uploadRoutes = ({ catalog: { sites }, direct, addresses }: SiteServices): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .put('/sites/:name', async (c) => {
-      const site = siteOf(c.var.actor, c.req.param('name'))
-      const options = validate(archiveQuery, c.req.query())
-      const upload = { site, actor: c.var.actor.name, signal: c.req.raw.signal, ...options }
+      const upload = { ...uploadOf(c, c.req.param('name')), ...validate(archiveQuery, c.req.query()) }
       const published = await direct.fromArchive(upload, bodyOf(c))
-      return c.json(publishedView(await sites.get(site), published, addresses, options.preview))
+      return c.json(publishedView(await sites.get(upload.site), published, addresses, upload.preview))
     })
     .post('/sites/:name/missing-blobs', async (c) => {
-      const site = siteOf(c.var.actor, c.req.param('name'))
-      const hashes = [...(await readHashes(limitedBody(c, MAX_LISTING_BYTES), direct.limits))]
-      return c.json({ missing: await direct.missing(site, hashes, c.var.actor.site !== null), limits: direct.limits })
+      const missing = await direct.missing(uploadOf(c, c.req.param('name')), (intake) =>
+        readHashes(intake.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits),
+      )
+      return c.json({ missing, limits: direct.limits })
     })
-    .post('/sites/:name/blobs', async (c) => {
-      const site = siteOf(c.var.actor, c.req.param('name'))
-      return c.json({ stored: await direct.stageArchive(site, bodyOf(c), c.req.raw.signal) })
-    })
+    .post('/sites/:name/blobs', async (c) =>
+      c.json({ stored: await direct.stageArchive(uploadOf(c, c.req.param('name')), bodyOf(c)) }),
+    )
     .post('/sites/:name/deploys', async (c) => {
-      const site = siteOf(c.var.actor, c.req.param('name'))
-      const { hashes, ...options } = await readListing(limitedBody(c, MAX_LISTING_BYTES), direct.limits)
-      const blobs = { hashes, confined: c.var.actor.site !== null }
-      const published = await direct.fromBlobs({ site, actor: c.var.actor.name, ...options }, blobs)
-      return c.json(publishedView(await sites.get(site), published, addresses, options.preview))
+      const upload = uploadOf(c, c.req.param('name'))
+      let listed: Listing | undefined
+      const published = await direct.fromBlobs(upload, async (intake) => {
+        listed = await readListing(intake.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits)
+        return listed
+      })
+      return c.json(publishedView(await sites.get(upload.site), published, addresses, listed?.preview))
     })

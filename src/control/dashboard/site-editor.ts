@@ -6,11 +6,12 @@ import type { Committed } from '../../catalog/deploys.ts'
 import type { Source } from '../../catalog/sites.ts'
 import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
-import type { Published, Publisher } from '../../publish/publisher.ts'
+import type { Intake } from '../../publish/intake.ts'
+import { draftFilesOf, type Published, type Publisher } from '../../publish/publisher.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import type { Actor } from '../actor.ts'
+import { type Actor, uploadBy } from '../actor.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { isSyncing, type SiteState } from './site-state.ts'
 import { type Contents, tidyArchive } from './upload/tidy.ts'
@@ -68,20 +69,36 @@ export class SiteEditor {
     if (source === 'pds' && upload.preview) {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
     }
-    return this.options.publisher.withArchive(
-      upload.body,
-      async (files, warnings) => {
-        const contents = upload.tidy ? await tidyArchive(upload.site.did, { files, warnings }) : { files, warnings }
-        if (source === 'direct') return this.#publish(upload, contents)
-        await this.#sendToPds(upload, contents, limits)
-        return { warnings: contents.warnings }
-      },
-      limits,
+    const { publisher } = this.options
+    return this.admit(upload, source, (intake) =>
+      publisher.withArchive(
+        intake,
+        upload.body,
+        async (files, warnings) => {
+          const contents = upload.tidy ? await tidyArchive(upload.site.did, { files, warnings }) : { files, warnings }
+          if (source === 'direct') return this.#publish(upload, contents, intake)
+          // A PDS has no transaction to do this in.
+          await intake.recheck()
+          await this.#sendToPds(upload, contents, limits)
+          return { warnings: contents.warnings }
+        },
+        limits,
+      ),
     )
   }
 
+  /** Runs `work` once it is this upload's turn. */
+  admit<T>(
+    { site, actor, signal }: Pick<Upload, 'site' | 'actor' | 'signal'>,
+    source: Source,
+    work: (intake: Intake) => Promise<T>,
+  ): Promise<T> {
+    return this.options.publisher.admit({ site, confirm: actor.confirm, signal }, source, work)
+  }
+
   async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
-    if (site.source === 'direct') return void (await this.options.direct.changeSettings(site, change, actor.name))
+    if (site.source === 'direct')
+      return void (await this.options.direct.changeSettings({ ...uploadBy(actor, site), settings: change }))
     await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change))
     await this.sync(site)
   }
@@ -108,11 +125,11 @@ export class SiteEditor {
     }
   }
 
-  async #publish({ site, actor, preview, signal }: Upload, contents: Contents): Promise<Committed> {
+  async #publish({ site, actor, preview, signal }: Upload, contents: Contents, intake: Intake): Promise<Committed> {
     const { catalog, publisher } = this.options
-    const files = new Map(Array.from(contents.files, ([path, content]) => [path, { content }]))
+    const files = await draftFilesOf(contents.files)
     const settings = (await catalog.deploys.live(site))?.settings ?? {}
-    const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal }
+    const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal, intake }
     const { deploy, unchanged } = await publisher.publish({ ...draft, source: 'direct', resettle: (live) => live })
     return { deploy, unchanged }
   }

@@ -1,10 +1,10 @@
 import { pacer } from '../../async/turns.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Warning } from '../../site/files.ts'
-import type { Limits } from '../../site/limits.ts'
+import { type Limits, maxPathBytes } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { isAbsolute, namesIn, quoted, sitePath } from '../file-path.ts'
-import type { Piece, Spool } from '../spool.ts'
+import type { Piece } from '../spool.ts'
 import { Tally } from '../tally.ts'
 import { type Entry, invalid } from './entry.ts'
 import { type Folder, follow, type Leaf, Tree } from './tree.ts'
@@ -14,6 +14,17 @@ const LITTER = /(^|\/)(__MACOSX|\.DS_Store|\._[^/]*)(\/|$)/
 const MAX_TARGET_LENGTH = 1024
 const MAX_LEFT_OUT_WARNINGS = 50
 const STEPS_PER_ENTRY = 16
+/** Roughly what a file takes in memory, and each folder above it. */
+const MEMORY_BYTES = { file: 600, folder: 250 }
+
+/** Where an archive goes. Each call may wait, or throw to end the upload. */
+export interface Receiver {
+  append(content: AsyncIterable<Uint8Array>): Promise<Piece>
+  /** Is told of memory before it is taken. */
+  weigh?(bytes: number): Promise<void>
+  /** Sees the bytes of a zip on their way to disk. */
+  packed?(bytes: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>
+}
 
 /** Leaves room for a folder beside every file, and for the companion that macOS gives both. */
 export function maxEntries(limits: Limits): number {
@@ -22,7 +33,7 @@ export function maxEntries(limits: Limits): number {
 
 /** Turns an archive's entries into a site's files, within the limits. */
 export class Collector {
-  readonly #spool: Pick<Spool, 'append'>
+  readonly #receiver: Receiver
   readonly #limits: Limits
   readonly #tally: Tally
   readonly #tree: Tree
@@ -32,10 +43,11 @@ export class Collector {
   #leftOut = 0
   #entries = 0
   #litterBytes = 0
+  #linkLength = 0
   #steps = 0
 
-  constructor(spool: Pick<Spool, 'append'>, limits: Limits) {
-    this.#spool = spool
+  constructor(receiver: Receiver, limits: Limits) {
+    this.#receiver = receiver
     this.#limits = limits
     this.#tally = new Tally(limits)
     this.#tree = new Tree(maxEntries(limits))
@@ -50,15 +62,16 @@ export class Collector {
     if (entry.kind === 'folder' && namesIn(entry.name).length === 0) return
     const path = sitePath(entry.name, 'InvalidArchive')
     if (LITTER.test(path)) return this.#discard(path, entry)
+    if (entry.kind !== 'folder') await this.#weigh(path, path.split('/').length - 1)
+    if ('target' in entry) this.#countLink(path, entry.target)
 
     switch (entry.kind) {
       case 'file':
         this.#tally.add(path, entry.size)
-        return this.#tree.put(path, { kind: 'file', piece: await this.#spool.append(entry.content) })
+        return this.#tree.put(path, { kind: 'file', piece: await this.#receiver.append(entry.content) })
       case 'hardlink':
         return this.#tree.put(path, this.#original(path, entry.target))
       case 'symlink':
-        if (entry.target.length > MAX_TARGET_LENGTH) throw tooLarge(path, `${MAX_TARGET_LENGTH} characters for a link`)
         return this.#tree.put(path, { kind: 'link', target: entry.target.normalize('NFC') })
       case 'special':
         return this.#leaveOut(path, 'it is a device or a pipe, not a file')
@@ -80,6 +93,17 @@ export class Collector {
     for await (const _ of entry.content) await this.#pace()
   }
 
+  async #weigh(path: string, folders: number): Promise<void> {
+    await this.#receiver.weigh?.(MEMORY_BYTES.file + folders * MEMORY_BYTES.folder + 2 * path.length)
+  }
+
+  #countLink(path: string, target: string): void {
+    if (target.length > MAX_TARGET_LENGTH) throw tooLarge(path, `${MAX_TARGET_LENGTH} characters for a link`)
+    this.#linkLength += path.length + target.length
+    const limit = maxPathBytes(this.#limits)
+    if (this.#linkLength > limit) throw tooLarge(path, `${formatBytes(limit)} of links`)
+  }
+
   /** A hard link names an earlier entry, from the archive's root. */
   #original(path: string, target: string): Leaf {
     const original = isAbsolute(target) ? undefined : this.#tree.get(namesIn(target).join('/').normalize('NFC'))
@@ -98,6 +122,7 @@ export class Collector {
       const copied = isCopy || child.kind === 'link'
       // A copy's path is new, and may be too long.
       if (copied) this.#step(sitePath(path, 'InvalidArchive'))
+      if (copied) await this.#weigh(path, 0)
       const node = child.kind === 'link' ? follow(folder, child.target, () => this.#step(path)) : child
 
       if (typeof node === 'string' || (node.kind === 'folder' && above.has(node))) {

@@ -2,9 +2,9 @@ import { formatBytes } from '../../site/bytes.ts'
 import type { Warning } from '../../site/files.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
-import type { Piece, Spool } from '../spool.ts'
+import type { Piece } from '../spool.ts'
 import { adviceOn } from './advice.ts'
-import { Collector, maxEntries } from './collector.ts'
+import { Collector, maxEntries, type Receiver } from './collector.ts'
 import { type Entry, invalid } from './entry.ts'
 import { sniff, unsupported } from './format.ts'
 import { gunzip } from './gzip.ts'
@@ -12,7 +12,7 @@ import { tarEntries } from './tar.ts'
 import { zipEntries } from './zip.ts'
 
 interface ArchiveOptions {
-  readonly spool: Pick<Spool, 'append'>
+  readonly spool: Receiver
   /** Where a zip waits, in a nameless file, for its index to arrive. */
   readonly tempDir: string
   readonly limits: Limits
@@ -33,7 +33,7 @@ export async function readArchive(
   const upload = bounded(body, limits.siteBytes, overheadBytes)
   const collector = new Collector(spool, limits)
   try {
-    for await (const entry of entriesOf(upload, tempDir, overheadBytes)) await collector.add(entry)
+    for await (const entry of entriesOf(upload, { spool, tempDir }, overheadBytes)) await collector.add(entry)
   } finally {
     // Not awaited: it queues behind any read that a silent sender keeps waiting.
     upload.return(undefined).catch(() => {})
@@ -46,11 +46,11 @@ export async function readArchive(
 
 async function* entriesOf(
   upload: AsyncGenerator<Uint8Array>,
-  tempDir: string,
+  { spool, tempDir }: Omit<ArchiveOptions, 'limits'>,
   overheadBytes: number,
 ): AsyncGenerator<Entry> {
   const { format, bytes } = await sniff(upload)
-  if (format === 'zip') return yield* zipEntries(bytes, tempDir)
+  if (format === 'zip') return yield* zipEntries(spool.packed?.(bytes) ?? bytes, tempDir)
   if (format === 'tar') return yield* tarEntries(bytes, overheadBytes)
   if (format !== 'gzip') throw unsupported('The upload', format)
 

@@ -69,6 +69,6 @@ export const signedIn =
     const showsNotice = session.notice !== null && isReading(c) && wantsPage(c)
     if (showsNotice) await sessions.setNotice(session.id, null)
     c.set('session', showsNotice ? session : { ...session, notice: null })
-    c.set('actor', actor)
+    c.set('actor', { ...actor, confirm: (sql) => sessions.confirm(session.id, sql) })
     await next()
   }

@@ -30,39 +30,39 @@ const planRequest = z.strictObject({
   ignoreFile: z.base64().optional(),
 })
 
+type PlanRequest = z.infer<typeof planRequest> & { readonly paths: string[]; readonly sizes: number[] }
+
+async function readPlan(body: AsyncIterable<Uint8Array>): Promise<PlanRequest> {
+  const paths: string[] = []
+  const sizes: number[] = []
+  const each = ([path, size]: [string, number]): void => {
+    sizes.push(size)
+    if (paths.push(path) <= MAX_PLANNED_FILES) return
+    const most = MAX_PLANNED_FILES.toLocaleString('en')
+    throw new Refusal('PayloadTooLarge', `The folder has more than ${most} files. Choose the one with the built site.`)
+  }
+  return { ...(await jsonWithList(body, planRequest, { field: 'files', item: plannedFile, each })), paths, sizes }
+}
+
 /** Refuses what it can before any bytes are sent, and tells which of a folder's files to send. */
 async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> {
-  const site = siteOf(c.var.actor, name)
-  const [paths, sizes]: [string[], number[]] = [[], []]
-  const {
-    isNew,
-    files,
-    ignoreFile = '',
-  } = await jsonWithList(limitedBody(c, MAX_PLAN_BYTES), planRequest, {
-    field: 'files',
-    item: plannedFile,
-    each([path, size]) {
-      sizes.push(size)
-      if (paths.push(path) <= MAX_PLANNED_FILES) return
-      const most = MAX_PLANNED_FILES.toLocaleString('en')
-      throw new Refusal(
-        'PayloadTooLarge',
-        `The folder has more than ${most} files. Choose the one with the built site.`,
-      )
-    },
-  })
-  const { exists, limits } = await editor.destination(c.var.actor, site)
-  if (isNew && exists) {
-    throw new Refusal('AlreadyExists', `You have a site named ${name}. Choose another name, or deploy from its page.`)
-  }
-  if (!files) return c.json({})
+  const { actor } = c.var
+  const site = siteOf(actor, name)
+  const { source, exists, limits } = await editor.destination(actor, site)
+  return editor.admit({ site, actor, signal: c.req.raw.signal }, source, async (intake) => {
+    const { isNew, files, paths, sizes, ignoreFile } = await readPlan(intake.watchList(limitedBody(c, MAX_PLAN_BYTES)))
+    if (isNew && exists) {
+      throw new Refusal('AlreadyExists', `You have a site named ${name}. Choose another name, or deploy from its page.`)
+    }
+    if (!files) return c.json({})
 
-  const rules = Buffer.from(ignoreFile, 'base64')
-  checkIgnoreFileSize(rules.length)
-  const kept = await chooseFiles(site.did, paths, rules)
-  const tally = new Tally(limits)
-  await inTurns(paths.entries(), ([index, path]) => kept[index] && tally.add(path, sizes[index] ?? 0))
-  return c.json({ kept })
+    const rules = Buffer.from(ignoreFile ?? '', 'base64')
+    checkIgnoreFileSize(rules.length)
+    const kept = await chooseFiles(site.did, paths, rules)
+    const tally = new Tally(limits)
+    await inTurns(paths.entries(), ([index, path]) => kept[index] && tally.add(path, sizes[index] ?? 0))
+    return c.json({ kept })
+  })
 }
 
 /** Gives the page that shows the outcome. */
