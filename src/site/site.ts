@@ -3,6 +3,7 @@ import type { Files } from './files.ts'
 import { Folders } from './folders.ts'
 import { objectionTo } from './header-policy.ts'
 import { Layout } from './layout.ts'
+import { AnyCase } from './letter-case.ts'
 import { isLogin, sealLogins } from './logins.ts'
 import type { HeaderBlock, Manifest, RedirectRule } from './manifest.ts'
 import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
@@ -16,6 +17,7 @@ export interface Site {
   readonly files: Files
   readonly settings: Settings
   readonly layout: Layout
+  readonly anyCase: AnyCase
   readonly redirects: PatternIndex<RedirectRule>
   /** The rules that ask for a role, and the ones above them that keep a path open to all. */
   readonly roleRules: PatternIndex<RedirectRule>
@@ -54,13 +56,19 @@ function blocksOf(settings: Settings): HeaderBlock[] {
   })
 }
 
-function indexFiles(files: Files, settings: Settings): Pick<Site, 'files' | 'layout' | 'folders'> {
+async function indexFiles(
+  files: Files,
+  settings: Settings,
+): Promise<Pick<Site, 'files' | 'layout' | 'anyCase' | 'folders'>> {
   const layout = new Layout(files, settings)
-  return { files, layout, folders: settings.directoryListing ? new Folders(files, layout) : undefined }
+  const anyCase = await AnyCase.index(files, layout, settings)
+  return { files, layout, anyCase, folders: settings.directoryListing ? new Folders(files, layout) : undefined }
 }
 
 /** The same rules and settings, over other files. */
-export const withFiles = (site: Site, files: Files): Site => ({ ...site, ...indexFiles(files, site.settings) })
+export async function withFiles(site: Site, files: Files): Promise<Site> {
+  return { ...site, ...(await indexFiles(files, site.settings)) }
+}
 
 /** Other work on the event loop goes on meanwhile. */
 export async function compileSite(manifest: Manifest): Promise<Site> {
@@ -70,7 +78,7 @@ export async function compileSite(manifest: Manifest): Promise<Site> {
   const ofRule = (rule: RedirectRule): Pattern => parsePattern(rule.from)
   const ofBlock = (block: HeaderBlock): Pattern => (block.line === 0 ? parseGlob : parsePattern)(block.path)
   return {
-    ...indexFiles(files, settings),
+    ...(await indexFiles(files, settings)),
     settings,
     redirects: await indexOf(rules.redirects, ofRule),
     roleRules: await indexOf(roleRulesOf(rules.redirects), ofRule),

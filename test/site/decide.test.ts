@@ -15,7 +15,7 @@ describe('paths and files', () => {
     ['/both', '200 both.html'],
     ['/both/', '200 both/index.html'],
     ['/legacy/', '200 legacy/index.htm'],
-    ['/FILE', '404'],
+    ['/FILE', '302 /file'],
     ['//folder//index.html', '200 folder/index.html'],
     ['/../%2e%2E/folder/./../file', '200 file.html'],
     ['/folder%2Findex.html', '404'],

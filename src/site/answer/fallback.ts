@@ -1,16 +1,19 @@
+import { mayBeBuildHashed } from '../build-hash.ts'
 import { fileNamed } from '../layout.ts'
 import { OverBudget } from '../match/budget.ts'
 import { type ListedName, listingPage } from '../pages.ts'
-import { withoutFinalSlash } from '../path.ts'
+import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
+import { isRedirect } from '../rules/kinds.ts'
 import { judgeFully } from './access.ts'
-import type { Inquiry, Outcome } from './inquiry.ts'
+import { firstRule } from './first-rule.ts'
+import { Inquiry, type Outcome } from './inquiry.ts'
 import { builtIn, moveTo, serveInstead } from './outcomes.ts'
 
 const MOST_LISTED = 5000
 /** Each row repeats the folder's path, so long paths would make a page of many megabytes. */
 const MOST_LISTED_CHARACTERS = 500_000
 
-/** What answers when no file does: a listing, the SPA file, or a 404. */
+/** What answers when no file does: a listing, the SPA file, the file in another letter case, or a 404. */
 export function fallBack(inquiry: Inquiry, isWantedHere: boolean): Outcome {
   const { site, address } = inquiry
   const folder = `${withoutFinalSlash(address.path)}/`
@@ -20,7 +23,22 @@ export function fallBack(inquiry: Inquiry, isWantedHere: boolean): Outcome {
     return folder === address.path || isWantedHere ? list(inquiry, folder, names) : moveTo(inquiry, folder)
   }
   inquiry.tell?.('No file answers.')
-  return serveNamed(inquiry, site.settings.spaMode, 200) ?? notFound(inquiry)
+  // A browser that asks for a script can do nothing with the app's page, and a 404 tells it to reload.
+  const spaFile = mayBeBuildHashed(address.path.slice(1)) ? undefined : site.settings.spaMode
+  return serveNamed(inquiry, spaFile, 200) ?? inTrueCase(inquiry) ?? notFound(inquiry)
+}
+
+function inTrueCase(inquiry: Inquiry): Outcome | undefined {
+  const { site, visit, address, around } = inquiry
+  const found = site.anyCase.find(address.path)
+  if (!found || found.path === address.path) return undefined
+  // Asked apart, so that the 404 for a guarded file shows no sign of it.
+  const there = new Inquiry(site, visit, readAddress(encodePath(found.path)) ?? address, around, undefined)
+  if (judgeFully(there, found.path, found.file).isGuarded) return undefined
+  // `/About /about 301!` would send the visitor back here.
+  const rule = firstRule(there).match?.rule
+  inquiry.isStable &&= there.isStable
+  return rule?.force && isRedirect(rule) ? undefined : moveTo(inquiry, found.path, 302)
 }
 
 export function notFound(inquiry: Inquiry): Outcome {

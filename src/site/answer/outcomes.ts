@@ -15,12 +15,12 @@ export function refuseMethod(inquiry: Inquiry): Outcome | undefined {
   return inquiry.visit.method === 'OPTIONS' ? { kind: 'preflight' } : builtIn(inquiry, 405)
 }
 
-/** Adds or drops a final slash. */
-export function moveTo(inquiry: Inquiry, path: string): Outcome {
+/** Redirects to the page's own spelling of its path. */
+export function moveTo(inquiry: Inquiry, path: string, status = 301): Outcome {
   const { visit, address } = inquiry
   inquiry.tell?.(`The page's own address is ${path}.`)
   const location = `${visit.prefix}${encodePath(path)}${address.query && `?${address.query}`}`
-  return { kind: 'redirect', status: 301, location }
+  return { kind: 'redirect', status, location }
 }
 
 /** Serves a file that the visitor has been cleared for. */
