@@ -20,6 +20,8 @@ const LARGE_BYTES = MiB / 4
 const SLICE_BYTES = 32 * 1024
 const ENTRY_BYTES = 1024
 const MAX_WAITING = 1000
+/** Part of a streamed form's ETag. Raise it when the rewriting changes. */
+const VERSION = 2
 
 const toGzip = promisify(gzip)
 const toBrotli = promisify(brotliCompress)
@@ -63,7 +65,7 @@ async function readRebased({ source, entry, prefix }: Job, signal?: AbortSignal)
 /** With gzip only: a Brotli stream takes megabytes for each visitor. */
 function streamedForms(job: Job): Forms {
   const form = (name: string, encode: (plain: Readable) => Readable): Form => ({
-    etag: etagOf(sha256(job.key + name)),
+    etag: etagOf(sha256(`${VERSION} ${job.key} ${name}`)),
     size: undefined,
     peek: () => undefined,
     tier: () => job.source.tier(),
@@ -73,8 +75,8 @@ function streamedForms(job: Job): Forms {
     },
   })
   return {
-    identity: form('', (plain) => plain),
-    gzip: job.entry.gzip && form(' gzip', (plain) => pipeline(plain, createGzip({ level: 3 }), () => {})),
+    identity: form('identity', (plain) => plain),
+    gzip: job.entry.gzip && form('gzip', (plain) => pipeline(plain, createGzip({ level: 3 }), () => {})),
   }
 }
 

@@ -22,8 +22,9 @@ function cssReader(splicer: Splicer, urls: UrlScanners): Reader {
 }
 
 /**
- * Puts `prefix` before each root-relative URL of an HTML or CSS file that lacks it. All other bytes pass as they are,
- * in any encoding that extends ASCII; UTF-16 passes unchanged. It holds back a few hundred bytes, and never over 1 MiB.
+ * Puts `prefix` before each root-relative URL of an HTML or CSS file that lacks it, and switches off the `integrity`
+ * of the site's own stylesheets. All other bytes pass as they are, in any encoding that extends ASCII; UTF-16 passes
+ * unchanged. It holds back a few hundred bytes, and never over 1 MiB.
  */
 export function rebase(type: string, prefix: string): Transform {
   // These are fine in a URL, but would end one in an attribute, a srcset or url().

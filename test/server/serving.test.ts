@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto'
+import { hash, randomBytes } from 'node:crypto'
 import { createServer } from 'node:http'
 import { SignJWT } from 'jose'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
@@ -321,5 +321,16 @@ describe('path hosting', () => {
     await page.click('a')
     await page.waitForURL(`**${prefix}/new/`)
     expect(await page.title()).toBe('Arrived')
+  })
+
+  it.skipIf(lacks(CHROMIUM))("does not let a stylesheet's integrity block it", async ({ onTestFinished }) => {
+    const css = 'p{color:rgb(1, 2, 3);background:url(/a.svg)}'
+    const link = `<link rel=stylesheet href=/a.css integrity="sha256-${hash('sha256', css, 'base64')}">`
+    await cdn.deploy('hashed', { 'index.html': `${link}<p>Styled`, 'a.css': css })
+    const browser = await launchBrowser()
+    onTestFinished(() => browser.close())
+    const page = await browser.newPage()
+    await page.goto(`http://sites.localhost:${cdn.ports.edge}/localhost/hashed/`)
+    expect(await page.evaluate(() => getComputedStyle(document.querySelector('p')).color)).toBe('rgb(1, 2, 3)')
   })
 })

@@ -10,7 +10,7 @@ async function rebased(type, text, size) {
   return (await buffer(Readable.from(chunks).pipe(rebase(type, '/ann/blog')))).toString('latin1')
 }
 
-/** Each ^ stands where the prefix belongs. */
+/** Each ^ stands where the prefix belongs, and each ~ where an attribute is switched off. */
 it.each([
   ['text/html', `<A HREF="^/a" title="/t"><img src=^/b alt=/c><form action = ' ^/'>caf\xe9 /d`],
   ['text/html', '<a href="//cdn.test/a"><a href="/\\b"><a href="c"><a href="https://x.test/"><a href><a href="">'],
@@ -19,6 +19,13 @@ it.each([
   ['text/html', '<!-- <a href="/a"> --><script src="^/s">"<a href=/b>"</script><textarea><a href="/c"></textarea>'],
   ['text/html', '<p style="background:url(&quot;^/a&quot;),url(^/b)"><a href="^&#x2F;c"><a href="&#47;&#47;d">'],
   ['text/html', '<svg><title/><style/><style>a{b:url(^/a)}</style></svg><a href="^/b"><title><a href="/c"></title>'],
+  ['text/html', '<link ~integrity="a" href="^/a.css" REL="Preload Stylesheet"><link as=style href=b ~INTEGRITY=b />'],
+  ['text/html', `<link ~integrity="a&#43;" title="${'t'.repeat(900)}" rel=stylesheet href=https://s.test/ann/blog/a>`],
+  [
+    'text/html',
+    '<link rel=stylesheet href=//cdn.test/a integrity=a><link rel=stylesheet href=https://c.test integrity=a>',
+  ],
+  ['text/html', '<script src="^/a" integrity="a"></script><link rel=modulepreload href="^/a" integrity="a">'],
   ['application/xhtml+xml', '<script src="^/a"/><a href="^/b"/>'],
   ['text/html', '<style media="all">a<b{background:url(^/a)}</style>url(/b)'],
   ['text/css', `@import "^/a"; @IMPORT/**/'^/b'; @import url(^/c); a{b:URL( "^/d" ) url(//e) url(f) url(^/)}`],
@@ -27,7 +34,9 @@ it.each([
 ])('rebases %s %j however it is cut', async (type, marked) => {
   const padded = `${' '.repeat(300)}${marked}${' '.repeat(300)}`
   for (const size of [1, 7, 4096]) {
-    expect(await rebased(type, padded.replaceAll('^', ''), size)).toBe(padded.replaceAll('^', '/ann/blog'))
+    expect(await rebased(type, padded.replace(/[~^]/g, ''), size)).toBe(
+      padded.replaceAll('^', '/ann/blog').replaceAll('~', 'data-'),
+    )
   }
 })
 

@@ -1,4 +1,5 @@
 import { Tokenizer, type TokenizerCallbacks } from 'htmlparser2'
+import { LinkTag } from './integrity.ts'
 import { cssScanner, type Scanner, srcsetScanner, type UrlScanners } from './scanners.ts'
 import type { Splicer } from './splicer.ts'
 
@@ -31,6 +32,7 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners, isXhtml: boolean
   let scanner: Scanner | undefined
   let scanned = 0
   let isValueBegun = false
+  let link: LinkTag | undefined
 
   const read = (start: number, end: number): void => {
     if (scanner) scan(scanner, splicer.slice(start, end), start)
@@ -43,15 +45,29 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners, isXhtml: boolean
     scanned = offset
     isValueBegun = false
   }
+  /** A stylesheet's hash no longer holds once its URLs have the prefix, so the attribute is renamed. */
+  const endLink = (): void => {
+    if (link?.integrityAt !== undefined && link.isOwnStylesheet(splicer.prefix)) splicer.mark(link.integrityAt, 'data-')
+    link = undefined
+  }
   const openTag = (end: number): void => begin(tag === 'style' ? cssScanner(urls) : undefined, end)
 
   const callbacks: TokenizerCallbacks = {
     onopentagname(start, end): void {
       tag = splicer.slice(start, end).toLowerCase()
+      link = tag === 'link' ? new LinkTag() : undefined
     },
-    onattribname: (start, end) => begin(scannerFor(splicer.slice(start, end).toLowerCase(), urls), end),
-    onattribdata: read,
+    onattribname(start, end): void {
+      const name = splicer.slice(start, end).toLowerCase()
+      link?.begin(name, start)
+      begin(scannerFor(name, urls), end)
+    },
+    onattribdata(start, end): void {
+      link?.read(splicer.slice(start, end))
+      read(start, end)
+    },
     onattribentity(codepoint): void {
+      link?.read(String.fromCodePoint(codepoint))
       // The tokenizer does not tell where an entity stands, so its place is worked out from what came before.
       if (!scanner) return
       const offset = isValueBegun ? scanned : scanned + splicer.slice(scanned, splicer.end).indexOf('&')
@@ -62,9 +78,14 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners, isXhtml: boolean
     onattribend: (_quote, end) => begin(undefined, end),
     onopentagend(end): void {
       if (FOREIGN.has(tag)) foreignDepth++
+      endLink()
       openTag(end)
     },
-    onselfclosingtag: (end) => (isXhtml || foreignDepth > 0 ? begin(undefined, end) : openTag(end)),
+    onselfclosingtag(end): void {
+      endLink()
+      if (isXhtml || foreignDepth > 0) begin(undefined, end)
+      else openTag(end)
+    },
     isInForeignContext: () => foreignDepth > 0,
     ontext: read,
     onclosetag(start, end): void {
@@ -82,7 +103,7 @@ export function htmlReader(splicer: Splicer, urls: UrlScanners, isXhtml: boolean
   return {
     write(text): number {
       tokenizer.write(text)
-      return scanner ? scanned : splicer.end
+      return Math.min(link?.integrityAt ?? splicer.end, scanner ? scanned : splicer.end)
     },
     end: () => tokenizer.end(),
   }

@@ -2,9 +2,9 @@
 export class Splicer {
   #held = ''
   #start = 0
-  #marks: number[] = []
+  #marks: { offset: number; text: string }[] = []
 
-  constructor(private readonly prefix: string) {}
+  constructor(readonly prefix: string) {}
 
   /** How many bytes have come in. */
   get end(): number {
@@ -20,15 +20,16 @@ export class Splicer {
     return start < this.#start ? '' : this.#held.slice(start - this.#start, end - this.#start)
   }
 
-  /** Offsets must rise. One that has been let go is ignored. */
-  mark(offset: number): void {
-    if (offset >= this.#start) this.#marks.push(offset)
+  /** Inserts `text` at `offset`, unless that has been let go. */
+  mark(offset: number, text = this.prefix): void {
+    if (offset < this.#start) return
+    this.#marks.splice(this.#marks.findLastIndex((mark) => mark.offset <= offset) + 1, 0, { offset, text })
   }
 
   release(offset: number): Buffer {
     const end = Math.max(offset, this.#start)
-    const cuts = [this.#start, ...this.#marks.filter((mark) => mark < end)]
-    const text = cuts.map((cut, at) => this.slice(cut, cuts[at + 1] ?? end)).join(this.prefix)
+    const cuts = [{ offset: this.#start, text: '' }, ...this.#marks.filter((mark) => mark.offset < end)]
+    const text = cuts.map((cut, at) => cut.text + this.slice(cut.offset, cuts[at + 1]?.offset ?? end)).join('')
     this.#marks = this.#marks.slice(cuts.length - 1)
     this.#held = this.#held.slice(end - this.#start)
     this.#start = end
