@@ -111,7 +111,11 @@ async function insertFiles(tx: Transaction, deploySeq: number, files: readonly D
 async function movePointer(tx: Transaction, { did, name }: SiteId, from: string | null, to: string): Promise<void> {
   await tx`update deploys set retired_at = clock_timestamp() where id = ${from}`
   await tx`update deploys set live_at = clock_timestamp(), retired_at = null where id = ${to}`
-  await tx`update sites set live_deploy = ${to}, updated_at = now() where did = ${did} and name = ${name}`
+  // Last-Modified counts whole seconds, and two deploys must never share one.
+  await tx`
+    update sites set live_deploy = ${to}, updated_at = now(),
+      modified_at = greatest(date_trunc('second', clock_timestamp()), modified_at + ${from ? 1 : 0} * interval '1 second')
+    where did = ${did} and name = ${name}`
 }
 
 /** What a deploy replaced, or failing that the newest older one that has been live. */

@@ -189,6 +189,8 @@ export class Domains {
       values (${did}, ${name}, ${dnsIdOf(claim)}, ${site}, ${!needsProof}, ${needsProof})
       on conflict (did, name) do update set
         site = excluded.site,
+        mapped_at = case when domains.site is distinct from excluded.site
+          then greatest(domains.mapped_at, excluded.mapped_at) + interval '1 second' else domains.mapped_at end,
         verified = domains.verified or excluded.verified,
         needs_proof = excluded.needs_proof,
         check_error = case when excluded.needs_proof then domains.check_error end,

@@ -18,12 +18,16 @@ export interface DomainRecord {
   readonly dnsId: string | null
   readonly did: string
   readonly site: string | null
+  /** In epoch milliseconds. */
+  readonly mappedAt: number
 }
 
 export interface SiteRecord extends SiteId {
   readonly source: Source
   readonly liveDeploy: string | null
   readonly roleSecret: string | null
+  /** In epoch milliseconds. */
+  readonly modifiedAt: number
   readonly active: boolean
   readonly takenDown: boolean
   /** Every kept deploy, the most recently replaced first. `retiredAt` is in epoch milliseconds. */
@@ -36,13 +40,14 @@ export class ServingQueries {
 
   domains(names: readonly string[], dnsIds: readonly string[]): Promise<DomainRecord[]> {
     return this.sql<DomainRecord[]>`
-      select name, dns_id, did, site from domains
+      select name, dns_id, did, site, (extract(epoch from mapped_at) * 1000)::bigint as mapped_at from domains
       where verified and (name = any(${names}::text[]) or dns_id = any(${dnsIds}::text[]))`
   }
 
   sites(ids: readonly SiteId[]): Promise<SiteRecord[]> {
     return this.sql<SiteRecord[]>`
       select did, name, source, live_deploy, role_secret, active,
+        (extract(epoch from modified_at) * 1000)::bigint as modified_at,
         exists (select from takedowns where did = sites.did and site in ('', sites.name)) as taken_down,
         (
           select coalesce(json_agg(

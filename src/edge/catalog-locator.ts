@@ -37,6 +37,8 @@ interface Address extends Pick<Hosted, 'target' | 'prefix'> {
   readonly id: SiteId
   readonly deploy: string | undefined
   readonly basis: Validity
+  /** When the domain was pointed at the site. */
+  readonly mappedAt?: number
 }
 
 const error = (status: number, detail: string): Located => ({ kind: 'error', status, detail })
@@ -68,7 +70,7 @@ export class CatalogLocator implements Locator {
     if (!domain.value?.site) return NO_SITE
     const id = { did: domain.value.did, name: domain.value.site }
     const deploy = meaning.kind === 'domain' ? meaning.deploy : undefined
-    return this.#open({ id, deploy, target, prefix: '', basis: domain.validity })
+    return this.#open({ id, deploy, target, prefix: '', basis: domain.validity, mappedAt: domain.value.mappedAt })
   }
 
   async #byPath(path: string): Promise<Located> {
@@ -111,7 +113,7 @@ export class CatalogLocator implements Locator {
     if (await repositories.discover(id)) await this.catchUp?.()
   }
 
-  async #open({ id, deploy, target, prefix, basis }: Address): Promise<Located> {
+  async #open({ id, deploy, target, prefix, basis, mappedAt = 0 }: Address): Promise<Located> {
     const { directory } = this.options
     const known = await directory.site(id)
     if (!known.value) return NO_SITE
@@ -131,6 +133,7 @@ export class CatalogLocator implements Locator {
       target,
       prefix,
       roleSecret: record.roleSecret,
+      modifiedAt: Math.max(record.modifiedAt, mappedAt),
       kept: deploy === undefined ? undefined : { live: shown === live ? undefined : live?.site },
       previous: async () => (deploy === undefined ? this.#previous(record, target) : []),
       recover: repositories?.fetchFile.bind(repositories, id),

@@ -49,11 +49,25 @@ export class Exchange {
       await this.streams.run(this.request, () => {
         this.response.writeHead(status, headers)
         this.observe(this, status, size)
-        return pipeline(body, this.response)
+        return status === 101 ? this.#tunnel(body) : this.#pipe(body)
       })
     } finally {
       body.destroy()
     }
+  }
+
+  #pipe(body: Readable): Promise<void> {
+    // The head goes at once. An event stream may be silent for long, and a proxy in front would take a connection
+    // that is cut before any head for a dead edge. `flushHeaders` would encode the head's bytes as UTF-8 again.
+    this.response.write('', 'latin1')
+    return pipeline(body, this.response)
+  }
+
+  async #tunnel(body: Readable): Promise<void> {
+    const { socket } = this.request
+    this.response.end()
+    await pipeline(body, socket)
+    socket.destroySoon()
   }
 
   /** A small answer made on the spot. */

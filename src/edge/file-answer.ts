@@ -5,6 +5,7 @@ import { acceptedEncodings } from './encoding.ts'
 import type { Exchange } from './exchange.ts'
 import { Head } from './head.ts'
 import type { Body, Bytes, Tier } from './hosting.ts'
+import { failedPrecondition, isSameFile } from './preconditions.ts'
 import { parseRange } from './range.ts'
 
 /** A file in one encoding. */
@@ -27,19 +28,21 @@ export interface Forms extends Partial<Record<Encoding, Form>> {
 /** A form, with the heads that it has been sent under. */
 interface Prepared {
   readonly form: Form
+  readonly etag: string
   readonly encoding: Encoding | undefined
   /** For the tier that answered last. */
   head: Head | undefined
   tier: Tier | undefined
-  unchanged: { readonly etag: string; readonly head: Head } | undefined
+  unchanged: Head | undefined
 }
 
 /** What a head and its form take in memory, beside the head's text. */
 const HEAD_BYTES = 200
-const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges)$/
+const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges|last-modified)$/
 
 const prepare = (form: Form, encoding?: Encoding): Prepared => ({
   form,
+  etag: form.etag,
   encoding,
   head: undefined,
   tier: undefined,
@@ -48,6 +51,9 @@ const prepare = (form: Form, encoding?: Encoding): Prepared => ({
 
 const only = (headers: Headers, keeps: (name: string) => boolean): Headers =>
   Object.fromEntries(Object.entries(headers).filter(([name]) => keeps(name)))
+
+const sharedWithErrors = (headers: Headers): Headers =>
+  only(headers, (name) => name === 'vary' || name.startsWith('access-control-'))
 
 /**
  * A file that has been chosen, ready for any number of requests. It does what is left to HTTP: encodings, validators
@@ -67,6 +73,8 @@ export class FileAnswer {
     private readonly headers: Headers,
     private readonly forms: Forms,
     private readonly compressible: boolean,
+    /** In whole seconds, as milliseconds. */
+    private readonly modifiedAt = Number.NaN,
   ) {
     for (const name in headers) this.size += String(headers[name]).length
   }
@@ -78,11 +86,9 @@ export class FileAnswer {
     const isResource = this.status === 200
     const range = isResource && method === 'GET' ? headers.range : undefined
     const prepared = this.#choose(range === undefined ? headers['accept-encoding'] : undefined)
-    const known = headers['if-none-match']
-    if (isResource && known !== undefined) {
-      const { etag, head } = prepared.unchanged ?? this.#prepareUnchanged(prepared)
-      if (known.includes(etag) || known === '*') return void exchange.send(head)
-    }
+    const failed = isResource ? failedPrecondition(headers, prepared.etag, this.modifiedAt) : undefined
+    if (failed === 304) return void exchange.send(prepared.unchanged ?? this.#prepareUnchanged(prepared))
+    if (failed === 412) return void exchange.sendError(412, undefined, sharedWithErrors(this.#headersOf(prepared)))
     if (range !== undefined) return this.#sendRange(exchange, prepared, range)
 
     const bytes = prepared.form.peek()
@@ -113,9 +119,9 @@ export class FileAnswer {
     return form && prepare(form, encoding)
   }
 
-  #prepareUnchanged(prepared: Prepared): NonNullable<Prepared['unchanged']> {
+  #prepareUnchanged(prepared: Prepared): Head {
     const headers = only(this.#headersOf(prepared), (name) => !DESCRIBES_BODY.test(name))
-    prepared.unchanged = { etag: prepared.form.etag, head: this.#keep(new Head(304, headers)) }
+    prepared.unchanged = this.#keep(new Head(304, headers))
     return prepared.unchanged
   }
 
@@ -127,13 +133,16 @@ export class FileAnswer {
   }
 
   /** A fresh object. */
-  #headersOf({ form, encoding }: Prepared): Headers {
+  #headersOf({ form, etag, encoding }: Prepared): Headers {
     const headers = Object.assign({}, this.headers)
     const vary = String(headers.vary ?? '')
     if (this.compressible && !/accept-encoding|\*/i.test(vary)) {
       headers.vary = vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding'
     }
-    if (this.status === 200) headers.etag = form.etag
+    if (this.status === 200) headers.etag = etag
+    // Deploys within one second are dated a second apart, and the header may not lie in the future.
+    if (this.status === 200 && this.modifiedAt)
+      headers['last-modified'] ??= new Date(Math.min(this.modifiedAt, Date.now())).toUTCString()
     if (this.status === 200 && form.size !== undefined) headers['accept-ranges'] = 'bytes'
     if (encoding) headers['content-encoding'] = encoding
     if (form.size !== undefined) headers['content-length'] = String(form.size)
@@ -143,12 +152,14 @@ export class FileAnswer {
   async #sendRange(exchange: Exchange, prepared: Prepared, header: string): Promise<void> {
     const { form } = prepared
     const headers = this.#headersOf(prepared)
-    const condition = exchange.request.headers['if-range'] ?? form.etag
-    const range = condition === form.etag && form.size !== undefined ? parseRange(header, form.size) : undefined
+    const isSame = isSameFile(exchange.request.headers, prepared.etag, this.modifiedAt)
+    const range = isSame && form.size !== undefined ? parseRange(header, form.size) : undefined
     if (range === undefined) return sendBody(exchange, 200, headers, form)
     if (range === 'unsatisfiable') {
-      const shared = only(headers, (name) => name === 'vary' || name.startsWith('access-control-'))
-      return exchange.sendError(416, undefined, { ...shared, 'content-range': `bytes */${form.size}` })
+      return exchange.sendError(416, undefined, {
+        ...sharedWithErrors(headers),
+        'content-range': `bytes */${form.size}`,
+      })
     }
     headers['content-range'] = `bytes ${range.start}-${range.end}/${form.size}`
     headers['content-length'] = String(range.end - range.start + 1)

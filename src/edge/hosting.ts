@@ -16,6 +16,8 @@ export interface Hosted {
   /** Under path hosting, what stands before the site's own paths. */
   readonly prefix: string
   readonly roleSecret: string | null
+  /** When this address last began to serve another deploy: whole seconds, as epoch milliseconds. It never goes back. */
+  readonly modifiedAt?: number
   /** Present at a kept deploy's own URL. `live` is the live deploy, whose guards hold there too. */
   readonly kept?: { readonly live: Site | undefined }
   /** Recently replaced deploys that hold the file asked for, the latest first. They may lack their other files. */

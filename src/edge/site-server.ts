@@ -129,16 +129,17 @@ export class SiteServer {
 
   async #sendFile(exchange: Exchange, hosted: Hosted, decision: FileDecision): Promise<void> {
     const { status, headers, path, entry } = decision
-    const { key, prefix, basis } = hosted
+    const { key, prefix, basis, modifiedAt = 0 } = hosted
     const isRebased = prefix !== '' && needsRebase(entry.type)
     const answerWith = async (forms: Forms): Promise<FileAnswer> => {
       const sent = isRebased ? await this.#rebased.of(forms.identity, entry, prefix) : forms
-      return new FileAnswer(status, headers, sent, isCompressible(entry.type))
+      return new FileAnswer(status, headers, sent, isCompressible(entry.type), hosted.modifiedAt)
     }
     try {
       const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))
       // A rebased answer holds its bytes, which would then escape the bound of their cache.
-      if (basis && decision.stable && status === 200 && !decision.missedAsset && !isRebased) {
+      const isLasting = decision.stable && !decision.missedAsset && modifiedAt <= Date.now()
+      if (basis && isLasting && status === 200 && !isRebased) {
         this.#remembered.remember(exchange.request, { site: key, answer, basis })
       }
       await answer.send(exchange)
@@ -160,6 +161,6 @@ export class SiteServer {
       clientIp: this.options.trustedProxies.clientOf(request),
       signal: exchange.signal(),
     })
-    await exchange.stream(status, proxiedHeaders(headers, decision.headers, hosted.prefix), body)
+    await exchange.stream(status, proxiedHeaders(headers, decision, hosted.prefix), body)
   }
 }

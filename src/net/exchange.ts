@@ -10,6 +10,8 @@ export interface Call {
   readonly body: Buffer | Readable | undefined
   /** Ends the call at any point, also while the answer's body is being read. */
   readonly signal: AbortSignal
+  /** The protocol to ask for. If the answer is 101, its `socket` is the caller's. */
+  readonly upgrade?: 'websocket' | undefined
 }
 
 const REPEATABLE = new Set(['GET', 'HEAD', 'OPTIONS'])
@@ -36,7 +38,11 @@ export function exchange(
       request.destroy()
       reject(new OutboundError('BadResponse', `${url.host} answered with the unknown status ${status}`))
     })
-    request.once('upgrade', (_answer, socket) => {
+    request.once('upgrade', (answer, socket, early) => {
+      if (call.upgrade && answer.headers.upgrade?.toLowerCase() === call.upgrade) {
+        socket.on('error', () => {}).unshift(early)
+        return resolve(answer)
+      }
       socket.destroy()
       reject(new OutboundError('BadResponse', `${url.host} switched protocols unasked`))
     })
@@ -54,8 +60,9 @@ export function exchange(
 }
 
 /** Node frames a body unasked for some methods only; one sent without framing would be read as another request. */
-function framed({ headers, body }: Call): OutgoingHttpHeaders {
+function framed({ headers, body, upgrade }: Call): OutgoingHttpHeaders {
   const { 'content-length': length, 'transfer-encoding': _, ...rest } = headers
+  if (upgrade) return { ...rest, connection: 'upgrade', upgrade }
   if (!body) return rest
   if (!(body instanceof Readable)) return { ...rest, 'content-length': body.length }
   return length === undefined ? { ...rest, 'transfer-encoding': 'chunked' } : { ...rest, 'content-length': length }

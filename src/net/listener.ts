@@ -1,8 +1,9 @@
 import { once } from 'node:events'
-import { createServer, type RequestListener, type Server } from 'node:http'
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import type { HttpBindings } from '@hono/node-server'
 import { ConnectionLimit } from './connection-limit.ts'
+import { responseOn, UpgradableRequest } from './upgrade.ts'
 
 /** What a Hono app has when one of these listeners serves it. */
 export interface NodeEnv {
@@ -37,25 +38,41 @@ function explain(error: NodeJS.ErrnoException, { host, port, setting }: ListenOp
   return new Error(messages[error.code ?? ''] ?? error.message, { cause: error })
 }
 
+/** Node keeps the first, and a proxy or cache in front may have gone by the other. */
+function hasTwoHosts({ rawHeaders }: IncomingMessage): boolean {
+  let hosts = 0
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    const name = rawHeaders[at]
+    if (name?.length === 4 && name.toLowerCase() === 'host') hosts++
+  }
+  return hosts > 1
+}
+
 /** An HTTP port. It is bound before there is anything to serve, so that a taken port stops the start at once. */
 export class Listener {
   readonly port: number
   /** The connections that have a request under way, and how many. */
   readonly #requests = new WeakMap<Socket, number>()
+  /** Those that asked for a WebSocket. Node no longer looks after them. */
+  readonly #upgraded = new Set<Socket>()
 
   private constructor(
     private readonly server: Server,
     private readonly idleTimeoutMs: number,
     maxConnections: number,
   ) {
-    const limit = new ConnectionLimit(maxConnections, (socket) => this.#requests.has(socket))
+    const limit = new ConnectionLimit(
+      maxConnections,
+      (socket) => this.#requests.has(socket) || this.#upgraded.has(socket),
+    )
     server.on('connection', (socket) => limit.admit(socket))
     this.port = (server.address() as AddressInfo).port
   }
 
   static async bind(options: ListenOptions): Promise<Listener> {
     const { host, port, headersTimeoutMs = 20_000, idleTimeoutMs = 60_000 } = options
-    const server = createServer({ keepAliveTimeout: 0, connectionsCheckingInterval: 1000 }, (_, response) => {
+    const settings = { IncomingMessage: UpgradableRequest, keepAliveTimeout: 0, connectionsCheckingInterval: 1000 }
+    const server = createServer(settings, (_, response) => {
       response.writeHead(503, { 'retry-after': '1', 'content-type': 'text/plain' }).end('Fenlight is starting.\n')
     })
     server.headersTimeout = headersTimeoutMs
@@ -72,6 +89,10 @@ export class Listener {
 
   serve(handler: RequestListener): void {
     this.server.removeAllListeners('request').on('request', (request, response) => {
+      if (hasTwoHosts(request)) {
+        response.writeHead(400, { connection: 'close', 'content-type': 'text/plain' }).end('Send one Host header.\n')
+        return
+      }
       handler(request, response)
       if (response.writableFinished) return
       const { socket } = request
@@ -79,6 +100,23 @@ export class Listener {
       this.#requests.set(socket, (this.#requests.get(socket) ?? 0) + 1)
       response.once('finish', () => this.#finish(socket))
     })
+    this.server.removeAllListeners('upgrade').on('upgrade', (request, _, early) => this.#upgrade(request, early))
+  }
+
+  /** Hands the request to the same handler as any other, which may answer 101 and take over the connection. */
+  #upgrade(request: IncomingMessage, early: Buffer): void {
+    const { socket } = request
+    socket.on('error', () => {}).once('close', () => this.#upgraded.delete(socket))
+    try {
+      const response = responseOn(socket, request)
+      this.#upgraded.add(socket)
+      socket.unshift(early)
+      if (this.server.listening) this.server.emit('request', request, response)
+      else socket.destroy()
+    } catch {
+      // It came behind a request that is still being answered.
+      socket.destroy()
+    }
   }
 
   #finish(socket: Socket): void {
@@ -96,6 +134,8 @@ export class Listener {
     this.server.prependListener('request', (_, response) => {
       response.shouldKeepAlive = false
     })
+    // A WebSocket never finishes, and its client reconnects.
+    for (const socket of this.#upgraded) socket.destroy()
     const sweeper = setInterval(() => this.server.closeIdleConnections(), 50)
     const deadline = setTimeout(() => this.server.closeAllConnections(), graceMs)
     await once(this.server.close(), 'close')

@@ -3,6 +3,7 @@ import { pipeline, type Readable, Transform } from 'node:stream'
 import { OutboundError } from './errors.ts'
 import type { Outbound } from './outbound.ts'
 import { type HeaderMap, hopsOf, upstreamHeaders, type Visit, visitorHeaders } from './proxy-headers.ts'
+import { hasBody, isWebSocket } from './upgrade.ts'
 
 /** A request could not be proxied. The message may be shown to the visitor. */
 export class ProxyError extends Error {
@@ -41,12 +42,13 @@ export interface ProxyRequest extends Visit {
 export interface ProxyAnswer {
   readonly status: number
   readonly headers: HeaderMap
-  /** As the upstream encoded it. The request counts as in flight until this is read to its end or destroyed. */
+  /** As the upstream encoded it; after 101, all that it sends. The request counts as in flight until this is read to its end or destroyed. */
   readonly body: Readable
 }
 
 /** A site may proxy to another that proxies in turn, but not for ever. */
 const MAX_HOPS = 4
+const SWITCHED = { connection: 'upgrade', upgrade: 'websocket' }
 
 /** Carries out proxy rules, streaming both ways. */
 export class Proxier {
@@ -80,13 +82,16 @@ export class Proxier {
 
     try {
       const headers = upstreamHeaders(request.headers, proxied)
-      const call = { method: request.method ?? 'GET', headers, body: upload, signal: watchdog.signal }
+      const upgrade = isWebSocket(request) ? ('websocket' as const) : undefined
+      const call = { method: request.method ?? 'GET', headers, body: upload, signal: watchdog.signal, upgrade }
       const answer = await this.#outbound.send(new URL(proxied.url), call, 'public')
+      const status = answer.statusCode ?? 502
       watchdog.allow(this.#limits.idleMs)
-      const body = pipeline(answer, watchdog.tap(), () => {}).once('close', finish)
+      if (status === 101) pipeline(request.socket, watchdog.tap(), answer.socket, () => {})
+      const body = pipeline(status === 101 ? answer.socket : answer, watchdog.tap(), () => {}).once('close', finish)
       // The pipeline lets go once the upstream is done, and by then nobody may be listening to the body yet.
       watchdog.signal.addEventListener('abort', () => body.on('error', () => {}).destroy(watchdog.signal.reason))
-      return { status: answer.statusCode ?? 502, headers: visitorHeaders(answer.headers), body }
+      return { status, headers: { ...visitorHeaders(answer.headers), ...(status === 101 && SWITCHED) }, body }
     } catch (error) {
       finish()
       throw proxyError(error)
@@ -149,10 +154,6 @@ class Watchdog {
   }
 
   readonly #abandon = (): void => this.#controller.abort(new ProxyError(502, 'The request was abandoned.'))
-}
-
-function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
 }
 
 function proxyError(cause: unknown): ProxyError {

@@ -7,6 +7,8 @@ export interface Address {
   readonly path: string
   /** Each segment of `path` as the visitor spelled it, in ASCII. */
   readonly spelled: readonly string[]
+  /** How many slashes too many stood before each segment, and after the last. */
+  readonly extraSlashes: readonly number[]
   /** In ASCII, without its `?`. */
   readonly query: string
 }
@@ -33,7 +35,8 @@ export function readAddress(target: string): Address | null {
   if (/%(?![\da-f]{2})|%00|\0/i.test(sentPath)) return null
   const names: string[] = []
   const spelled: string[] = []
-  let isFolder = true
+  const extraSlashes: number[] = []
+  let [isFolder, empty] = [true, 0]
   for (const segment of sentPath.replace(UNSAFE_IN_PATH, escapeSent).split('/')) {
     const name = decodeSegment(segment)
     if (name === null) return null
@@ -41,13 +44,17 @@ export function readAddress(target: string): Address | null {
     if (name === '..') {
       names.pop()
       spelled.pop()
+      extraSlashes.pop()
     } else if (!isFolder) {
       names.push(name)
       spelled.push(segment)
+      extraSlashes.push(empty)
     }
+    empty = name === '' ? empty + 1 : 0
   }
+  extraSlashes.push(Math.max(empty - 1, 0))
   const path = `/${names.join('/')}${isFolder && names.length > 0 ? '/' : ''}`
-  return { path, spelled, query: sentQuery.replace(UNSAFE_IN_QUERY, escapeSent) }
+  return { path, spelled, extraSlashes, query: sentQuery.replace(UNSAFE_IN_QUERY, escapeSent) }
 }
 
 /** Null if the escapes don't spell UTF-8. */
@@ -75,14 +82,20 @@ export function escapeWrittenQuery(text: string): string {
   return text.replace(UNSAFE_IN_QUERY, escapeCharacter)
 }
 
-/** `address.path.slice(start, end)` in ASCII. Whole segments keep the visitor's spelling, which a server may rely on. */
-export function spell(address: Address, start: number, end: number): string {
+/**
+ * `address.path.slice(start, end)` in ASCII. Whole segments keep the visitor's spelling, which a server may rely on.
+ * With `keepsSlashes` so do the repeated slashes between them, but never at the start, where they could name a host.
+ */
+export function spell(address: Address, start: number, end: number, keepsSlashes = false): string {
   const names = address.path.slice(1).split('/')
   const first = address.path.slice(0, start).split('/').length - 2
-  return address.path
-    .slice(start, end)
-    .split('/')
-    .map((piece, at) => (piece === names[first + at] ? (address.spelled[first + at] ?? '') : encodePath(piece)))
+  const pieces = address.path.slice(start, end).split('/')
+  return pieces
+    .map((piece, at) => {
+      const isInside = at > (pieces[0] === '' ? 1 : 0)
+      const slashes = keepsSlashes && isInside ? '/'.repeat(address.extraSlashes[first + at] ?? 0) : ''
+      return slashes + (piece === names[first + at] ? (address.spelled[first + at] ?? '') : encodePath(piece))
+    })
     .join('/')
 }
 

@@ -25,6 +25,12 @@ export interface Around {
 /** By name in lower case. Every value is safe to hand to Node. */
 export type Headers = Record<string, string | string[]>
 
+/** Where a proxy rule puts an upstream's paths: what starts with `upstream` there starts with `path` here. */
+export interface Mount {
+  readonly path: string
+  readonly upstream: string
+}
+
 export type Decision = {
   /** A fresh object. For a proxy it holds only what must be added to the upstream's answer. */
   headers: Headers
@@ -38,5 +44,5 @@ export type Decision = {
   | { kind: 'file'; status: number; path: string; entry: FileEntry }
   | { kind: 'redirect'; status: number }
   | { kind: 'page'; status: number; html: string }
-  | { kind: 'proxy'; url: string; dropAuthorization: boolean }
+  | { kind: 'proxy'; url: string; mount: Mount | undefined; dropAuthorization: boolean }
 )

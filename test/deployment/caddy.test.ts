@@ -1,6 +1,9 @@
+import { once } from 'node:events'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
+import { WebSocket, WebSocketServer } from 'ws'
 import { BASE, NEEDS, useCluster } from '../domains/cluster.ts'
-import { lacks } from '../support/binaries.ts'
+import { serve } from '../net/servers.ts'
+import { condaProgram, findBinary, lacks } from '../support/binaries.ts'
 import { ADMIN_TOKEN, tarOf } from '../support/fenlight.ts'
 import { send } from '../support/http.ts'
 import { makeFolder, removeFolder } from '../support/temp.ts'
@@ -10,9 +13,16 @@ const PAGE = `<p>${'Hello over HTTPS. '.repeat(200)}</p>`
 const BLOG = `blog.${BASE}`
 const NO_CERTIFICATE = /tlsv1 alert internal error/
 
-describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))('the Caddyfile', () => {
+describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))("the Caddyfile in Debian's Caddy", () =>
+  suite(findBinary('caddy')),
+)
+describe.skipIf(lacks({ ...NEEDS, [condaProgram('caddy')]: 'caddy' }))("the Caddyfile in conda-forge's Caddy", () =>
+  suite(condaProgram('caddy')),
+)
+
+function suite(program) {
   const cluster = useCluster()
-  const shared = { DOMAIN: 'https://panel.test', TRUSTED_PROXIES: 'loopback' }
+  const shared = { DOMAIN: 'https://panel.test', TRUSTED_PROXIES: 'loopback', OUTBOUND_ALLOW: '127.0.0.1' }
   let DATA_DIR
   let control
   let edges
@@ -48,7 +58,7 @@ describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))('the Caddyfile', () => {
     edges.push(await startSecondEdge({ SHUTDOWN_DELAY: '600' }))
     const { edge } = edges[0].ports
     variables = { BASE_HOST: BASE, DOMAIN: shared.DOMAIN, CONTROL: `127.0.0.1:${control.ports.control}` }
-    caddy = await startCaddy({ ...variables, EDGES: `127.0.0.1:${edge} 127.0.0.2:${edge}` })
+    caddy = await startCaddy({ ...variables, EDGES: `127.0.0.1:${edge} 127.0.0.2:${edge}` }, program)
     const files = { 'index.html': PAGE, health: 'Mine', 'api/sites': 'Mine', 'api/domain/registered': 'Mine' }
     expect((await api('PUT', '/sites/blog', await tarOf(files))).status).toBe(200)
   })
@@ -104,6 +114,29 @@ describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))('the Caddyfile', () => {
     },
   )
 
+  it('passes a WebSocket on, and does not repeat a request whose backend drops after its headers', async () => {
+    let calls = 0
+    const backend = await serve((_, response) => {
+      calls++
+      response.socket.end('HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\n')
+    })
+    new WebSocketServer({ server: backend.server }).on('connection', (socket) => socket.send('hello'))
+    await control.deploy('app', { _redirects: `/* ${backend.url}/:splat 200` })
+    const host = `app.${BASE}`
+    for (const edge of edges) await expect.poll(async () => (await edge.visit(host, '/%')).status).toBe(400)
+
+    const socket = new WebSocket(`wss://127.0.0.1:${caddy.ports.https}/`, {
+      ca: caddy.ca,
+      servername: host,
+      headers: { host },
+    })
+    expect(String((await once(socket, 'message'))[0])).toBe('hello')
+    socket.terminate()
+    // Caddy may cut the stream with or without an error, but never gives the whole of it.
+    for (let turn = 0; turn < 4; turn++) await caddy.visit(host).catch(() => {})
+    expect(calls).toBe(4)
+  })
+
   it('balances over listed edges, and leaves out one that is draining', async () => {
     await expectBalanced(caddy, '/listed')
     edges[1].signal('SIGTERM')
@@ -120,7 +153,7 @@ describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))('the Caddyfile', () => {
       EDGES: 'edge.test.',
       EDGE_DNS_OPTIONS: `resolvers ${cluster.dns.address}`,
     }
-    const proxy = await startCaddy({ ...variables, ...discovery, DOMAIN: '', EDGE_PORT: edges[0].ports.edge })
+    const proxy = await startCaddy({ ...variables, ...discovery, DOMAIN: '', EDGE_PORT: edges[0].ports.edge }, program)
     onTestFinished(() => proxy.stop())
     await expectBalanced(proxy, '/discovered')
     await edges[1].stop('SIGKILL')
@@ -133,4 +166,4 @@ describe.skipIf(lacks({ ...NEEDS, caddy: 'caddy' }))('the Caddyfile', () => {
     await control.stop()
     await expect.poll(() => caddy.visit(`late.${BASE}`)).toMatchObject({ text: 'Late' })
   })
-})
+}

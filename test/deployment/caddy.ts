@@ -9,13 +9,13 @@ import { launch } from '../support/process.ts'
 import { makeFolder, removeFolder } from '../support/temp.ts'
 
 /** Runs the repository's Caddyfile on loopback, with a certificate authority of its own. */
-export async function startCaddy(variables) {
+export async function startCaddy(variables, program = findBinary('caddy')) {
   const home = makeFolder()
   const ports = { http: await freePort(), https: await freePort(), ask: await freePort() }
   const local = ['local_certs', 'skip_install_trust', 'default_bind 127.0.0.1']
   const CADDY_OPTIONS = [...local, `http_port ${ports.http}`, `https_port ${ports.https}`].join('\n')
   const env = { HOME: home, XDG_DATA_HOME: home, ASK_PORT: ports.ask, CADDY_OPTIONS, ...variables }
-  const caddy = launch(findBinary('caddy'), ['run', '--config', join(ROOT, 'Caddyfile')], { env })
+  const caddy = launch(program, ['run', '--config', join(ROOT, 'Caddyfile')], { env })
   await caddy.waitFor(/serving initial configuration/)
   const ca = readFileSync(join(home, 'caddy/pki/authorities/local/root.crt'))
 
@@ -33,5 +33,5 @@ export async function startCaddy(variables) {
     }
   }
 
-  return { ...caddy, ports, visit, stop: () => caddy.stop('SIGKILL').then(() => removeFolder(home)) }
+  return { ...caddy, ports, ca, visit, stop: () => caddy.stop('SIGKILL').then(() => removeFolder(home)) }
 }

@@ -96,6 +96,10 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
 
   it('migrates a backup from an older schema', async () => {
     const [from, to] = [await withBlog(), await fresh()]
+    // The dates behind Last-Modified start anew at the migration.
+    const undate = ({ db }) =>
+      db.sql.unsafe("update sites set modified_at = 'epoch'; update domains set mapped_at = 'epoch'")
+    await undate(from)
     const rows = await rowsOf(from)
     // Today's code can't deploy to an old schema, so take away all that came later.
     const { db: old } = await stores.open()
@@ -109,6 +113,7 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     }
     await from.db.sql`delete from migrations where version > 2`
     await to.maintenance.restore([await from.backup()])
+    await undate(to)
     expect(await rowsOf(to)).toEqual(rows)
     expect(await to.maintenance.verify()).toMatchObject({ blobs: 3, damagedBlobs: 0 })
   })

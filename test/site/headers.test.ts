@@ -13,6 +13,7 @@ it('sends the defaults', async () => {
     'cache-control': 'public, max-age=0, must-revalidate',
     'x-content-type-options': 'nosniff',
     'access-control-allow-origin': '*',
+    'access-control-expose-headers': 'Accept-Ranges, Content-Encoding, Content-Range, ETag',
   })
   expect(get('/app.3f2a9c1b.js').headers['cache-control']).toBe('public, max-age=31536000, immutable')
   expect(get('/latest.js').headers['cache-control']).not.toContain('immutable')

@@ -3,11 +3,19 @@ import { type Captures, matchPattern, parsePattern } from '../match/pattern.ts'
 import { bind, fillTarget, parseTarget, type Target } from '../match/target.ts'
 import { encodePath, readAddress, splitOnce } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
+import type { Mount } from '../visit.ts'
 import type { Inquiry } from './inquiry.ts'
 
+export interface Matched {
+  readonly rule: RedirectRule
+  readonly captures: Captures
+  /** Null if the visitor's text would lead out of it. */
+  readonly target: Target | null
+}
+
 export interface Ruling {
-  /** The first rule that matches, if any does. Its target is null if the visitor's text would lead out of it. */
-  readonly match?: { readonly rule: RedirectRule; readonly target: Target | null }
+  /** The first rule that matches, if any does. */
+  readonly match?: Matched
   /** A rule was passed over because it redirects here: the owner wants this very spelling. */
   readonly isWantedHere: boolean
 }
@@ -29,7 +37,8 @@ export function firstRule(inquiry: Inquiry): Ruling {
       continue
     }
     const target = targetOf(inquiry, rule, captures)
-    if (!target || !isRedirect(rule) || !leadsHere(inquiry, target)) return { match: { rule, target }, isWantedHere }
+    if (!target || !isRedirect(rule) || !leadsHere(inquiry, target))
+      return { match: { rule, captures, target }, isWantedHere }
     inquiry.tell?.(`${describe(rule)} is passed over: it redirects to the very URL asked for.`)
     isWantedHere = true
   }
@@ -73,7 +82,19 @@ function targetOf(inquiry: Inquiry, rule: RedirectRule, captures: Captures): Tar
     ?.filter(([, value]) => isPlaceholder(value))
     .map(([name, value]): [string, string] => [value.slice(1), inquiry.parameter(name) ?? ''])
   const target = parseTarget(to)
-  return fillTarget(target, bind(address, captures, fromQuery), rule.status === 200 && target.origin !== '')
+  const isForProxy = rule.status === 200 && target.origin !== ''
+  return fillTarget(target, bind(address, captures, fromQuery, isForProxy), isForProxy)
+}
+
+/** For a proxy rule that ends in a splat on both sides: what stands before it here, and at the upstream. */
+export function mountOf(inquiry: Inquiry, { rule, captures }: Matched): Mount | undefined {
+  const [start] = captures.get('splat') ?? []
+  if (start === undefined || !/^[^*]*\*+\/?$/.test(rule.from) || !/^[^?#]*:splat(?:$|[?#])/.test(rule.to ?? ''))
+    return undefined
+  const upstream = targetOf(inquiry, rule, new Map([...captures, ['splat', [start, start]]]))
+  return upstream
+    ? { path: encodePath(`${inquiry.address.path}/`.slice(0, start)), upstream: upstream.path }
+    : undefined
 }
 
 function leadsHere(inquiry: Inquiry, { origin, path, query }: Target): boolean {

@@ -10,6 +10,7 @@ type Table = Map<string, string | string[]>
 const REVALIDATE = 'public, max-age=0, must-revalidate'
 const IMMUTABLE = 'public, max-age=31536000, immutable'
 const METHODS = 'GET, HEAD, OPTIONS'
+const EXPOSED = 'Accept-Ranges, Content-Encoding, Content-Range, ETag'
 const HTML = 'text/html; charset=utf-8'
 /** Blocks add up, and no client reads more than this. */
 const MOST_BYTES = 65_536
@@ -45,6 +46,7 @@ function defaultsFor(inquiry: Inquiry, outcome: Outcome): Table {
   table.set('x-content-type-options', 'nosniff')
   if (inquiry.isPrivate) return table
   table.set('access-control-allow-origin', '*')
+  if (outcome.kind === 'file') table.set('access-control-expose-headers', EXPOSED)
   if (outcome.kind === 'preflight') {
     table.set('access-control-allow-methods', METHODS)
     table.set('access-control-allow-headers', '*')

@@ -4,7 +4,7 @@ import type { Conditions } from '../manifest.ts'
 import { Budget } from '../match/budget.ts'
 import type { Address } from '../path.ts'
 import type { Site } from '../site.ts'
-import type { Around, Visit } from '../visit.ts'
+import type { Around, Mount, Visit } from '../visit.ts'
 
 /** Hears the reasons for a decision, a sentence at a time. */
 export type Narrator = (step: string) => void
@@ -13,7 +13,7 @@ export type Narrator = (step: string) => void
 export type Outcome =
   | { kind: 'file'; status: number; path: string; entry: FileEntry; isRewrite: boolean }
   | { kind: 'redirect'; status: number; location: string }
-  | { kind: 'proxy'; url: string }
+  | { kind: 'proxy'; url: string; mount: Mount | undefined }
   | { kind: 'page'; status: number; html: string }
   | { kind: 'challenge' }
   | { kind: 'preflight' }

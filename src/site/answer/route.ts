@@ -9,7 +9,7 @@ import { isRedirect } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
 import { both, judge, judgeFully } from './access.ts'
 import { fallBack, notFound } from './fallback.ts'
-import { describe, firstRule } from './first-rule.ts'
+import { describe, firstRule, type Matched, mountOf } from './first-rule.ts'
 import type { Inquiry, Outcome } from './inquiry.ts'
 import { builtIn, fileOutcome, moveTo, refuseMethod, serveInstead } from './outcomes.ts'
 
@@ -33,7 +33,7 @@ export function route(inquiry: Inquiry): Outcome {
   if (!held && !match?.rule.force) inquiry.missedAsset = isAsset(address.path)
   if (match && (match.rule.force || !visible)) {
     inquiry.tell?.(`${describe(match.rule)} is the first rule that matches.`)
-    const outcome = follow(inquiry, match.rule, match.target, { held, lacksRole: verdict.lacksRole })
+    const outcome = follow(inquiry, match, { held, lacksRole: verdict.lacksRole })
     inquiry.missedAsset &&= isCatchAll(match.rule, outcome, address.path)
     return outcome
   }
@@ -76,13 +76,14 @@ interface Asked {
   readonly lacksRole: boolean
 }
 
-function follow(inquiry: Inquiry, rule: RedirectRule, target: Target | null, asked: Asked): Outcome {
+function follow(inquiry: Inquiry, match: Matched, asked: Asked): Outcome {
+  const { rule, target } = match
   const { site, visit, address } = inquiry
   if (!target) return builtIn(inquiry, 400, 'This address would lead outside the target of the rule that matches it.')
   if (isRedirect(rule) && visit.method !== 'OPTIONS') {
     return { kind: 'redirect', status: rule.status, location: formatTarget(target, visit.prefix, address.query) }
   }
-  if (rule.status === 200 && target.origin) return proxy(inquiry, target)
+  if (rule.status === 200 && target.origin) return proxy(inquiry, match, target)
   const refusal = refuseMethod(inquiry)
   if (refusal) return refusal
 
@@ -99,7 +100,7 @@ function follow(inquiry: Inquiry, rule: RedirectRule, target: Target | null, ask
   return rule.status === 404 || file || asked.lacksRole ? notFound(inquiry) : fallBack(inquiry, false)
 }
 
-function proxy(inquiry: Inquiry, target: Target): Outcome {
+function proxy(inquiry: Inquiry, match: Matched, target: Target): Outcome {
   const { path, query } = inquiry.address
   // The upstream may take %2F for a separator, and so reach what a guard covers.
   if (path.includes(ESCAPED_SLASH)) {
@@ -107,7 +108,11 @@ function proxy(inquiry: Inquiry, target: Target): Outcome {
     if (lacksPassword) return { kind: 'challenge' }
     if (lacksRole) return notFound(inquiry)
   }
-  return { kind: 'proxy', url: formatTarget({ ...target, fragment: undefined }, '', query) }
+  return {
+    kind: 'proxy',
+    url: formatTarget({ ...target, fragment: undefined }, '', query),
+    mount: mountOf(inquiry, match),
+  }
 }
 
 /** In `/* /login.html 401!` the owner names the one page that is shown to those whom the same path's guard stops. */

@@ -47,14 +47,19 @@ export function isSoundOrigin(origin: string): boolean {
   return URL.canParse(origin.replace(NAME, 'name'))
 }
 
-export function bind(address: Address, captures: Captures, fromQuery: Iterable<[string, string]> = []): Bindings {
+export function bind(
+  address: Address,
+  captures: Captures,
+  fromQuery: Iterable<[string, string]> = [],
+  isForProxy = false,
+): Bindings {
   const bindings = new Map<string, Value>()
   for (const [name, text] of fromQuery) {
     bindings.set(name, { text, inPath: text.split('\0').map(encodePath).join('%00').replaceAll('/', '%2F') })
   }
   for (const [name, [start, end]] of captures) {
     const text = address.path.slice(start, end).replaceAll(ESCAPED_SLASH, '/')
-    bindings.set(name, { text, inPath: spell(address, start, end) })
+    bindings.set(name, { text, inPath: spell(address, start, end, isForProxy) })
   }
   return bindings
 }
