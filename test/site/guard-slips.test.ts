@@ -69,7 +69,17 @@ describe('a slip in _redirects', () => {
     ...conditions.map((condition) => `/team/* 200! ${condition}`),
     ...paths.map((path) => `${path} 200! Role=staff`),
     ...['/team/* Role=staff 200!', '/team/* role=staff /team/:splat 200!', '/team/* Role=staff /app/:splat 200'],
-    ...['/team/* Role=staff', 'Role=staff /team/* 200!', '/team/* 200!Role=staff', '/team/*?Role=staff 200!'],
+    ...[
+      '/team/* Role=staff',
+      '/team/* Role=staff /team/:splat',
+      '/team/* 200! Role==staff',
+      '/team/* 200! Role:*',
+      '/team/* 200! Role = *',
+      '/a /b\nRole=staff\n/team/* 200!',
+      'Role=staff /team/* 200!',
+      '/team/* 200!Role=staff',
+      '/team/*?Role=staff 200!',
+    ],
     ...['/team/* 200 ! Role=staff', '/team/* !200 Role=staff', '/team/* /team/:splat Role=staff 200!'],
     ...['/team/* Country=de Role=staff 200!', '/team/* Basic-Auth=ann:sesame 200!', `/team/*\n/docs/*\n  ${GUARD}`],
   ])('shuts the path of %j, and no other', async (_redirects) => {
@@ -167,7 +177,9 @@ it.each([
   ],
   ['netlify.toml', '[[redirects]]\nfrom = "/*"\n[redirects.headers]\nAuthorization = "Basic abc"'],
   ['docs/headers.txt', `/*\n  ${GUARD}`],
-  ['docs/_header.html', 'Role: staff'],
+  ['_header.html', 'Role: staff'],
+  ['team/_header.yml', 'role: banner'],
+  ['team/_headers.scss', '[role="button"] {}'],
 ])('shuts nothing for what only resembles a guard in %s: %j', async (file, text) => {
   const { answer } = await build({ ...pages, [file]: text })
   expect([answer('/'), answer('/team/plan')]).toEqual(['200 index.html', '200 team/plan.html'])

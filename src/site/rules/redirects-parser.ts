@@ -1,5 +1,4 @@
 import type { HeaderBlock, RedirectRule } from '../manifest.ts'
-import { splitOnce } from '../path.ts'
 import { indexOfPassword, isLikeRole, startsLikePassword } from './guard-words.ts'
 import { isRoleGuard, mapsToItself } from './kinds.ts'
 import { likelyPaths } from './likely-paths.ts'
@@ -10,7 +9,8 @@ import { PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
 const ROLE_ADVICE = 'A Role goes after the status, on the same line, as in "/team/* 200! Role=staff"'
 const PASSWORD_ADVICE = 'A password goes in _headers, as "Basic-Auth: user:password" below a path'
 
-const isPathLike = (word: string): boolean => /^[^=]*[/\\*]/.test(word)
+const isPathLike = (word: string): boolean => /^(?!\w+:\*)[^=]*[/\\*]/.test(word)
+const isRedirectLine = (text: string): boolean => text.includes(' ') && !/ 200\b/.test(text)
 
 /** Reads `_redirects` a line at a time. A slip in a guard shuts the paths that it may mean, and throws if there are none. */
 export class RedirectsParser {
@@ -19,6 +19,8 @@ export class RedirectsParser {
   readonly blocks: HeaderBlock[] = []
   /** The lines that a guard on a line of its own would belong to. */
   #above: string[] = []
+  /** Where such a guard stands below a redirect. It may be meant for the next path instead. */
+  #looseGuardLine: number | undefined
 
   constructor(
     private readonly file: string,
@@ -41,6 +43,10 @@ export class RedirectsParser {
     if (rule && !hidesGuard(rule)) this.rules.push(rule)
     else if (!this.#readSlip(line.number, text, rule, cause)) this.report('error', line.number, cause)
     if (!isPathLike(words[0] ?? '')) return
+    if (this.#looseGuardLine && (!rule || (mapsToItself(rule) && !rule.when))) {
+      this.blocks.push(...shut(guardedBy(text), this.#looseGuardLine, this.file))
+    }
+    this.#looseGuardLine = undefined
     // In a block that was meant for _headers, several paths may stand above one guard.
     const isStacked = words.length === 1 && this.#above.every((each) => !each.includes(' '))
     this.#above = isStacked ? [...this.#above.slice(-20), text] : [text]
@@ -48,14 +54,15 @@ export class RedirectsParser {
 
   /** False if the line is no attempt at a guard. */
   #readSlip(line: number, text: string, rule: RedirectRule | undefined, cause: string): boolean {
-    const passwordAt =
-      !isPathLike(splitOnce(text, ' ')[0].replace(/:.*/, '')) && startsLikePassword(text) ? 0 : indexOfPassword(text)
+    const startsWithPath = /^[^\s:=]*[/\\*]/.test(text)
+    const passwordAt = !startsWithPath && startsLikePassword(text) ? 0 : indexOfPassword(text)
     const isPassword = passwordAt >= 0
     if (!isPassword && !rule && !namesRole(text)) return false
 
     const own = guardedBy(isPassword ? text.slice(0, passwordAt) : text)
     const paths = own.length > 0 ? own : this.#above.flatMap(guardedBy)
     if (paths.length === 0) throw new PathlessGuard(this.file, line)
+    if (own.length === 0 && this.#above.some(isRedirectLine)) this.#looseGuardLine = line
     // A rule keeps its place, so the login page below it still shows. But the line above would come before it.
     if (isPassword || own.length === 0) this.blocks.push(...shut(paths, line, this.file))
     else this.rules.push(...paths.map((from) => ({ line, from, status: 200, when: { role: [] } })))
@@ -72,7 +79,8 @@ export function hidesGuard(rule: RedirectRule): boolean {
   if (isRoleGuard(rule)) return status === 200 && /^\/[^?#]*\*/.test(to ?? '')
   const values = [when?.country, when?.language, when?.cookie].flat()
   if (values.some((value) => /roles?[=:]/i.test(value ?? '')) || /\*roles?[=:]/i.test(from)) return true
-  if (status !== 200) return false
+  // One old address may well have a parameter named Role.
+  if (status !== 200 && !from.includes('*')) return false
   return query.some(([name, value]) => {
     if (value.startsWith(':')) return false
     if (value.includes(':') && startsLikePassword(`${name}=${value}`)) return true
@@ -112,7 +120,8 @@ function guardedBy(text: string): string[] {
   const words = text.split(' ').filter((word) => word !== '')
   const end = words.findIndex((word) => looksLikeStatus(word) || /^[^/\\]*[=:](?!\/\/)/.test(word))
   const leading = end < 0 ? words : words.slice(0, end)
-  const paths = words.filter(isPathLike)
+  // A later star alone is the value of a Role.
+  const paths = words.filter((word, at) => isPathLike(word) && (at === 0 || word !== '*'))
   const sources = paths.filter((word, at) => at === 0 || at < paths.length - 1 || word.includes('*'))
   // The source may hold a space, or have no slash at all.
   const spaced = leading.filter((word, at) => at === 0 || !/^(?:\/|https?:)/i.test(word)).join(' ')

@@ -94,7 +94,8 @@ function parseConditions(words: readonly string[], warn: (message: string) => vo
     }
     const values = (name === 'country' || name === 'language' ? list.toLowerCase() : list).split(',').filter(Boolean)
     if (values.length === 0) throw new BadLine(`${written} needs a value`)
-    if (name === 'role' && /["'\u2018-\u201f[\]]/.test(list)) throw new BadLine('Roles take no quotes or brackets')
+    if (name === 'role' && /^=|["'\u2018-\u201f[\]]/.test(list))
+      throw new BadLine('Roles follow one =, with no quotes or brackets')
     when[name] = [...(when[name] ?? []), ...values]
   }
   return Object.keys(when).length > 0 ? when : undefined

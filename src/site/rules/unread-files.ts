@@ -13,7 +13,8 @@ import { literalPattern, PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
 const MOST_READ = 1000
 const MOST_REPORTED = 20
 /** What editors, downloads and backups add to a name. */
-const ADDITIONS = /(?:\.(?:txt|text|conf|cfg|rtf|ini|toml|ya?ml|bak|old|orig|example|sample)| copy| ?\(\d\)|[~\s._])+$/
+const ADDITIONS =
+  /(?:\.(?:txt|text|conf|cfg|rtf|ini|md|json|toml|ya?ml|bak|old|orig|example|sample)| copy| ?\(\d\)|[~\s._])+$/
 const BARE_NAME = /^(?:header|redirect)s\.txt$/i
 
 interface Guard {
@@ -37,7 +38,7 @@ function unreadOf(file: string): Unread | undefined {
   // Below the top, a file named headers is most likely content.
   if (folder !== '' && !name.startsWith('_')) return undefined
   const stem = name.replace(ADDITIONS, '').replace(/^[\s._-]+/, '')
-  const edits = name.startsWith('_') ? 1 : 0
+  const edits = folder === '' && name.startsWith('_') ? 1 : 0
   const meant = [HEADERS_FILE, REDIRECTS_FILE].find((each) => isNear(stem, each.slice(1), edits))
   return meant === undefined ? undefined : { file, folder, meant }
 }
