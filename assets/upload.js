@@ -39,6 +39,20 @@ function show(isBusy, problem = '') {
   part('retry').hidden = problem === '' || !chosen
 }
 
+/** Shows the server's question, and gives whether to go on. Escape says no. */
+function ask({ title, reasons }) {
+  const dialog = part('question')
+  part('title').textContent = title
+  part('reasons').replaceChildren(
+    ...reasons.map((textContent) => Object.assign(document.createElement('p'), { textContent })),
+  )
+  dialog.returnValue = ''
+  dialog.showModal()
+  return new Promise((resolve) => {
+    dialog.addEventListener('close', () => resolve(dialog.returnValue === 'yes'), { once: true })
+  })
+}
+
 async function upload(select) {
   if (running) return
   running = new AbortController()
@@ -54,9 +68,10 @@ async function upload(select) {
     const site = form.dataset.site ?? nameField.value
     if (site === '') throw new Error('Give the site a name.')
     const preview = form.elements.preview?.checked
-    const next = await transfer(chosen, { site, isNew: Boolean(nameField), preview, signal, report })
+    const next = await transfer(chosen, { site, isNew: Boolean(nameField), preview, signal, report, ask })
     running = undefined
-    location.assign(next)
+    if (next) location.assign(next)
+    else show(false)
   } catch (error) {
     running = undefined
     show(false, signal.aborted ? 'The upload was cancelled.' : error.message)
@@ -81,6 +96,9 @@ form.addEventListener('submit', (event) => {
   else form.querySelector('[type=file]').click()
 })
 part('cancel').addEventListener('click', () => running?.abort())
+for (const button of part('question').querySelectorAll('button')) {
+  button.addEventListener('click', () => part('question').close(button.value))
+}
 
 // The whole page takes the drop, since a near miss would make the browser leave for the file.
 const hasFiles = (event) => event.dataTransfer.types.includes('Files')

@@ -1,9 +1,8 @@
 import { existsSync, type Stats } from 'node:fs'
 import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
-import ignore, { type Ignore } from 'ignore'
 import { clashOf, quoted, sitePath } from '../publish/file-path.ts'
-import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from '../publish/ignore-rules.ts'
+import { IGNORE_FILE, IgnoreRules, leftOutWarnings, readIgnoreFile } from '../publish/ignore-rules.ts'
 import type { Warning } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
 
@@ -31,11 +30,11 @@ export async function readFolder(dir: string): Promise<Folder> {
   const walk = new Walk(root, await ignoreRulesOf(root))
   await walk.visit([root], '', false)
 
-  const { files, warnings } = walk
+  const { files, warnings, ignored } = walk
   if (files.size === 0) throw refusal(`${quoted(dir)} has no files to publish: it is empty, or all in it is ignored`)
   const clash = await clashOf(files.keys())
   if (clash) throw refusal(`${quoted(clash.file)} would be both a file and the folder of ${quoted(clash.inside)}`)
-  return { files, warnings }
+  return { files, warnings: [...leftOutWarnings(ignored.sort()), ...warnings] }
 }
 
 async function rootOf(dir: string): Promise<string> {
@@ -59,15 +58,15 @@ async function ignoreRulesOf(root: string): Promise<string[]> {
 class Walk implements Folder {
   readonly files = new Map<string, LocalFile>()
   readonly warnings: Warning[] = []
+  /** What the defaults left out, and the owner should hear of. */
+  readonly ignored: string[] = []
   readonly #root: string
-  readonly #ignores: Ignore
-  readonly #ownIgnores: Ignore
+  readonly #rules: IgnoreRules
   #linkedEntries = 0
 
   constructor(root: string, rules: string[]) {
     this.#root = root
-    this.#ownIgnores = ignore({ allowRelativePaths: true }).add(rules)
-    this.#ignores = ignore({ allowRelativePaths: true }).add(DEFAULT_IGNORES).add(rules)
+    this.#rules = new IgnoreRules(rules)
   }
 
   /** `trail` holds the real paths of the folders that led here, this one first. */
@@ -83,7 +82,7 @@ class Walk implements Folder {
 
     const kept = entries
       .map((entry) => ({ entry, path: prefix + entry.name.normalize('NFC') }))
-      .filter(({ entry, path }) => !(entry.isDirectory() ? this.#skipsFolder(path) : this.#ignores.ignores(path)))
+      .filter(({ entry, path }) => !this.#skips(entry.isDirectory() ? `${path}/` : path))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
     const looked = await Promise.all(
       kept.map(async ({ entry, path }) => {
@@ -96,19 +95,15 @@ class Walk implements Folder {
       if ('problem' in found) this.#leaveOut(path, found.problem)
       else if (found.stats.isFile()) this.#keep(sitePath(path), found.absolute, found.stats)
       else if (!found.stats.isDirectory()) this.#leaveOut(path, 'it is a device, a socket or a pipe, not a file')
-      else if (this.#skipsFolder(path)) continue
+      else if (this.#skips(`${path}/`)) continue
       else if (trail.includes(found.absolute)) this.#leaveOut(path, 'it is a link that leads in a loop')
       else await this.visit([found.absolute, ...trail], `${path}/`, linked || isLink)
     }
   }
 
-  #skipsFolder(path: string): boolean {
-    if (!this.#ignores.ignores(`${path}/`)) return false
-    // The defaults mean Python's environments, but a manual's page on the subject has the same name.
-    const name = /(?:^|\/)(v?env)$/i.exec(path)?.[1]
-    if (name && !this.#ownIgnores.ignores(`${path}/`) && existsSync(join(this.#root, path, 'index.html'))) {
-      this.#leaveOut(path, `it is ignored by default. To publish it, add the line "!${name}" to ${IGNORE_FILE}`)
-    }
+  #skips(path: string): boolean {
+    if (!this.#rules.ignores(path)) return false
+    if (this.#rules.isWorthNaming(path, (file) => existsSync(join(this.#root, file)))) this.ignored.push(path)
     return true
   }
 

@@ -1,14 +1,60 @@
+import ignore, { type Ignore } from 'ignore'
 import { decodeText } from '../site/decode-text.ts'
+import type { Warning } from '../site/files.ts'
+import { CREDENTIAL_FILES, credentialIn } from './credential-files.ts'
 
 export const IGNORE_FILE = '.wispignore'
-/** The list that wisp.place's tools use, so that a folder gives the same site with either. */
-export const DEFAULT_IGNORES = [
-  ['.git', '.github', '.gitlab', '.tangled'],
-  ['.DS_Store', '._*', '.Spotlight-V100', '.Trashes', '.fseventsd', 'Thumbs.db', 'desktop.ini'],
-  ['.env', '.env.*', 'node_modules', '.cache', '.temp', '.tmp', '*.swp', '*.swo'],
-  ['__pycache__', '*.pyc', '.venv', 'venv', 'env'],
+export const MAX_NAMED = 20
+/** No site needs these, so they are left out without a word. */
+const LITTER = [
+  ['.DS_Store', '._*', '.Spotlight-V100', '.Trashes', '.fseventsd', 'Thumbs.db', 'desktop.ini', '*.swp', '*.swo'],
   [IGNORE_FILE, '.wisp-metadata.json', '.wisp.metadata.json'],
 ].flat()
+/** With the litter and `.env`, this is what wisp.place's tools leave out. */
+const TOOL_FILES = [
+  ['.git', '.github', '.gitlab', '.tangled', 'node_modules', '.cache', '.temp', '.tmp'],
+  ['__pycache__', '*.pyc', '.venv', 'venv', 'env'],
+].flat()
+
+const matcherOf = (...lists: (readonly string[])[]): Ignore => ignore({ allowRelativePaths: true }).add(lists.flat())
+
+/** What a deploy of a folder leaves out: the defaults, then the owner's rules. A folder's path ends in a slash. */
+export class IgnoreRules {
+  readonly #all: Ignore
+  readonly #unsurprising: Ignore
+
+  constructor(ownRules: readonly string[]) {
+    this.#all = matcherOf(LITTER, TOOL_FILES, CREDENTIAL_FILES, ownRules)
+    this.#unsurprising = matcherOf(LITTER, ownRules)
+  }
+
+  ignores(path: string): boolean {
+    return this.#all.ignores(path)
+  }
+
+  /**
+   * Whether the owner should hear that an ignored path was left out. At the top the defaults meet a project's tools.
+   * Below it they may meet what a build needs, such as Expo's `assets/node_modules`.
+   */
+  isWorthNaming(path: string, has: (file: string) => boolean): boolean {
+    if (this.#unsurprising.ignores(path)) return false
+    // The defaults mean Python's environments, but a manual's page on the subject has the same name.
+    return /\/./s.test(path) || (/^v?env\/$/i.test(path) && has(`${path}index.html`))
+  }
+}
+
+/** Names the first of `count` paths that the defaults left out, each with the line that brings it back. */
+export function leftOutWarnings(paths: readonly string[], count = paths.length): Warning[] {
+  const warnings = paths.slice(0, MAX_NAMED).map((path): Warning => {
+    const file = path.replace(/\/$/, '')
+    const reason = credentialIn(file) ? 'it may hold credentials' : 'it is ignored by default'
+    const line = `!/${file.replace(/[\\*[\]]| $/g, '\\$&')}`
+    return { file, line: 0, message: `Left out: ${reason}. To publish it, add the line "${line}" to ${IGNORE_FILE}` }
+  })
+  const more = count - warnings.length
+  const message = `${more} more paths were left out by default. A name alone, as in "!node_modules", brings back all that have it`
+  return more > 0 ? [...warnings, { file: IGNORE_FILE, line: 0, message }] : warnings
+}
 
 /** The rules in an ignore file. */
 export function readIgnoreFile(bytes: Buffer): string[] {

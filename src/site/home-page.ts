@@ -35,5 +35,5 @@ export function describeMissingHomePage(paths: ReadonlySet<string>, settings: Se
   const hint = likely?.includes('/')
     ? ` Did you mean to publish the folder ${likely.split('/')[0]}?`
     : ` Rename ${likely}.`
-  return `The site has no home page: there is no ${index} at its top, so / answers 404.${likely ? hint : ''}`
+  return `This deploy has no home page: there is no ${index} at its top, so / answers 404.${likely ? hint : ''}`
 }

@@ -2,6 +2,7 @@ import { realpathSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { readFolder } from '../../src/cli/folder.ts'
+import { adviceOn } from '../../src/publish/archive/advice.ts'
 import { tempFolder } from '../support/temp.ts'
 
 const empty = (...paths) => Object.fromEntries(paths.map((path) => [path, '']))
@@ -25,10 +26,35 @@ it('skips the default ignores and keeps other dot files', async () => {
 it('warns when a default ignore hides pages, unless the owner decided', async () => {
   const files = empty('index.html', 'docs/env/index.html', 'venv/pyvenv.cfg')
   expect((await readFolder(tempFolder(files))).warnings).toEqual([
-    { file: 'docs/env', line: 0, message: expect.stringContaining('"!env"') },
+    { file: 'docs/env', line: 0, message: expect.stringContaining('"!/docs/env"') },
   ])
   expect((await readFolder(tempFolder({ ...files, '.wispignore': 'docs/env' }))).warnings).toEqual([])
   expect(await pathsIn(tempFolder({ ...files, '.wispignore': '!env' }))).toContain('docs/env/index.html')
+})
+
+it('leaves out credentials, and warns of the same ones in an archive', async () => {
+  const folders = ['.aws', '.ssh', '.kube']
+  const files = ['.npmrc', '.envrc', '.dev.vars', '.NETRC', '.env.local', 'prod.tfstate', 'id_rsa']
+  const kept = ['id_rsa.pub', 'index.html', 'sky.env', 'talk.key']
+  const all = [...folders.map((folder) => `${folder}/credentials`), ...files, ...kept]
+  const folder = await readFolder(tempFolder(empty(...all)))
+  expect([[...folder.files.keys()], folder.warnings]).toEqual([kept, []])
+  expect(adviceOn([...all, '.env.example']).map(({ file }) => file)).toEqual([...folders, ...files])
+})
+
+it('names what it leaves out below the top, with a line that brings back just that', async () => {
+  const needed = ['[id] *?/env/a', 'assets/.env', 'assets/env', 'assets/node_modules/@expo/font.ttf']
+  const files = empty(...needed, 'index.html', '.env', 'node_modules/a.js', 'assets/.DS_Store', 'env/a')
+  const { warnings } = await readFolder(tempFolder(files))
+  expect(warnings.map(({ file }) => file)).toEqual(['[id] *?/env', 'assets/.env', 'assets/env', 'assets/node_modules'])
+  const lines = warnings.map(({ message }) => /"(.*)"/.exec(message)[1])
+  expect(await pathsIn(tempFolder({ ...files, '.wispignore': lines.join('\n') }))).toEqual([...needed, 'index.html'])
+})
+
+it('sums up a flood of paths that it leaves out', async () => {
+  const paths = Array.from({ length: 25 }, (_, index) => `${index}/node_modules/a.js`)
+  const { warnings } = await readFolder(tempFolder(empty('index.html', ...paths)))
+  expect(warnings.slice(20)).toMatchObject([{ message: expect.stringMatching(/^5 more paths/) }])
 })
 
 const rules = 'privé/\r\n# A comment\r\n*.map\r\n!keep.map\r\n!node_modules\r\n'

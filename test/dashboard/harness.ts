@@ -86,6 +86,16 @@ export async function choose(page, path, label = 'Choose a folder') {
   await page.getByLabel(label).setInputFiles(path)
 }
 
+/** Drops a file or a folder on the page. */
+export async function drop(page, path) {
+  await settled(page)
+  const devtools = await page.context().newCDPSession(page)
+  const data = { items: [], files: [path], dragOperationsMask: 1 }
+  for (const type of ['dragEnter', 'dragOver', 'drop']) {
+    await devtools.send('Input.dispatchDragEvent', { type, x: 600, y: 400, data })
+  }
+}
+
 /** Chooses a folder or an archive, and waits for the page that follows. */
 export async function upload(page, path, label = 'Choose a folder') {
   await page.getByLabel(label).waitFor({ state: 'attached' })

@@ -6,7 +6,18 @@ import { CHROMIUM, launchBrowser } from '../support/browser.ts'
 import { DNSMASQ, startDns } from '../support/dns.ts'
 import { startFenlight } from '../support/fenlight.ts'
 import { tempFolder } from '../support/temp.ts'
-import { choose, confirm, follow, operatorClient, press, see, signInAsOperator, testTab, upload } from './harness.ts'
+import {
+  choose,
+  confirm,
+  drop,
+  follow,
+  operatorClient,
+  press,
+  see,
+  signInAsOperator,
+  testTab,
+  upload,
+} from './harness.ts'
 
 describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, on the embedded default', () => {
   let browser
@@ -76,11 +87,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     const files = Object.entries({ ...kept, ...ignored, '.wispignore': 'drafts/\n!env' })
     const folder = tempFolder(Object.fromEntries(files.map(([path, text]) => [`My Notes/${path}`, text])))
     const page = await signedIn('/new')
-    const devtools = await page.context().newCDPSession(page)
-    const data = { items: [], files: [join(folder, 'My Notes')], dragOperationsMask: 1 }
-    for (const type of ['dragEnter', 'dragOver', 'drop']) {
-      await devtools.send('Input.dispatchDragEvent', { type, x: 600, y: 400, data })
-    }
+    await drop(page, join(folder, 'My Notes'))
     await page.waitForURL('/sites/my-notes')
     expect(await pathsOf(page, 'my-notes')).toEqual(Object.keys(kept).sort())
     expect(await textAt('my-notes', encodeURI(`/${long}`))).toBe('far')
@@ -103,7 +110,7 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, zip: 'zip' }))('the operator, o
     await devtools.send('Network.enable')
     await devtools.send('Network.emulateNetworkConditions', slow)
     await page.getByLabel('Site name').fill('slow')
-    await choose(page, tempFolder({ 'big.bin': Buffer.alloc(8 * 1024 ** 2) }))
+    await choose(page, tempFolder({ 'index.html': '', 'big.bin': Buffer.alloc(8 * 1024 ** 2) }))
     await see(page, /KiB of 8\.0 MiB/)
     expect(await page.getByRole('progressbar').evaluate((bar) => bar.value)).toBeGreaterThan(0)
     await press(page, 'Cancel')

@@ -5,7 +5,11 @@ import { Chart } from '../../src/control/dashboard/ui/chart.tsx'
 import { bareUrl, formatShare } from '../../src/control/dashboard/ui/format.ts'
 
 it("keeps one owner's flood of uploads out of another's way", async () => {
-  const choose = (owner) => chooseFiles(owner, ['index.html', '.env']).catch(({ code }) => code)
+  const choose = (owner) =>
+    chooseFiles(owner, ['index.html', '.env']).then(
+      ({ kept }) => kept,
+      ({ code }) => code,
+    )
   const flood = Array.from({ length: 30 }, () => choose('did:web:flood.test'))
   expect(await choose('did:web:calm.test')).toEqual([true, false])
   expect((await Promise.all(flood)).filter((outcome) => outcome === 'RateLimitExceeded')).toHaveLength(26)

@@ -8,12 +8,16 @@ import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
 import type { Intake } from '../../publish/intake.ts'
 import { draftFilesOf, type Published, type Publisher } from '../../publish/publisher.ts'
+import type { Warning } from '../../site/files.ts'
+import { inspectSite } from '../../site/inspect.ts'
 import type { Limits } from '../../site/limits.ts'
+import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { type Actor, uploadBy } from '../actor.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { isSyncing, type SiteState } from './site-state.ts'
+import { type Question, questionAbout } from './upload/question.ts'
 import { type Contents, tidyArchive } from './upload/tidy.ts'
 
 /** After this the site's page takes over, and shows the sync as under way. */
@@ -34,14 +38,18 @@ export interface Upload {
   readonly body: AsyncIterable<Uint8Array>
   /** False for what the browser has packed, whose files are chosen already. */
   readonly tidy: boolean
+  /** Of the files that the browser was told not to pack. */
+  readonly warnings: readonly Warning[]
   readonly preview: boolean
+  /** Whether to stop with a question if the files look like a mistake. */
+  readonly ask: boolean
   readonly signal: AbortSignal
   /** Not called until the whole body has been read. */
   readonly report: (step: Step) => void
 }
 
 interface SiteEditorOptions {
-  readonly catalog: Pick<Catalog, 'sites' | 'deploys'>
+  readonly catalog: Pick<Catalog, 'sites' | 'deploys' | 'serving'>
   readonly publisher: Publisher
   readonly direct: DirectPublisher
   readonly syncs: SyncJobs
@@ -49,6 +57,17 @@ interface SiteEditorOptions {
 }
 
 type PdsWriter = typeof import('../../atproto/write-site.ts')
+
+async function rulesOf({ files }: Contents, limits: Limits): Promise<Rules> {
+  const { rules } = await inspectSite({
+    paths: new Set(files.keys()),
+    sizeOf: (path) => files.get(path)?.size ?? 0,
+    read: async (path) => (await files.get(path)?.bytes()) ?? new Uint8Array(),
+    settings: {},
+    limits,
+  })
+  return rules
+}
 
 /** Changes a site at its source: here for a direct site, and otherwise at its owner's PDS, which is then synced. */
 export class SiteEditor {
@@ -63,8 +82,15 @@ export class SiteEditor {
     return { source, limits: publisher.limits[source], exists: existing !== undefined }
   }
 
+  /** What to ask the owner before these files go live. */
+  async question(site: SiteId, paths: ReadonlySet<string>, rules?: Rules): Promise<Question | undefined> {
+    const { sites, serving } = this.options.catalog
+    const id = (await sites.find(site))?.liveDeploy
+    return questionAbout(paths, id ? await serving.manifest(id) : null, rules?.redirects)
+  }
+
   /** Gives a direct deploy's id. For a PDS it gives the warnings that the synced deploy won't have. */
-  async upload(upload: Upload): Promise<Partial<Published>> {
+  async upload(upload: Upload): Promise<Partial<Published> & { question?: Question }> {
     const { source, limits } = await this.destination(upload.actor, upload.site)
     if (source === 'pds' && upload.preview) {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
@@ -75,7 +101,12 @@ export class SiteEditor {
         intake,
         upload.body,
         async (files, warnings) => {
-          const contents = upload.tidy ? await tidyArchive(upload.site.did, { files, warnings }) : { files, warnings }
+          const received = { files, warnings: [...upload.warnings, ...warnings] }
+          const contents = upload.tidy ? await tidyArchive(upload.site.did, received) : received
+          // Also for a PDS, where a site that this host will refuse would be public all the same.
+          const rules = upload.ask || source === 'pds' ? await rulesOf(contents, limits) : undefined
+          const question = upload.ask && (await this.question(upload.site, new Set(contents.files.keys()), rules))
+          if (question) return { question }
           if (source === 'direct') return this.#publish(upload, contents, intake)
           // A PDS has no transaction to do this in.
           await intake.recheck()

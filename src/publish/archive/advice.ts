@@ -1,8 +1,8 @@
 import type { Warning } from '../../site/files.ts'
+import { credentialIn } from '../credential-files.ts'
 import { quoted } from '../file-path.ts'
 
 const GIT_FOLDER = /^(.*?\/)??\.git(?=\/)/s
-const ENV_FILE = /(^|\/)\.env(\.(?!(example|sample|template)$)[^/]*)?$/
 const MAX_SECRET_WARNINGS = 10
 
 /** Warnings for the usual slips in packing a site. The files are published as they came. */
@@ -23,10 +23,17 @@ function loneFolder(paths: readonly string[]): Warning[] {
 function secrets(paths: readonly string[]): Warning[] {
   const found = new Map<string, string>()
   for (const path of paths) {
-    if (found.size === MAX_SECRET_WARNINGS) break
     const git = GIT_FOLDER.exec(path)?.[0]
-    if (git) found.set(git, "This .git folder is now public, with the repository's whole history")
-    else if (ENV_FILE.test(path)) found.set(path, 'This .env file is now public, with any secrets in it')
+    const file = git ?? credentialIn(path)
+    if (file === undefined || found.has(file)) continue
+    if (found.size === MAX_SECRET_WARNINGS) {
+      found.set(file, 'This and perhaps more files with credentials are now public. Deploy again without them')
+      break
+    }
+    const risk = git
+      ? "This .git folder is now public, with the repository's whole history. Deploy again without it"
+      : 'This is now public, and may hold credentials. If it does, change them and deploy again without it'
+    found.set(file, risk)
   }
-  return Array.from(found, ([file, risk]) => ({ file, line: 0, message: `${risk}. Deploy again without it` }))
+  return Array.from(found, ([file, message]) => ({ file, line: 0, message }))
 }

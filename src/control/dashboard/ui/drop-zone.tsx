@@ -49,6 +49,22 @@ export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }
     {site !== undefined && source === 'direct' && (
       <Check name="preview" label="Preview first" hint="It gets a URL of its own, and the live site stays as it is." />
     )}
+    <dialog class="dialog" role="alertdialog" aria-labelledby="question" aria-describedby="reasons" data-question>
+      <div class="fields">
+        <h2 id="question" data-title>
+          Deploy these files?
+        </h2>
+        <div id="reasons" class="fields" data-reasons />
+        <div class="row end">
+          <button type="button" value="no" autofocus>
+            Cancel
+          </button>
+          <button type="button" value="yes" class="danger">
+            Deploy anyway
+          </button>
+        </div>
+      </div>
+    </dialog>
     <script type="module" src="/assets/upload.js" />
   </form>
 )

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import pLimit, { type LimitFunction } from 'p-limit'
-import { DEFAULT_IGNORES, IGNORE_FILE, readIgnoreFile } from '../../../publish/ignore-rules.ts'
+import { IGNORE_FILE, readIgnoreFile } from '../../../publish/ignore-rules.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import { Refusal } from '../../../site/refusal.ts'
 
@@ -9,6 +9,13 @@ const MAX_IGNORE_FILE_BYTES = 64 * 1024
 const MATCHING_MS = 20_000
 const MAX_WAITING_OWNERS = 16
 const MAX_WAITING_PER_OWNER = 3
+
+export interface Choice {
+  /** For each path, whether it is published. */
+  readonly kept: readonly boolean[]
+  /** What the owner should hear was left out: the first few paths, and how many there are. */
+  readonly leftOut: { readonly paths: readonly string[]; readonly count: number }
+}
 
 const threads = pLimit(2)
 const queues = new Map<string, LimitFunction>()
@@ -33,14 +40,14 @@ export function checkIgnoreFileSize(bytes: number): void {
 }
 
 /** In a thread that can be stopped, since a stranger's patterns can be made to match for ever. */
-async function match(paths: readonly string[], rules: readonly string[]): Promise<boolean[]> {
+async function match(paths: readonly string[], rules: readonly string[]): Promise<Choice> {
   const worker = new Worker(new URL('./match-thread.js', import.meta.url), {
     workerData: { paths, rules },
     resourceLimits: { maxOldGenerationSizeMb: 256 },
   })
   try {
-    const [kept] = await once(worker, 'message', { signal: AbortSignal.timeout(MATCHING_MS) })
-    return kept
+    const [choice] = await once(worker, 'message', { signal: AbortSignal.timeout(MATCHING_MS) })
+    return choice
   } catch (cause) {
     throw new Refusal('InvalidRequest', `The rules in ${IGNORE_FILE} could not be applied to these files`, { cause })
   } finally {
@@ -48,14 +55,14 @@ async function match(paths: readonly string[], rules: readonly string[]): Promis
   }
 }
 
-/** For each path, whether it is published, as the command line would decide. Throws if none is. */
+/** Chooses the files to publish, as the command line would. Throws if there are none. */
 export async function chooseFiles(
   owner: string,
   paths: readonly string[],
   ignoreFile: Buffer | undefined,
-): Promise<boolean[]> {
-  const rules = [...DEFAULT_IGNORES, ...(ignoreFile ? readIgnoreFile(ignoreFile) : [])]
-  const kept = await inTurn(owner, () => match(paths, rules))
-  if (kept.includes(true)) return kept
+): Promise<Choice> {
+  const rules = ignoreFile ? readIgnoreFile(ignoreFile) : []
+  const choice = await inTurn(owner, () => match(paths, rules))
+  if (choice.kept.includes(true)) return choice
   throw new Refusal('InvalidRequest', 'There are no files to publish: the folder is empty, or all in it is ignored')
 }

@@ -14,8 +14,12 @@ import type { Services } from '../services.ts'
 import type { Step } from '../site-editor.ts'
 import { sitePage } from '../site-state.ts'
 import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
+import { queryOfLeftOut, warningsOfQuery } from './left-out.ts'
+import type { Question } from './question.ts'
 
 type Needs = Pick<Services, 'editor' | 'sessions'>
+/** The page that shows the outcome, or what must be asked first. */
+type Outcome = { location: string } | { question: Question }
 
 const MAX_PLAN_BYTES = 32 * 1024 ** 2
 /** With those that will be ignored, such as all of `node_modules`. */
@@ -44,7 +48,7 @@ async function readPlan(body: AsyncIterable<Uint8Array>): Promise<PlanRequest> {
   return { ...(await jsonWithList(body, planRequest, { field: 'files', item: plannedFile, each })), paths, sizes }
 }
 
-/** Refuses what it can before any bytes are sent, and tells which of a folder's files to send. */
+/** Refuses what it can before any bytes are sent, and tells which of a folder's files to send, and what to ask. */
 async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> {
   const { actor } = c.var
   const site = siteOf(actor, name)
@@ -58,27 +62,37 @@ async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> 
 
     const rules = Buffer.from(ignoreFile ?? '', 'base64')
     checkIgnoreFileSize(rules.length)
-    const kept = await chooseFiles(site.did, paths, rules)
+    const { kept, leftOut } = await chooseFiles(site.did, paths, rules)
     const tally = new Tally(limits)
     await inTurns(paths.entries(), ([index, path]) => kept[index] && tally.add(path, sizes[index] ?? 0))
-    return c.json({ kept })
+    const published = new Set(paths.filter((_, index) => kept[index]).map((path) => path.normalize('NFC')))
+    return c.json({ kept, leftOut: queryOfLeftOut(leftOut), question: await editor.question(site, published) })
   })
 }
 
-/** Gives the page that shows the outcome. */
-async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) => void): Promise<string> {
+async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) => void): Promise<Outcome> {
   const { actor, session } = c.var
   const preview = c.req.query('preview') !== undefined
   const tidy = c.req.query('packed') === undefined
+  const ask = c.req.query('ask') !== undefined
+  const leftOut = warningsOfQuery(new URL(c.req.url).searchParams)
   const upload = { site: siteOf(actor, name), actor, body: bodyOf(c), signal: c.req.raw.signal }
-  const { deploy, warnings, unchanged } = await needs.editor.upload({ ...upload, preview, tidy, report })
+  const { deploy, warnings, unchanged, question } = await needs.editor.upload({
+    ...upload,
+    preview,
+    tidy,
+    ask,
+    warnings: leftOut,
+    report,
+  })
+  if (question) return { question }
   const live = `Deployed. ${unchanged ? NOTHING_CHANGED : 'Your site is live.'}`
   const text = !deploy ? 'Saved to your PDS.' : preview ? 'The preview is ready.' : live
   await needs.sessions.setNotice(session.id, { tone: 'good', text, warnings })
-  return preview ? `${sitePage(name)}/deploys/${deploy}` : sitePage(name)
+  return { location: preview ? `${sitePage(name)}/deploys/${deploy}` : sitePage(name) }
 }
 
-/** Answers in lines of JSON: any number of steps, and then a `location` or a `message`. */
+/** Answers in lines of JSON: any number of steps, and then a `location`, a `question` or a `message`. */
 async function receive(c: Ctx, needs: Needs, name: string): Promise<Response> {
   let latest: Step | undefined
   let begin = (): void => {}
@@ -90,13 +104,10 @@ async function receive(c: Ctx, needs: Needs, name: string): Promise<Response> {
     begin()
   })
   // Some proxies stop passing a request's body once its answer has begun.
-  const location = await Promise.race([begun, published])
-  if (location) return c.json({ location })
+  const early = await Promise.race([begun, published])
+  if (early) return c.json(early)
 
-  const outcome = published.then(
-    (location) => ({ location }),
-    (error) => ({ message: problemOf(c, error).message }),
-  )
+  const outcome = published.catch((error) => ({ message: problemOf(c, error).message }))
   c.header('content-type', 'application/x-ndjson')
   return stream(c, async (lines) => {
     for (;;) {

@@ -1,5 +1,5 @@
 import { adviceOn } from '../../../publish/archive/advice.ts'
-import { IGNORE_FILE } from '../../../publish/ignore-rules.ts'
+import { IGNORE_FILE, leftOutWarnings } from '../../../publish/ignore-rules.ts'
 import type { Piece } from '../../../publish/spool.ts'
 import type { Warning } from '../../../site/files.ts'
 import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
@@ -24,10 +24,13 @@ export async function tidyArchive(owner: string, archive: Contents): Promise<Con
   const unwrapped = unwrap(archive.files)
   const ignoreFile = unwrapped.get(IGNORE_FILE)
   checkIgnoreFileSize(ignoreFile?.size ?? 0)
-  const kept = await chooseFiles(owner, [...unwrapped.keys()], await ignoreFile?.bytes())
+  const { kept, leftOut } = await chooseFiles(owner, [...unwrapped.keys()], await ignoreFile?.bytes())
   const files = new Map([...unwrapped].filter((_, index) => kept[index]))
 
   const outdated = new Set(adviceOn([...archive.files.keys()]).map(({ message }) => message))
   const warnings = archive.warnings.filter(({ message }) => !outdated.has(message))
-  return { files, warnings: [...adviceOn([...files.keys()]), ...warnings] }
+  return {
+    files,
+    warnings: [...adviceOn([...files.keys()]), ...leftOutWarnings(leftOut.paths, leftOut.count), ...warnings],
+  }
 }

@@ -1,0 +1,20 @@
+import { leftOutWarnings } from '../../../publish/ignore-rules.ts'
+import type { Warning } from '../../../site/files.ts'
+import type { Choice } from './choose.ts'
+
+/** Well within what servers and proxies take. */
+const MAX_QUERY_LENGTH = 4000
+
+/** What a folder's plan left out is never uploaded. The browser repeats this query, so that the deploy can name it. */
+export function queryOfLeftOut({ paths, count }: Choice['leftOut']): string {
+  let query = `leftOutCount=${count}`
+  for (const path of paths) {
+    const longer = `${query}&${new URLSearchParams({ leftOut: path })}`
+    if (longer.length <= MAX_QUERY_LENGTH) query = longer
+  }
+  return query
+}
+
+export function warningsOfQuery(query: URLSearchParams): Warning[] {
+  return leftOutWarnings(query.getAll('leftOut'), Number(query.get('leftOutCount')) || 0)
+}
