@@ -29,10 +29,18 @@ function install(folder, ...flags) {
 
 function build() {
   const sources = ['tsconfig.json', ...readdirSync('src', { recursive: true }).map((file) => join('src', file))]
-  unlessCurrent('dist/.ready', sources.map((file) => `${file} ${statSync(file).mtimeMs}`).join(), () => {
-    console.log('Building…')
-    rmSync('dist', { recursive: true, force: true })
-    npm('.', 'run', '--silent', 'build')
+  const inputs = sources.map((file) => `${file} ${statSync(file).mtimeMs}`).join()
+  const compile = (...flags) =>
+    unlessCurrent('dist/.ready', inputs, () => {
+      console.log('Building…')
+      rmSync('dist', { recursive: true, force: true })
+      npm('.', 'run', '--silent', 'build', '--', ...flags)
+    })
+  // Checking types takes more memory than the server does, and a small machine must be able to start it.
+  if (process.env.npm_lifecycle_event === 'prestart') return compile('--noCheck', '--singleThreaded')
+  unlessCurrent('dist/.checked', inputs, () => {
+    rmSync('dist/.ready', { force: true })
+    compile()
   })
 }
 

@@ -20,8 +20,9 @@ describe('the configuration', () => {
       baseHost: 'localhost',
       ports: { edge: 3001, control: 8000, ingest: 3002 },
       databaseUrl: undefined,
-      cache: { hot: { maxBytes: 100 * 2 ** 20 }, warm: { maxBytes: 10 * 2 ** 30, policy: 'lru' } },
+      cache: { hot: { maxBytes: 48 * 2 ** 20 }, warm: { maxBytes: 10 * 2 ** 30, policy: 'lru' } },
     })
+    expect(parseConfig({ DATABASE_URL: 'postgres://127.0.0.1/fenlight' }).cache.hot.maxBytes).toBe(100 * 2 ** 20)
   })
 
   it('gives PORT to the one role that runs', () => {

@@ -1,25 +1,16 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { setFlagsFromString } from 'node:v8'
 import { type Logger, pino } from 'pino'
 import { Database } from '../database.ts'
 import { repeat } from '../timing.ts'
 import { createCluster } from './create.ts'
 import { lockData } from './lock.ts'
 import { Reserve } from './reserve.ts'
+import { saveMemory } from './save-memory.ts'
 import { type Patience, Supervisor } from './supervisor.ts'
 import { Upkeep } from './upkeep.ts'
 
 const UPKEEP_CHECK_MS = 1000
-
-/** They trade speed for memory, in the whole process: the embedded database is for small machines. */
-const V8_FLAGS = [
-  // Optimizing Postgres's largest functions takes hundreds of megabytes, at moments that can't be foreseen.
-  '--liftoff-only',
-  // By default the heap may grow to four times what is live before it is collected, and the nursery to 48 MB.
-  '--heap-growing-percent=30',
-  '--semi-space-growth-factor=1',
-]
 
 export interface EmbeddedOptions {
   readonly log?: Logger
@@ -37,7 +28,7 @@ export interface EmbeddedDatabase {
 export async function startEmbedded(dataDir: string, options: EmbeddedOptions = {}): Promise<EmbeddedDatabase> {
   const { log = pino({ enabled: false }), patience } = options
   const lock = await lockData(dataDir)
-  for (const flag of V8_FLAGS) setFlagsFromString(flag)
+  saveMemory()
   const paths = {
     folder: join(dataDir, 'database'),
     socket: join(lock.socketFolder, 'database'),

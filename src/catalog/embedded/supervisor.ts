@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import type { Logger } from 'pino'
+import { saveMemory } from './save-memory.ts'
 import type { EmbeddedPaths, ThreadMessage } from './thread.ts'
 
 /** How long one statement may keep the thread busy. */
@@ -69,6 +70,8 @@ export class Supervisor {
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     })
     this.#worker = worker
+    // Starting a thread undoes one of the flags.
+    worker.once('online', saveMemory)
     let reason = 'no reason given'
     let watchdog: NodeJS.Timeout | undefined
     const endHang = (): void => {

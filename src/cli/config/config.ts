@@ -113,13 +113,14 @@ function readS3(vars: Variables): S3Config | undefined {
   return bucket ? { bucket, endpoint, credentials, ...rest } : undefined
 }
 
-function readCache(vars: Variables, dataDir: string): CacheConfig {
+/** The embedded database takes its share of a small machine's memory. */
+function readCache(vars: Variables, dataDir: string, isEmbedded: boolean): CacheConfig {
   const dir = resolve(vars.get('CACHE_DIR', is.text) ?? join(dataDir, 'cache'))
   const bootstrapLimit = vars.get('BOOTSTRAP_HOT_LIMIT', is.wholeNumber(0)) ?? 100
   return {
     dir,
     hot: {
-      maxBytes: vars.get('HOT_CACHE_SIZE', is.size) ?? 100 * MiB,
+      maxBytes: vars.get('HOT_CACHE_SIZE', is.size) ?? (isEmbedded ? 48 : 100) * MiB,
       maxCount: vars.get('HOT_CACHE_COUNT', is.wholeNumber(0)) ?? 50_000,
       ttlMs: vars.get('HOT_CACHE_TTL', is.seconds) || undefined,
     },
@@ -178,6 +179,7 @@ function readAtproto(vars: Variables): AtprotoConfig {
 export function parseConfig(env: Environment, role?: Role): Config {
   const vars = new Variables(env)
   const dataDir = resolve(vars.get('DATA_DIR', is.text) ?? 'data')
+  const databaseUrl = vars.get('DATABASE_URL', is.postgresUrl)
   const config: Config = {
     role,
     workers: vars.get('WORKERS', is.workerCount) ?? 1,
@@ -190,10 +192,10 @@ export function parseConfig(env: Environment, role?: Role): Config {
     dataDir,
     adminToken: vars.get('ADMIN_TOKEN', is.token),
     metricsToken: vars.get('METRICS_TOKEN', is.token),
-    databaseUrl: vars.get('DATABASE_URL', is.postgresUrl),
+    databaseUrl,
     redisUrl: vars.get('REDIS_URL', is.url('redis', 'rediss')),
     s3: readS3(vars),
-    cache: readCache(vars, dataDir),
+    cache: readCache(vars, dataDir, !databaseUrl),
     limits: readLimits(vars),
     keepDeploys: vars.get('KEEP_DEPLOYS', is.wholeNumber(1, 1000)) ?? 10,
     ownerQuotaBytes: vars.get('OWNER_QUOTA', is.size) ?? 10 * GiB,
