@@ -1,3 +1,4 @@
+import { pacer } from '../async/turns.ts'
 import { formatBytes } from '../site/bytes.ts'
 import type { Warning } from '../site/files.ts'
 import type { Limits } from '../site/limits.ts'
@@ -19,9 +20,12 @@ interface Place {
 }
 
 /** A site's records as one list of files. Folders of one name merge; two claims to a file's path are refused. */
-export function flatten(records: SiteRecords, limits: Limits): { files: PdsFile[]; warnings: Warning[] } {
+export async function flatten(
+  records: SiteRecords,
+  limits: Limits,
+): Promise<{ files: PdsFile[]; warnings: Warning[] }> {
   const walk = new Walk(records.subfs, limits)
-  walk.visit(records.root.entries, { folder: '', record: records.root, mounts: [] })
+  await walk.visit(records.root.entries, { folder: '', record: records.root, mounts: [] })
   return { files: [...walk.files.values()], warnings: walk.warnings }
 }
 
@@ -29,6 +33,7 @@ class Walk {
   readonly files = new Map<string, PdsFile>()
   readonly warnings: Warning[] = []
   readonly #folders = new Set<string>()
+  readonly #pace = pacer()
   #entries = 0
   #storedBytes = 0
 
@@ -37,15 +42,16 @@ class Walk {
     private readonly limits: Limits,
   ) {}
 
-  visit(entries: readonly Entry[], place: Place): void {
+  async visit(entries: readonly Entry[], place: Place): Promise<void> {
     // A few records that each mount the next many times would make billions of entries, none of them a file.
     const maxEntries = Math.max(4000, this.limits.files * 4)
     for (const { name, node } of entries) {
+      await this.#pace()
       if (++this.#entries > maxEntries) throw tooLarge(`The site is past the limit of ${maxEntries} files and folders`)
       const path = place.folder + name.normalize('NFC')
       if (node.type === 'file') this.#addFile(path, node, place.record.did)
-      else if (node.type === 'directory') this.visit(node.entries, this.#enter(path, place))
-      else if (node.type === 'subfs') this.#mount(node, node.flat ? place : this.#enter(path, place))
+      else if (node.type === 'directory') await this.visit(node.entries, this.#enter(path, place))
+      else if (node.type === 'subfs') await this.#mount(node, node.flat ? place : this.#enter(path, place))
       else if (this.warnings.length < MAX_WARNINGS) {
         this.warnings.push({ file: path, line: 0, message: 'Left out: it is neither a file, a folder nor a subfs' })
       }
@@ -58,12 +64,12 @@ class Walk {
     return { ...place, folder: `${path}/` }
   }
 
-  #mount({ subject }: SubfsNode, { folder, mounts }: Place): void {
+  #mount({ subject }: SubfsNode, { folder, mounts }: Place): Promise<void> {
     const record = this.subfs.get(subject)
     if (!record) throw new Refusal('NotFound', `The site mounts ${subject}, which does not exist`)
     if (mounts.includes(subject)) throw new Refusal('InvalidRequest', `${subject} mounts itself, in a cycle`)
     if (mounts.length === MAX_MOUNT_DEPTH) throw tooLarge(`Subfs records nest past the limit of ${MAX_MOUNT_DEPTH}`)
-    this.visit(record.entries, { folder, record, mounts: [...mounts, subject] })
+    return this.visit(record.entries, { folder, record, mounts: [...mounts, subject] })
   }
 
   #addFile(path: string, { blob, encoding, base64, mimeType }: FileNode, did: string): void {

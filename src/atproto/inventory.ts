@@ -21,7 +21,7 @@ export async function takeInventory(repo: Pick<OwnRepo, 'did' | 'listRecords'>, 
   let rootCid: string | null = null
   for (const collection of [FS, SUBFS]) {
     for await (const record of repo.listRecords(collection)) {
-      const entries = entriesOf(record)
+      const entries = await entriesOf(record)
       mounts.set(record.uri, subjectsOf(entries))
       if (record.uri === rootUri) rootCid = record.cid
       for (const node of leaves(entries)) {
@@ -46,9 +46,9 @@ function reachable(mounts: ReadonlyMap<string, string[]>, roots: string[]): Set<
 }
 
 /** A malformed record must not stand in the way of the deploy that would replace it. */
-function entriesOf(record: RepoRecord): Entry[] {
+async function entriesOf(record: RepoRecord): Promise<Entry[]> {
   try {
-    return parseRoot(record)
+    return await parseRoot(record)
   } catch (error) {
     if (error instanceof Refusal) return []
     throw error

@@ -1,6 +1,7 @@
 import { parseCidSafe, SHA256_HASH_CODE } from '@atproto/lex-data'
 import { isValidRecordKey } from '@atproto/syntax'
 import { z } from 'zod'
+import { pacer } from '../async/turns.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isDid } from '../site/site-id.ts'
 import { excerpt } from './errors.ts'
@@ -82,7 +83,8 @@ export function isEntryName(name: string): boolean {
 }
 
 /** The root entries of an fs or subfs record. Goes by `type`, since `$type` is often the other collection's. */
-export function parseRoot({ uri, value }: { uri: string; value: Record<string, unknown> }): Entry[] {
+export function parseRoot({ uri, value }: { uri: string; value: Record<string, unknown> }): Promise<Entry[]> {
+  const pace = pacer()
   const isSubfs = parseSubject(uri) !== undefined
   const malformed = (path: string[], problem: string): Refusal =>
     new Refusal('InvalidRequest', `${uri} is malformed at "/${excerpt(path.join('/'))}": ${problem}`)
@@ -94,9 +96,9 @@ export function parseRoot({ uri, value }: { uri: string; value: Record<string, u
     throw malformed(path, `${[...place, ...(issue?.path ?? [])].join('.') || 'root'}: ${issue?.message}`)
   }
 
-  function parseNode(node: { type?: string; $type?: unknown }, path: string[]): Entry['node'] {
+  async function parseNode(node: { type?: string; $type?: unknown }, path: string[]): Promise<Entry['node']> {
     if (node.type === 'file') return { type: 'file', ...parse(fileNode, node, path) }
-    if (node.type === 'directory') return { type: 'directory', entries: parseEntries(node, path) }
+    if (node.type === 'directory') return { type: 'directory', entries: await parseEntries(node, path) }
     if (node.type === 'subfs') {
       const { subject, flat = true } = parse(subfsNode, node, path)
       return { type: 'subfs', subject, flat: flat || isSubfs }
@@ -106,13 +108,16 @@ export function parseRoot({ uri, value }: { uri: string; value: Record<string, u
     throw malformed(path, 'the node has no type')
   }
 
-  function parseEntries(directory: unknown, path: string[]): Entry[] {
+  async function parseEntries(directory: unknown, path: string[]): Promise<Entry[]> {
     if (path.length > MAX_FOLDER_DEPTH) throw malformed(path, `folders nest past the limit of ${MAX_FOLDER_DEPTH}`)
-    return parse(directoryNode, directory, path).entries.map((entry, index) => {
+    const entries: Entry[] = []
+    for (const [index, entry] of parse(directoryNode, directory, path).entries.entries()) {
+      await pace()
       const { name, node } = parse(directoryEntry, entry, path, ['entries', index])
       if (!isEntryName(name)) throw malformed(path, `"${excerpt(name)}" can't name a file or folder`)
-      return { name, node: parseNode(node, [...path, name]) }
-    })
+      entries.push({ name, node: await parseNode(node, [...path, name]) })
+    }
+    return entries
   }
 
   return parseEntries(value.root, [])

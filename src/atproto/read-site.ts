@@ -62,7 +62,7 @@ export async function readSite(
     // Before flattening, since a mix of two good versions can look like one bad one.
     checkSettled(tree, { ...options, version, rev })
 
-    const { files, warnings } = flatten(tree, limits)
+    const { files, warnings } = await flatten(tree, limits)
     const { settings, warnings: dropped } = readSettings(settingsRecord?.value)
     return { files, settings, warnings: [...warnings, ...dropped], version, records }
   }

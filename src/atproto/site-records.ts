@@ -36,7 +36,7 @@ export async function loadRecords(
   record: RepoRecord,
   { limits, signal }: Abortable & { limits: Limits },
 ): Promise<SiteRecords> {
-  const root = toTreeRecord(did, record)
+  const root = await toTreeRecord(did, record)
   const fetchSubfs = subfsFetcher(repos, did, signal)
   const maxRecords = Math.max(100, Math.ceil(limits.files / 20))
   const maxBytes = Math.max(8 * 1024 ** 2, limits.files * 2048)
@@ -48,7 +48,7 @@ export async function loadRecords(
     if (!found) return
     bytes += JSON.stringify(found.value).length
     if (bytes > maxBytes) throw pastLimit(`${formatBytes(maxBytes)} of subfs records`)
-    subfs.set(uri, toTreeRecord(found.did, found, found.did === did ? root : topFor(found.did, parent)))
+    subfs.set(uri, await toTreeRecord(found.did, found, found.did === did ? root : topFor(found.did, parent)))
   }
 
   for (let level = [root]; level.length > 0; ) {
@@ -100,10 +100,10 @@ function subfsFetcher(
   }
 }
 
-function toTreeRecord(did: string, record: RepoRecord, top?: TreeRecord): TreeRecord {
+async function toTreeRecord(did: string, record: RepoRecord, top?: TreeRecord): Promise<TreeRecord> {
   const { uri, rkey, cid, value } = record
   const createdAt = typeof value.createdAt === 'string' ? Date.parse(value.createdAt) : Number.NaN
-  return { uri, did, rkey, cid, createdAt, entries: parseRoot(record), top }
+  return { uri, did, rkey, cid, createdAt, entries: await parseRoot(record), top }
 }
 
 function topFor(did: string, parent: TreeRecord): TreeRecord | undefined {

@@ -15,14 +15,18 @@ const did = 'did:web:alice.test'
 const uri = `at://${did}/place.wisp.fs/site`
 const cid = (await cidForRawBytes(Buffer.from('a'))).toString()
 
-it('reads an old blob reference', () => {
+it('reads an old blob reference', async () => {
   const root = directory({ a: { type: 'file', blob: { cid, mimeType: 'text/plain' } } })
-  expect(parseRoot({ uri, value: { root } })[0].node.blob).toEqual({ cid, mimeType: 'text/plain', size: undefined })
+  expect((await parseRoot({ uri, value: { root } }))[0].node.blob).toEqual({
+    cid,
+    mimeType: 'text/plain',
+    size: undefined,
+  })
 })
 
-it('refuses folders nested deeply enough to overflow the stack', () => {
+it('refuses folders nested deeply enough to overflow the stack', async () => {
   const root = Array.from({ length: 20_000 }).reduce((inner) => directory({ a: inner }), directory({}))
-  expect(() => parseRoot({ uri, value: { root } })).toThrow('nest past the limit')
+  await expect(parseRoot({ uri, value: { root } })).rejects.toThrow('nest past the limit')
 })
 
 it('answers any record with entries or a refusal', () => {
@@ -38,14 +42,14 @@ it('answers any record with entries or a refusal', () => {
       fc.record({ type: fc.constantFrom('file', 'subfs', 'directory'), blob: junk, subject: junk, $type: junk }),
     ),
   }))
-  const outcome = (root) => {
+  const outcome = async (root) => {
     try {
-      return Array.isArray(parseRoot({ uri, value: { root } }))
+      return Array.isArray(await parseRoot({ uri, value: { root } }))
     } catch (error) {
       return error instanceof Refusal
     }
   }
-  fc.assert(fc.property(fc.oneof(junk, folder), outcome), { seed: 6, numRuns: 500 })
+  return fc.assert(fc.asyncProperty(fc.oneof(junk, folder), outcome), { seed: 6, numRuns: 500 })
 })
 
 it('makes valid settings of any record', () => {
@@ -64,22 +68,22 @@ it.each([
   ['a folder for each page', 5000, (n) => `posts/${n}/index.html`],
   ['long names', 2000, (n) => `${'é'.repeat(120)}/${'ü'.repeat(120)}${n}`],
   ['many levels, each of them full', 9000, (n) => `${'d/'.repeat(n % 15)}${n}`],
-])('splits a site of %s into records that fit, and that read back', (_, count, pathOf) => {
+])('splits a site of %s into records that fit, and that read back', async (_, count, pathOf) => {
   const node = { type: 'file', blob: { cid, mimeType: 'application/gzip', size: 1 }, encoding: 'gzip' }
   const paths = Array.from({ length: count }, (_, n) => pathOf(n))
   const { root, parts } = split(new Map(paths.map((path) => [path, node])), did, subfsKeys('site'))
 
-  const written = (uri, entries) => {
+  const written = async (uri, entries) => {
     const json = JSON.stringify(treeFields(entries, uri.split('/')[3], new Date().toISOString()))
     const value = JSON.parse(json)
     expect(Buffer.byteLength(json)).toBeLessThan(140 * 1024)
     expect(widest(value.root)).toBeLessThanOrEqual(500)
     expect(value.fileCount).toBeLessThanOrEqual(1000)
-    return { did, entries: parseRoot({ uri, value }) }
+    return { did, entries: await parseRoot({ uri, value }) }
   }
   const uris = [...parts].map(([rkey, entries]) => [`at://${did}/place.wisp.subfs/${rkey}`, entries])
-  const subfs = new Map(uris.map(([uri, entries]) => [uri, written(uri, entries)]))
-  const { files } = flatten({ root: written(uri, root), subfs }, PDS_LIMITS)
+  const subfs = new Map(await Promise.all(uris.map(async ([uri, entries]) => [uri, await written(uri, entries)])))
+  const { files } = await flatten({ root: await written(uri, root), subfs }, PDS_LIMITS)
   expect(files.map(({ path }) => path).sort()).toEqual(paths.sort())
   expect(parts.size).toBeLessThanOrEqual(100)
 })
