@@ -19,7 +19,7 @@ export const isExplained = (error: unknown): error is Error =>
   error instanceof Refusal || error instanceof Unavailable || error instanceof AccountGone
 
 function mayPass(refusal: Refusal, attempts: number): boolean {
-  if (refusal.code === 'TakenDown') return true
+  if (refusal.code === 'TakenDown' || refusal.code === 'RateLimitExceeded') return true
   const isDoubtful =
     refusal instanceof XrpcRefusal || refusal.code === 'MissingBlobs' || refusal.cause instanceof AccountGone
   return isDoubtful && attempts < MAX_DOUBTFUL_ATTEMPTS

@@ -14,6 +14,8 @@ import type { Piece } from './spool.ts'
 
 const LARGE_BYTES = 1024 ** 2
 const SMALL_AT_ONCE = 8
+/** The least that a file takes on a disk. */
+const BLOCK_BYTES = 4096
 /** Progress is recorded this often, so that an interrupted deploy resumes. */
 const BATCH = 500
 
@@ -31,6 +33,8 @@ export const receivedBlob = ({ hash, size, text }: Piece): ReceivedBlob => ({ ha
 export class BlobWriter {
   /** Shared by all deploys: this bounds the memory that compression takes. */
   readonly #largeTurn = pLimit(2)
+  /** Roughly, since this process started. */
+  writtenBytes = 0
 
   constructor(
     private readonly blobs: Blobs,
@@ -50,7 +54,9 @@ export class BlobWriter {
         inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
           piece.size < LARGE_BYTES ? write(store, piece, signal) : this.#largeTurn(write, store, piece, signal),
         )
-      await this.blobs.markStored(await (this.cold.batch?.(writeAll) ?? writeAll(this.cold)))
+      const written = await (this.cold.batch?.(writeAll) ?? writeAll(this.cold))
+      for (const { size } of written) this.writtenBytes += Math.max(size, BLOCK_BYTES)
+      await this.blobs.markStored(written)
     }
   }
 }

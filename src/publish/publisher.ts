@@ -93,6 +93,11 @@ export class Publisher {
     this.#intakes = new Intakes(options.catalog.sites)
   }
 
+  /** About how much this process has added to the cold tier. */
+  get writtenBytes(): number {
+    return this.#writer.writtenBytes
+  }
+
   /** Refuses an upload that can't succeed whatever its files, and runs `work` once it is the upload's turn. */
   admit<T>(request: UploadRequest, source: Source, work: (intake: Intake) => Promise<T>): Promise<T> {
     return this.#intakes.admit(request, source, work)

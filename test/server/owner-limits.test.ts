@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { PassThrough } from 'node:stream'
 import { gzipSync } from 'node:zlib'
+import postgres from 'postgres'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { pythonZip } from '../archive/archives.ts'
 import { startFenlight, tarOf } from '../support/fenlight.ts'
 import { startPostgres } from '../support/postgres.ts'
 
 const MiB = 1024 ** 2
-const LIMITS = { OWNER_MAX_SITES: '3', OWNER_MAX_PATHS: '100', OWNER_MAX_METADATA_SIZE: '20KB' }
+const LIMITS = { OWNER_QUOTA: '20MB', OWNER_MAX_SITES: '3', OWNER_MAX_PATHS: '100', OWNER_MAX_METADATA_SIZE: '20KB' }
 
 let database
 let strict
@@ -124,6 +125,33 @@ it('limits uploads that no deploy uses, even of content that costs no quota', as
   const blobs = await tarOf(pages(60, String))
   expect((await api('POST', '/sites/one/blobs', blobs)).status).toBe(200)
   expect(await api('POST', '/sites/two/blobs', blobs)).toMatchObject(refusal(/120 uploaded files/))
+})
+
+it('collects what was deleted early, once much has been uploaded', async () => {
+  const { api, deploy } = await newOwner()
+  const garbage = async () => (await strict.api('POST', '/maintenance/gc', { dryRun: true })).json.bytes
+  await deploy('blog', { noise: randomBytes(2 * MiB) }, lenient)
+  await api('DELETE', '/sites/blog')
+  expect(await garbage()).toBeGreaterThanOrEqual(2 * MiB)
+  await deploy('blog', { noise: randomBytes(17 * MiB) })
+  await expect.poll(garbage).toBe(0)
+})
+
+it('bounds how fast an owner adds to the audit log, but lets them delete', async () => {
+  const { did, api, deploy } = await newOwner()
+  const { token } = (await api('POST', '/tokens', { name: 'ci' })).json
+  const sql = postgres(strict.env.DATABASE_URL)
+  onTestFinished(() => sql.end())
+  const fill = (age) => sql`
+    insert into audit_log (at, did, actor, action, subject, detail)
+    select now() - ${age}::interval, ${did}, 'token:ci', 'site.rollback', 'blog', '{}' from generate_series(1, 5000)`
+  const deployByToken = async () => (await strict.api('PUT', '/sites/blog', await tarOf(pages(1)), token)).status
+  await fill('61 minutes')
+  expect(await deployByToken()).toBe(200)
+  await fill('1 minute')
+  expect(await deployByToken()).toBe(429)
+  expect((await deploy('blog', pages(1))).status).toBe(200)
+  expect((await strict.api('DELETE', '/sites/blog', undefined, token)).status).toBe(200)
 })
 
 it('sets the operator no limit', async () => {
