@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus, totalmem } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 
@@ -28,6 +28,12 @@ export function cpuSeconds(pids) {
 
 /** The most resident memory that the process has ever had. */
 export const peakBytes = (pid) => Number.parseInt(statusOf(pid, 'VmHWM'), 10) * 1024
+
+/** Makes `peakBytes` count from now, and gives what is resident now. */
+export function resetPeak(pid) {
+  writeFileSync(`/proc/${pid}/clear_refs`, '5')
+  return peakBytes(pid)
+}
 
 /** Waits, for two minutes at most, until the processes have finished their background work. */
 export async function quiet(pids) {

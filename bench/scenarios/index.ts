@@ -5,6 +5,7 @@ import { caddyFront } from './caddy-front.ts'
 import { deploy } from './deploy.ts'
 import { embedded } from './embedded.ts'
 import { invalidation } from './invalidation.ts'
+import { isolation } from './isolation.ts'
 import { manySites } from './many-sites.ts'
 import { memory } from './memory.ts'
 import { hot, large, warm } from './peers.ts'
@@ -21,6 +22,7 @@ export const SCENARIOS = {
   'many-sites': manySites,
   'caddy-front': caddyFront,
   memory,
+  isolation,
   deploy,
   embedded,
   scale,
