@@ -1,9 +1,9 @@
 import { Hono } from 'hono'
 import { z } from 'zod'
 import { requireAdmin, requireWholeAccount } from '../actor.ts'
-import type { DomainService } from '../domain-service.ts'
 import type { SignedIn } from '../env.ts'
 import { jsonBody } from '../input.ts'
+import type { DomainService } from '../services/domains.ts'
 
 const claim = z.strictObject({ site: z.string().nullish(), proof: z.boolean().optional() })
 

@@ -3,7 +3,7 @@ import { hostOfDomain, isSubdomainLabel } from '../../site/host.ts'
 import { parseDomainName } from '../../site/names.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
-import type { DomainView } from '../domain-service.ts'
+import type { DomainView } from '../services/domains.ts'
 import { domainName, domainState, type Methods, open, signedIn, type XrpcServices } from './method.ts'
 
 const named = z.object({ domain: z.string() })

@@ -3,8 +3,8 @@ import type { Catalog } from '../../catalog/catalog.ts'
 import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
-import type { DomainService, DomainView } from '../domain-service.ts'
 import { validate } from '../input.ts'
+import type { DomainService, DomainView } from '../services/domains.ts'
 
 export interface XrpcServices {
   readonly catalog: Pick<Catalog, 'sites' | 'domains'>

@@ -1,5 +1,5 @@
 import type { FC } from 'hono/jsx'
-import type { DomainView } from '../../domain-service.ts'
+import type { DomainView } from '../../services/domains.ts'
 import type { Ctx } from '../env.ts'
 import type { Form } from '../forms.ts'
 import { Callout } from '../ui/blocks.tsx'

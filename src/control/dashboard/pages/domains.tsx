@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { DomainView } from '../../domain-service.ts'
+import type { DomainView } from '../../services/domains.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf, refusedForm } from '../forms.ts'
 import type { Services } from '../services.ts'

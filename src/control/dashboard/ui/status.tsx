@@ -1,5 +1,5 @@
 import type { FC } from 'hono/jsx'
-import type { DomainView } from '../../domain-service.ts'
+import type { DomainView } from '../../services/domains.ts'
 import { isSyncing, type SiteState } from '../site-state.ts'
 import { Badge } from './blocks.tsx'
 

@@ -1,8 +1,8 @@
 import pLimit from 'p-limit'
-import type { DomainId, Domains, Routing } from '../catalog/domains.ts'
-import type { Proofs } from '../catalog/proofs.ts'
-import { type Dns, DnsUnanswered } from '../net/dns.ts'
-import { isDid } from '../site/site-id.ts'
+import type { DomainId, Domains, Routing } from '../../catalog/domains.ts'
+import type { Proofs } from '../../catalog/proofs.ts'
+import { type Dns, DnsUnanswered } from '../../net/dns.ts'
+import { isDid } from '../../site/site-id.ts'
 import { cnameTargetOf, findRoute, printable, type Route } from './domain-route.ts'
 
 const NAMES_AT_ONCE = 8

@@ -1,5 +1,5 @@
-import type { Routing } from '../catalog/domains.ts'
-import { type Dns, DnsUnanswered } from '../net/dns.ts'
+import type { Routing } from '../../catalog/domains.ts'
+import { type Dns, DnsUnanswered } from '../../net/dns.ts'
 
 export interface Route {
   readonly routing: Routing
