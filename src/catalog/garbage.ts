@@ -80,20 +80,17 @@ export class Garbage {
   }
 
   /**
-   * Removes up to `limit` condemned blobs that still nobody wants. `erase` deletes their objects, outside any
-   * transaction, so it holds up only those who send these very blobs. Gives null while sweeping is paused.
+   * Removes up to `limit` condemned blobs that still nobody wants, and says how many, or null while sweeping is paused.
+   * `erase` deletes their objects, outside any transaction, so it holds up only those who send these very blobs.
    */
-  async sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<Amount | null> {
+  async sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<number | null> {
     const hashes = await this.#choose(limit)
     if (!hashes) return null
     await erase(hashes)
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
       await endErasures(tx, hashes)
-      const removed = await tx<Content[]>`
-        delete from blobs where hash = any(${hashes}::text[]) and ${condemned(tx)}
-        returning hash, ${storedBytes(tx)} as size`
-      return { blobs: removed.length, bytes: removed.reduce((sum, blob) => sum + blob.size, 0) }
+      return (await tx`delete from blobs where hash = any(${hashes}::text[]) and ${condemned(tx)}`).count
     })
   }
 

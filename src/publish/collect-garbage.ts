@@ -1,6 +1,6 @@
 import { blobKey } from '../catalog/blob-keys.ts'
 import type { Amount, Garbage } from '../catalog/garbage.ts'
-import type { ColdStore } from '../storage/types.ts'
+import type { ColdStore, Erased } from '../storage/types.ts'
 import { inParallel } from './in-parallel.ts'
 
 /** An upload that no deploy has used in this time is taken to be abandoned. */
@@ -11,6 +11,8 @@ const BATCH = 16
 export interface Collected extends Amount {
   /** Those beyond what retention keeps. */
   readonly deploys: number
+  /** Not part of `bytes`: old versions that the bucket would not delete. A dry run can't know them, and gives 0. */
+  readonly retainedBytes: number
   /** Whether blobs were left for the next run, because a backup, restore or verification is under way. */
   readonly postponed: boolean
 }
@@ -22,6 +24,15 @@ export interface CollectOptions {
   readonly signal?: AbortSignal
 }
 
+/** Counts what the store had, since the catalog also lists blobs that were lost or never written. */
+async function erase(cold: ColdStore, prefix: string): Promise<Erased> {
+  if (cold.erasePrefix) return cold.erasePrefix(prefix)
+  let freedBytes = 0
+  for await (const { size } of cold.list(prefix)) freedBytes += size
+  await cold.deletePrefix(prefix)
+  return { freedBytes, retainedBytes: 0 }
+}
+
 /** Removes the blobs that no kept deploy and no recent upload refers to. Safe beside publishers and other collectors. */
 export async function collectGarbage(
   garbage: Garbage,
@@ -29,19 +40,22 @@ export async function collectGarbage(
   options: CollectOptions = {},
 ): Promise<Collected> {
   const abandonedBefore = options.abandonedBefore ?? new Date(Date.now() - UPLOAD_GRACE_MS)
-  if (options.dryRun) return { ...(await garbage.measure(abandonedBefore)), postponed: false }
+  if (options.dryRun) return { ...(await garbage.measure(abandonedBefore)), retainedBytes: 0, postponed: false }
 
-  const total = { deploys: await garbage.prune(), blobs: 0, bytes: 0 }
+  const total = { deploys: await garbage.prune(), blobs: 0, bytes: 0, retainedBytes: 0 }
   await garbage.condemn(abandonedBefore)
   for (;;) {
     options.signal?.throwIfAborted()
     const swept = await garbage.sweep(BATCH, (hashes) =>
-      inParallel(hashes, BATCH, (hash) => cold.deletePrefix(blobKey(hash))),
+      inParallel(hashes, BATCH, async (hash) => {
+        const { freedBytes, retainedBytes } = await erase(cold, blobKey(hash))
+        total.bytes += freedBytes
+        total.retainedBytes += retainedBytes
+      }),
     )
-    if (!swept) return { ...total, postponed: true }
-    total.blobs += swept.blobs
-    total.bytes += swept.bytes
-    if (swept.blobs === 0) break
+    if (swept === null) return { ...total, postponed: true }
+    if (swept === 0) break
+    total.blobs += swept
   }
   await cold.sweep(abandonedBefore)
   return { ...total, postponed: false }

@@ -31,7 +31,7 @@ export async function* readChecked(
   object: StoredObject,
   signal?: AbortSignal,
 ): AsyncGenerator<Buffer> {
-  const stream = await cold.read(object.key, { signal })
+  const stream = await cold.read(object.key, { signal, patient: true })
   if (!stream) throw new DamagedObject(object.key, 'missing')
   const hash = createHash('sha256')
   let size = 0

@@ -5,8 +5,10 @@ import type * as Sdk from '@aws-sdk/client-s3'
 import { onAbort, untilAborted } from './abort.ts'
 import { reasonOf, StorageUnavailable } from './errors.ts'
 import type { S3Options } from './s3-store.ts'
+import { exposeThrottling, outlastThrottling, Throttled } from './s3-throttling.ts'
 
 const DEFAULT_TIMEOUT_MS = 4000
+const THROTTLE_PATIENCE_MS = 30_000
 const MAX_SOCKETS = 512
 
 type Request<T> = (s3: Sdk.S3, options: { abortSignal?: AbortSignal }) => Promise<T>
@@ -14,6 +16,7 @@ type Request<T> = (s3: Sdk.S3, options: { abortSignal?: AbortSignal }) => Promis
 interface Clients {
   prompt: Sdk.S3
   patient: Sdk.S3
+  working: Sdk.S3
 }
 
 /** Calls to one bucket with every wait bounded. Each failure is a `StorageUnavailable` around the SDK's error. */
@@ -28,29 +31,23 @@ export class S3Connection {
   }
 
   /** One deadline covers credentials, the wait for a socket, retries and the head of the answer. */
-  async ask<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
+  async ask<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
     const { prompt } = await this.#connect()
-    const call = new AbortController()
-    const timer = setTimeout(() => call.abort(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs)
-    const stopListening = onAbort(signal, () => call.abort())
-    try {
-      return await untilAborted(request(prompt, { abortSignal: call.signal }), call.signal)
-    } catch (error) {
-      throw signal?.aborted ? signal.reason : this.unavailable(error)
-    } finally {
-      clearTimeout(timer)
-      stopListening()
-    }
+    return this.#explain(callWithin(this.#timeoutMs, prompt, request, signal), signal)
+  }
+
+  /** Like `ask`, but it waits while the bucket asks for fewer requests. Each try has its own deadline. */
+  async askPatiently<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
+    const { patient } = await this.#connect()
+    const attempt = (): Promise<T> => callWithin(timeoutMs, patient, request, signal)
+    return this.#explain(outlastThrottling(attempt, THROTTLE_PATIENCE_MS, signal), signal)
   }
 
   /** For uploads and upkeep, which may take as long as bytes keep moving. They have sockets of their own. */
   async work<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
-    const { patient } = await this.#connect()
-    try {
-      return await request(patient, { abortSignal: signal })
-    } catch (error) {
-      throw signal?.aborted ? signal.reason : this.unavailable(error)
-    }
+    const { working } = await this.#connect()
+    const attempt = (): Promise<T> => request(working, { abortSignal: signal })
+    return this.#explain(outlastThrottling(attempt, THROTTLE_PATIENCE_MS, signal), signal)
   }
 
   /** Fails a body that stalls. Only time spent waiting for S3 counts, so a slow reader is no stall. */
@@ -79,17 +76,34 @@ export class S3Connection {
 
   close(): void {
     this.#clients?.then(
-      ({ prompt, patient }) => {
-        prompt.destroy()
-        patient.destroy()
+      (clients) => {
+        for (const client of Object.values(clients)) client.destroy()
       },
       () => {},
     )
   }
 
+  #explain<T>(call: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    return call.catch((error: unknown) => {
+      throw signal?.aborted ? signal.reason : this.unavailable(error)
+    })
+  }
+
   #connect(): Promise<Clients> {
     this.#clients ??= createClients(this.#options, this.#timeoutMs)
     return this.#clients
+  }
+}
+
+async function callWithin<T>(timeoutMs: number, s3: Sdk.S3, request: Request<T>, signal?: AbortSignal): Promise<T> {
+  const call = new AbortController()
+  const timer = setTimeout(() => call.abort(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs)
+  const stopListening = onAbort(signal, () => call.abort())
+  try {
+    return await untilAborted(request(s3, { abortSignal: call.signal }), call.signal)
+  } finally {
+    clearTimeout(timer)
+    stopListening()
   }
 }
 
@@ -112,7 +126,8 @@ async function createClients(options: S3Options, timeoutMs: number): Promise<Cli
     })
   return {
     prompt: create({ socketTimeout: 0 }),
-    patient: create({ connectionTimeout: timeoutMs, socketTimeout: 2 * timeoutMs }),
+    patient: exposeThrottling(create({ socketTimeout: 0 })),
+    working: exposeThrottling(create({ connectionTimeout: timeoutMs, socketTimeout: 2 * timeoutMs })),
   }
 }
 
@@ -124,6 +139,7 @@ export function answerOf(error: unknown): { status?: number; code?: string } {
 }
 
 function diagnose(error: unknown): string {
+  if (error instanceof Throttled) return `keeps asking for fewer requests (${error.message})`
   const { status, code } = answerOf(error)
   if (code === 'NoSuchBucket' || code === 'NotFound') return 'does not exist'
   if (code === 'CredentialsProviderError') return 'needs credentials, and none were found'

@@ -1,10 +1,13 @@
 import type { Readable } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
 import pLimit from 'p-limit'
 import { onAbort } from './abort.ts'
 import { chunksOf, lengthOf, sizeOf } from './body.ts'
 import { WrongBytes } from './errors.ts'
 import { answerOf, S3Connection } from './s3-connection.ts'
-import type { ByteRange, ColdStore, ObjectBody, ReadOptions } from './types.ts'
+import { Throttled } from './s3-throttling.ts'
+import { eraseVersions } from './s3-versions.ts'
+import type { ByteRange, ColdReadOptions, ColdStore, Erased, ObjectBody } from './types.ts'
 
 export interface S3Options {
   bucket: string
@@ -45,16 +48,22 @@ export class S3Store implements ColdStore {
     const target = this.#target(key)
     if (sizeOf(body) > PART_BYTES) return this.#putInParts(target, body, signal)
     const Body = await readPart(body, { start: 0, end: sizeOf(body) - 1 })
-    await this.#connection.work((s3, call) => s3.putObject({ ...target, Body }, call), signal)
+    await this.#connection.work(async (s3, call) => {
+      try {
+        await s3.putObject({ ...target, Body }, call)
+      } catch (error) {
+        // R2 refuses a key that was written in the last second, most likely by another deploy of the same file.
+        if (!(error instanceof Throttled && (await this.#holds(key, Body, signal)))) throw error
+      }
+    }, signal)
   }
 
-  async read(key: string, { range, signal }: ReadOptions = {}): Promise<Readable | undefined> {
+  async read(key: string, { range, signal, patient }: ColdReadOptions = {}): Promise<Readable | undefined> {
     const request = { ...this.#target(key), Range: range && `bytes=${range.start}-${range.end}` }
-    const answer = await this.#connection
-      .ask((s3, call) => s3.getObject(request, call), signal)
-      .catch((error) => {
-        if (answerOf(error).code !== 'NoSuchKey') throw error
-      })
+    const ask = patient ? 'askPatiently' : 'ask'
+    const answer = await this.#connection[ask]((s3, call) => s3.getObject(request, call), signal).catch((error) => {
+      if (answerOf(error).code !== 'NoSuchKey') throw error
+    })
     if (!answer) return undefined
     const body = this.#connection.watch(answer.Body as Readable)
     if (range && !answer.ContentRange?.startsWith(`bytes ${range.start}-`)) {
@@ -70,15 +79,15 @@ export class S3Store implements ColdStore {
   }
 
   async deletePrefix(prefix: string): Promise<number> {
-    let count = 0
-    // One by one, because a batch needs a checksum header on which S3's imitators don't agree.
-    for await (const page of this.#pages(prefix)) {
-      await eachAtOnce(page, DELETES_AT_ONCE, ({ key }) =>
-        this.#connection.work((s3) => s3.deleteObject(this.#target(key))),
-      )
-      count += page.length
-    }
-    return count
+    return (await this.#delete(prefix)).count
+  }
+
+  async erasePrefix(prefix: string): Promise<Erased> {
+    const { count, bytes, isVersioned } = await this.#delete(prefix)
+    // If nothing was listed, an erasure that was cut off may have hidden the objects already.
+    if (count > 0 && !isVersioned) return { freedBytes: bytes, retainedBytes: 0 }
+    const erased = await eraseVersions(this.#connection, { Bucket: this.#bucket, Prefix: this.#prefix + prefix })
+    return erased ?? { freedBytes: 0, retainedBytes: bytes }
   }
 
   async sweep(olderThan: Date): Promise<void> {
@@ -128,6 +137,33 @@ export class S3Store implements ColdStore {
     return { Bucket: this.#bucket, Key: this.#prefix + key }
   }
 
+  /** False also if that can't be found out. */
+  async #holds(key: string, bytes: Buffer, signal: AbortSignal | undefined): Promise<boolean> {
+    try {
+      // One byte more, which only a longer object has.
+      const range = bytes.length > 0 ? { start: 0, end: bytes.length } : undefined
+      const stored = await this.read(key, { range, signal })
+      return stored !== undefined && bytes.equals(await buffer(stored))
+    } catch {
+      return false
+    }
+  }
+
+  /** In a versioned bucket this only hides the objects, behind delete markers. */
+  async #delete(prefix: string): Promise<{ count: number; bytes: number; isVersioned: boolean }> {
+    const deleted = { count: 0, bytes: 0, isVersioned: false }
+    // One by one, because a batch needs a checksum header on which S3's imitators don't agree.
+    for await (const page of this.#pages(prefix)) {
+      await eachAtOnce(page, DELETES_AT_ONCE, async ({ key, size }) => {
+        const { DeleteMarker } = await this.#connection.work((s3) => s3.deleteObject(this.#target(key)))
+        deleted.count++
+        deleted.bytes += size
+        if (DeleteMarker) deleted.isVersioned = true
+      })
+    }
+    return deleted
+  }
+
   async *#pages(prefix: string): AsyncGenerator<{ key: string; size: number }[]> {
     let ContinuationToken: string | undefined
     do {
@@ -148,7 +184,7 @@ export class S3Store implements ColdStore {
         const { ETag } = await this.#connection.work((s3, call) => s3.uploadPart(part, call), signal)
         return { ETag, PartNumber: part.PartNumber }
       })
-      await this.#connection.ask(
+      await this.#connection.askPatiently(
         (s3, call) => s3.completeMultipartUpload({ ...upload, MultipartUpload: { Parts } }, call),
         signal,
         COMPLETE_TIMEOUT_MS,

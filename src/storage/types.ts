@@ -23,6 +23,17 @@ export interface ReadOptions {
   signal?: AbortSignal
 }
 
+export interface ColdReadOptions extends ReadOptions {
+  /** For a read that no visitor is waiting for: it waits while the store asks for fewer requests. */
+  patient?: boolean
+}
+
+export interface Erased {
+  freedBytes: number
+  /** Can no longer be read, but still take room: old versions that the bucket would not delete. */
+  retainedBytes: number
+}
+
 /** Bytes to store: in memory, or a source that can be opened part by part. */
 export type ObjectBody = Buffer | { size: number; open(range: ByteRange): Readable }
 
@@ -33,11 +44,13 @@ export interface ColdStore {
   /** For a store where that is cheaper: lends a `put` whose objects are durable only once this call has resolved. */
   batch?<T>(work: (store: Pick<ColdStore, 'put'>) => Promise<T>): Promise<T>
   /** Undefined only when the store says that it has no such key. Destroying the stream frees what it holds. */
-  read(key: string, options?: ReadOptions): Promise<Readable | undefined>
+  read(key: string, options?: ColdReadOptions): Promise<Readable | undefined>
   /** The objects whose key starts with this string, in no promised order. */
   list(prefix: string): AsyncIterable<{ key: string; size: number }>
   /** Deletes the objects whose key starts with this string, and says how many they were. */
   deletePrefix(prefix: string): Promise<number>
+  /** For a store that may keep old versions: like `deletePrefix`, but deletes those too. */
+  erasePrefix?(prefix: string): Promise<Erased>
   /** Removes what killed writers left behind before this time. Never touches an object. */
   sweep(olderThan: Date): Promise<void>
   /** Throws, naming the cause, unless the store can be used. */

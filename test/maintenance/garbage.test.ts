@@ -33,7 +33,7 @@ describe.each([
     for (const n of [0, 1, 2]) ids.push(await before.deploy('blog', { 'index.html': `version ${n}` }))
     await before.catalog.deploys.activate(before.site('blog'), 'rollback', ids[0], 'test')
     const cdn = await install(before, { keepDeploys: 1 })
-    const expected = { deploys: 1, blobs: 1, bytes: 9, postponed: false }
+    const expected = { deploys: 1, blobs: 1, bytes: 9, retainedBytes: 0, postponed: false }
     expect([await cdn.gc({ dryRun: true }), await cdn.gc()]).toEqual([expected, expected])
     expect(await cdn.deploys('blog')).toEqual([ids[2], ids[0]])
     await cdn.db.sql`update deploys set retired_at = retired_at - interval '61 minutes'`
@@ -62,6 +62,14 @@ describe.each([
     await cdn.stage('blog', 'recent')
     await cdn.gc()
     expect(await cdn.keys()).toEqual([keyOf('recent')])
+  })
+
+  it('counts no bytes for a blob that the cold tier did not have', async () => {
+    const cdn = await fresh()
+    await cdn.deploy('blog', { 'index.html': 'hello', 'lost.txt': 'lost' })
+    await cdn.cold.deletePrefix(keyOf('lost'))
+    await cdn.remove('blog')
+    expect(await cdn.gc()).toMatchObject({ blobs: 2, bytes: 5, retainedBytes: 0 })
   })
 
   it('finishes what a dead collector began', async () => {
@@ -100,7 +108,7 @@ describe.each([
     it('saves it, before the sweep', async () => {
       const cdn = await condemned()
       await cdn.deploy('new', { 'index.html': REUSED })
-      expect(await cdn.sweep()).toEqual({ blobs: 0, bytes: 0 })
+      expect(await cdn.sweep()).toBe(0)
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 1, ...WHOLE })
     })
 
@@ -125,7 +133,7 @@ describe.each([
         await cdn.erase(hashes)
       })
       await publishing
-      expect(swept.blobs).toBe(0)
+      expect(swept).toBe(0)
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 2, ...WHOLE })
     })
 

@@ -19,10 +19,16 @@ async function maintain<T>(
 async function gc(options: ConnectionOptions & { dryRun?: boolean }): Promise<void> {
   const { dryRun, json } = options
   const collected = await maintain(options, 'change', (maintenance) => maintenance.collectGarbage({ dryRun }))
-  printResult(collected, json, ({ deploys, blobs, bytes, postponed }) => {
+  printResult(collected, json, ({ deploys, blobs, bytes, retainedBytes, postponed }) => {
     print(
       `${dryRun ? 'Would remove' : 'Removed'} ${plural(deploys, 'old deploy')} and ${plural(blobs, 'blob')} (${formatBytes(bytes)}).`,
     )
+    if (retainedBytes > 0) {
+      note(
+        `The bucket keeps another ${formatBytes(retainedBytes)} as old versions. To free such bytes, give it a ` +
+          'lifecycle rule, or allow s3:ListBucketVersions and s3:DeleteObjectVersion.',
+      )
+    }
     if (postponed) note('A backup, restore or verification is under way, so unused blobs are left for the next run.')
   })
 }
