@@ -1,4 +1,3 @@
-import type { Admission } from '../../atproto/admission.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { DeployFiles } from '../../catalog/deploy-files.ts'
 import type { Fleet } from '../../catalog/fleet.ts'
@@ -12,18 +11,8 @@ import type { Addresses } from '../addresses.ts'
 import type { DomainService } from '../services/domains.ts'
 import type { Cookies } from './auth/cookies.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
+import type { Instance } from './instance.ts'
 import type { SiteEditor } from './site-editor.ts'
-
-export interface Instance {
-  readonly name: string
-  readonly did: string
-  /** Where browsers reach control. */
-  readonly url: URL
-  readonly adminToken: string | undefined
-  readonly hasFirehose: boolean
-  /** Who may sign in as an owner. */
-  readonly admission: Admission
-}
 
 /** All that the dashboard draws on. Each group of routes asks for its own part. */
 export interface Services {

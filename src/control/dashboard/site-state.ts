@@ -1,9 +1,14 @@
+import type { Catalog } from '../../catalog/catalog.ts'
 import { noSuchSite, type SiteSummary } from '../../catalog/sites.ts'
-import type { SyncStatus } from '../../catalog/sync-jobs.ts'
+import type { SyncJobs, SyncStatus } from '../../catalog/sync-jobs.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import type { Services } from './services.ts'
+import type { Addresses } from '../addresses.ts'
 
-type Needs = Pick<Services, 'catalog' | 'syncs' | 'addresses'>
+interface Needs {
+  readonly catalog: Pick<Catalog, 'sites'>
+  readonly syncs: SyncJobs
+  readonly addresses: Addresses
+}
 
 /** A site as its owner sees it, which may be one that has yet to arrive from their PDS. */
 export interface SiteState extends Omit<SiteSummary, 'createdAt' | 'updatedAt'> {

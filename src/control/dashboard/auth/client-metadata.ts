@@ -1,7 +1,6 @@
 import type { OAuthClientMetadataInput } from '@atproto/oauth-client-node'
 import { SITE_SCOPE } from '../../../atproto/oauth.ts'
-import type { Instance } from '../services.ts'
-import { isLoopback } from './guards.ts'
+import { type Instance, isLoopback } from '../instance.ts'
 
 /** How this server introduces itself to a PDS. */
 export function clientMetadata({ name, url }: Pick<Instance, 'name' | 'url'>): OAuthClientMetadataInput {

@@ -4,9 +4,8 @@ import type { Session } from '../../../catalog/sessions.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import type { Actor } from '../../actor.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
-import type { Instance, Services } from '../services.ts'
-
-export const isLoopback = (hostname: string): boolean => /^((.+\.)?localhost|127\.0\.0\.1|\[::1\])$/.test(hostname)
+import { type Instance, isLoopback } from '../instance.ts'
+import type { Services } from '../services.ts'
 
 export const wantsPage = (c: Ctx): boolean => c.req.header('accept')?.includes('text/html') === true
 

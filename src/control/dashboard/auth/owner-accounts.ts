@@ -15,7 +15,7 @@ import type { Session } from '../../../atproto/session.ts'
 import type { Fetcher } from '../../../atproto/xrpc.ts'
 import type { OAuthStore } from '../../../catalog/oauth-store.ts'
 import { Refusal } from '../../../site/refusal.ts'
-import type { Instance } from '../services.ts'
+import type { Instance } from '../instance.ts'
 import { clientMetadata } from './client-metadata.ts'
 
 export interface OwnerAccountsOptions {
