@@ -4,11 +4,13 @@ import { join } from 'node:path'
 import { Hono } from 'hono'
 import { etag } from 'hono/etag'
 import { contentTypeOf } from '../../site/content-type.ts'
+import { browserPolicy } from './auth/guards.ts'
 import type { DashboardEnv } from './env.ts'
 
 /** Serves the few small files of `folder` from memory. Browsers ask again each time, so an upgrade shows at once. */
 export function assetRoutes(folder: string): Hono<DashboardEnv> {
-  const routes = new Hono<DashboardEnv>().use('/assets/*', etag())
+  // Cross-origin, because a PDS shows the logo on its own pages.
+  const routes = new Hono<DashboardEnv>().use('/assets/*', browserPolicy('cross-origin'), etag())
   for (const name of readdirSync(folder)) {
     const text = readFileSync(join(folder, name), 'utf8')
     const headers = {

@@ -1,11 +1,10 @@
-import { Hono, type MiddlewareHandler } from 'hono'
-import { Refusal } from '../../site/refusal.ts'
+import { Hono } from 'hono'
 import { requireAdmin, siteOf } from '../actor.ts'
 import type { ControlPart } from '../control.ts'
 import type { ControlEnv } from '../env.ts'
 import { assetRoutes } from './assets.ts'
 import { documentRoutes } from './auth/documents.ts'
-import { browserPolicy, sameOriginChanges, signedIn } from './auth/guards.ts'
+import { guardPages } from './auth/guards.ts'
 import { operatorRoutes } from './auth/operator-api.ts'
 import { signInRoutes } from './auth/sign-in.tsx'
 import type { DashboardEnv } from './env.ts'
@@ -32,10 +31,6 @@ import type { Services } from './services.ts'
 import { loadSite } from './site-state.ts'
 import { uploadRoutes } from './upload/routes.ts'
 
-// Named one by one, so that no guard of the dashboard's, and no cookie, has a say under `/api` or `/xrpc`.
-const PRIVATE_PATHS = ['/', '/new', '/sites/*', '/uploads/*', '/domains/*', '/tokens/*', '/account/*', '/admin/*']
-const PUBLIC_PATHS = ['/sign-in/*', '/oauth/*']
-
 const OWNER_PAGES = [sitesPage, uploadRoutes, domainsPage, domainPage, tokensPage, accountPage]
 const SITE_PAGES = [
   overviewPage,
@@ -49,19 +44,8 @@ const SITE_PAGES = [
 ]
 const ADMIN_PAGES = [healthPage, syncPage, logsPage, searchPage, takedownsPage, auditPage]
 
-function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
-  const { instance } = services
+function privatePages(services: Services): Hono<DashboardEnv> {
   const app = new Hono<DashboardEnv>()
-  const branded: MiddlewareHandler<DashboardEnv> = (c, next) => {
-    c.set('brand', instance.name)
-    return next()
-  }
-  for (const path of [...PUBLIC_PATHS, ...PRIVATE_PATHS]) {
-    app.use(path, branded, browserPolicy(), sameOriginChanges(instance.url))
-  }
-  // A PDS shows the logo on its own pages.
-  app.use('/assets/*', browserPolicy('cross-origin'))
-  for (const path of PRIVATE_PATHS) app.use(path, signedIn(services))
   app.use('/sites/:name/*', async (c, next) => {
     c.set('site', await loadSite(services, siteOf(c.var.actor, c.req.param('name'))))
     await next()
@@ -71,16 +55,17 @@ function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
     return next()
   })
 
-  app.route('/', assetRoutes(assetFolder)).route('/', signInRoutes(services))
   for (const page of OWNER_PAGES) app.route('/', page(services))
   for (const page of SITE_PAGES) app.route('/sites/:name', page(services))
   for (const page of ADMIN_PAGES) app.route('/admin', page(services))
-  app.on(['GET', 'POST'], PRIVATE_PATHS, (c) => {
-    const { pathname, search } = new URL(c.req.url)
-    if (c.req.method === 'GET' && pathname.endsWith('/')) return c.redirect(pathname.slice(0, -1) + search)
-    throw new Refusal('NotFound', 'There is no such page.')
-  })
-  return app.onError(answerProblem(services.sessions))
+  return app
+}
+
+function pages(services: Services, assetFolder: string): Hono<DashboardEnv> {
+  return new Hono<DashboardEnv>()
+    .route('/', assetRoutes(assetFolder))
+    .route('/', guardPages(services, privatePages(services), signInRoutes(services)))
+    .onError(answerProblem(services.sessions))
 }
 
 export const createDashboard = (services: Services, assetFolder: string): ControlPart => ({

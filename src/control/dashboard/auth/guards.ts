@@ -1,4 +1,4 @@
-import type { MiddlewareHandler } from 'hono'
+import { Hono, type MiddlewareHandler } from 'hono'
 import { secureHeaders } from 'hono/secure-headers'
 import type { Session } from '../../../catalog/sessions.ts'
 import { Refusal } from '../../../site/refusal.ts'
@@ -6,6 +6,8 @@ import type { Actor } from '../../actor.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { type Instance, isLoopback } from '../instance.ts'
 import type { Services } from '../services.ts'
+
+type Needs = Pick<Services, 'sessions' | 'cookies' | 'instance'>
 
 export const wantsPage = (c: Ctx): boolean => c.req.header('accept')?.includes('text/html') === true
 
@@ -32,7 +34,7 @@ export const browserPolicy = (loadedFrom: 'same-origin' | 'cross-origin' = 'same
   })
 
 /** Hosted sites are same-site with the dashboard, so `SameSite` cookies alone would let their forms through. */
-export const sameOriginChanges =
+const sameOriginChanges =
   (controlUrl: URL): MiddlewareHandler<DashboardEnv> =>
   (c, next) => {
     const { host, hostname } = new URL(c.req.url)
@@ -50,12 +52,8 @@ function actorOf({ kind, subject }: Session, instance: Instance): Actor | undefi
 }
 
 /** Admits by cookie alone, as the API admits by token alone. */
-export const signedIn =
-  ({
-    sessions,
-    cookies,
-    instance,
-  }: Pick<Services, 'sessions' | 'cookies' | 'instance'>): MiddlewareHandler<DashboardEnv> =>
+const signedIn =
+  ({ sessions, cookies, instance }: Needs): MiddlewareHandler<DashboardEnv> =>
   async (c, next) => {
     const secret = cookies.get(c, 'session')
     const session = secret ? await sessions.authenticate(secret) : undefined
@@ -71,3 +69,36 @@ export const signedIn =
     c.set('actor', { ...actor, confirm: (sql) => sessions.confirm(session.id, sql) })
     await next()
   }
+
+/** Patterns that cover all of these routes: `/sites/*` for `/sites` and everything below it. */
+function sectionsOf({ routes }: Hono<DashboardEnv>): string[] {
+  const patterns = new Set(routes.map(({ path }) => path.replace(/^(\/[^/]+)\/.*/, '$1/*')))
+  return [...patterns].filter((pattern) => !patterns.has(`${pattern}/*`))
+}
+
+/**
+ * Serves `pages` to signed-in browsers only, and `publicPages` to anyone. The guarded paths are read from the routes,
+ * so a new page can't be forgotten. A plain `*` would also put `/api` and `/xrpc` behind the session cookie.
+ */
+export function guardPages(
+  needs: Needs,
+  pages: Hono<DashboardEnv>,
+  publicPages: Hono<DashboardEnv>,
+): Hono<DashboardEnv> {
+  const { name, url } = needs.instance
+  const branded: MiddlewareHandler<DashboardEnv> = (c, next) => {
+    c.set('brand', name)
+    return next()
+  }
+  const app = new Hono<DashboardEnv>()
+  const sections = sectionsOf(pages)
+  for (const path of [...sectionsOf(publicPages), ...sections])
+    app.use(path, branded, browserPolicy(), sameOriginChanges(url))
+  for (const path of sections) app.use(path, signedIn(needs))
+  app.route('/', publicPages).route('/', pages)
+  return app.on(['GET', 'POST'], sections, (c) => {
+    const { pathname, search } = new URL(c.req.url)
+    if (c.req.method === 'GET' && pathname.endsWith('/')) return c.redirect(pathname.slice(0, -1) + search)
+    throw new Refusal('NotFound', 'There is no such page.')
+  })
+}
