@@ -1,8 +1,12 @@
 import { type ServerResponse, STATUS_CODES, validateHeaderName, validateHeaderValue } from 'node:http'
 import type { Headers } from '../site/visit.ts'
 
-/** How Node notes that a head has been made and sent, and that a request's body is of no interest. */
-type Bookkeeping = ServerResponse & { _header?: string | null; _headerSent?: boolean; req: { _dumped?: boolean } }
+/** The fast path writes private fields, so it is taken only on versions of Node where this file's tests have passed. */
+const TESTED_NODE_MAJORS = [20, 22, 24]
+const IS_TESTED_NODE = TESTED_NODE_MAJORS.includes(Number.parseInt(process.versions.node, 10))
+
+/** The private fields in which Node records that the headers were sent, and that the request's body is discarded. */
+type NodeInternals = ServerResponse & { _header?: string | null; _headerSent?: boolean; req: { _dumped?: boolean } }
 
 const ending = { second: 0, text: '' }
 
@@ -41,13 +45,12 @@ export class Head {
   /**
    * Writes the whole answer. `writeHead` would check and join the headers again, and Node would run the empty request
    * as a stream to its end, which together cost more than all else in a hit. So on a plain kept-alive connection this
-   * writes to the socket, and tells Node that it has. Any other case, and a Node that keeps its books differently,
-   * takes the usual way.
+   * writes to the socket, and tells Node that it has. Every other case goes through `writeHead`.
    */
-  send(response: Bookkeeping, body?: Buffer): void {
+  send(response: NodeInternals, body?: Buffer): void {
     const { socket, req: request } = response
     const isPlain = socket?.writable && response.shouldKeepAlive && request.httpVersion === '1.1'
-    if (!isPlain || response._header !== null || response._headerSent !== false) {
+    if (!IS_TESTED_NODE || !isPlain || response._header !== null || response._headerSent !== false) {
       response.writeHead(this.status, this.#namesAndValues()).end(body)
       return
     }

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { Head } from '../../src/edge/head.ts'
 import { Listener } from '../../src/net/listener.ts'
 
@@ -25,7 +25,32 @@ async function transcript(answer, requests) {
   return (await text(socket)).replace(/^date: \w{3}, .* GMT\r$/gim, 'DATE').replaceAll('Connection: keep-alive\r\n', '')
 }
 
+/** Whether a plain GET is answered without Node's `writeHead`. */
+async function takesFastPath(head) {
+  let writeHead
+  const answer = (response) => {
+    writeHead ??= vi.spyOn(response, 'writeHead')
+    head.send(response, BODY)
+  }
+  expect(await transcript(answer, request('GET /200 HTTP/1.1') + LAST)).toContain('hello')
+  return writeHead.mock.calls.length === 0
+}
+
 describe('Head', () => {
+  it.runIf(/^2[024]\./.test(process.versions.node))('takes the fast path on this Node', async () => {
+    expect(await takesFastPath(new Head(200, HEADERS))).toBe(true)
+  })
+
+  it('leaves the private fields of an untested Node alone', async () => {
+    const real = Object.getOwnPropertyDescriptor(process.versions, 'node')
+    Object.defineProperty(process.versions, 'node', { ...real, value: '99.0.0' })
+    vi.resetModules()
+    const fresh = await import('../../src/edge/head.ts').finally(() => {
+      Object.defineProperty(process.versions, 'node', real)
+    })
+    expect(await takesFastPath(new fresh.Head(200, HEADERS))).toBe(false)
+  })
+
   it.each([
     ['a GET', request('GET /200 HTTP/1.1')],
     ['a HEAD', request('HEAD /200 HTTP/1.1')],
