@@ -5,6 +5,8 @@ import { createHash } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
+const script = process.env.npm_lifecycle_event
+
 function npm(cwd, ...args) {
   const { status } = spawnSync('npm', args, { cwd, stdio: 'inherit', shell: process.platform === 'win32' })
   if (status !== 0) process.exit(status ?? 1)
@@ -37,7 +39,7 @@ function build() {
       npm('.', 'run', '--silent', 'build', '--', ...flags)
     })
   // Checking types takes more memory than the server does, and a small machine must be able to start it.
-  if (process.env.npm_lifecycle_event === 'prestart') return compile('--noCheck', '--singleThreaded')
+  if (['prestart', 'predev', 'dev'].includes(script)) return compile('--noCheck', '--singleThreaded')
   unlessCurrent('dist/.checked', inputs, () => {
     rmSync('dist/.ready', { force: true })
     compile()
@@ -46,4 +48,4 @@ function build() {
 
 install('.', '--ignore-scripts')
 for (const folder of process.argv.slice(2)) install(folder)
-build()
+if (script !== 'pretest:quick') build()
