@@ -10,6 +10,8 @@ export interface SourceFile {
   /** Without a leading slash, as in `docs/index.html`. */
   readonly path: string
   readonly size: number
+  /** Stored gzipped whatever its type. */
+  readonly forceGzip?: boolean
   /** Called more than once, and must give the same bytes each time. */
   open(): Readable
 }
@@ -30,9 +32,9 @@ const BLOCK_BYTES = 1024 ** 2
 const RAW_AUDIO = /^audio\/(x-)?(wave?|aiff)$/
 
 /** Readers guess at the packing of unflagged text, so all text is flagged. And not every PDS takes an empty body. */
-function isGzipped({ path, size }: SourceFile): boolean {
+function isGzipped({ path, size, forceGzip = false }: SourceFile): boolean {
   const type = typeOf(path)
-  return size === 0 || isText(type) || RAW_AUDIO.test(type)
+  return forceGzip || size === 0 || isText(type) || RAW_AUDIO.test(type)
 }
 
 /** The bytes to upload for a file. They are the same on every platform. */

@@ -42,8 +42,12 @@ function createProgram(): Command {
 }
 
 /** As with wisp-cli, a handle, a DID or a flag begins a deploy. No command's name has a dot or a colon. */
-const withDefaultCommand = (args: readonly string[]): readonly string[] =>
-  /[.:]|^-(?!(h|V|-help|-version|-)$)/.test(args[0] ?? '') ? ['deploy', ...args] : args
+function withDefaultCommand(args: readonly string[]): readonly string[] {
+  const [first = '', second = '', ...rest] = args
+  // wispctl takes this flag before the command too.
+  if (/^(-q|--quiet)$/.test(first) && /^(deploy|pull|serve)$/.test(second)) return [second, first, ...rest]
+  return /[.:]|^-(?!(h|V|-help|-version|-)$)/.test(first) ? ['deploy', ...args] : args
+}
 
 function report(error: unknown): void {
   if (error instanceof ConfigError) {

@@ -80,8 +80,17 @@ export interface Progress {
   stop(): void
 }
 
+let isQuiet = false
+
+export function hideProgress(): void {
+  isQuiet = true
+}
+
+export const showsProgress = (): boolean => process.stderr.isTTY && !isQuiet && process.env.WISPCTL_NO_PROGRESS !== '1'
+
 /** A bar on a terminal, and nothing elsewhere. */
 export function progressBar(label: string, totalBytes: number): Progress {
+  if (!showsProgress()) return { advance() {}, stop() {} }
   const bar = new SingleBar({
     format: `${label} {bar} {value} / {total}`,
     formatValue: (value, _options, field) =>

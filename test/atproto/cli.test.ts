@@ -50,6 +50,26 @@ describe('deploy', () => {
     expect(settings).toEqual({ custom404: 'index.html', spaMode: 'index.html', directoryListing: true })
   })
 
+  it("takes wispctl's --header, --force-gzip and -q", async () => {
+    const kept = [
+      { name: 'Basic-Auth', value: 'ann:secret' },
+      { name: 'X-One', value: 'here', path: '/a.png' },
+    ]
+    await alice.putSettings('flags', { custom404: 'a.png', headers: [{ name: 'x-one', value: 'old' }, ...kept] })
+    const dir = tempFolder({ 'a.png': 'picture' })
+    const flags = ['--header', 'X-One: 1', '--header', 'Link:<https://a.test>', '--force-gzip']
+    expect((await run('-q', 'deploy', 'alice.test', '-p', dir, '-s', 'flags', ...flags)).code).toBe(0)
+    const { files, settings } = await client.read(alice, 'flags')
+    expect(files).toMatchObject([{ path: 'a.png', encoding: 'gzip' }])
+    const headers = [{ name: 'X-One', value: '1' }, { name: 'Link', value: '<https://a.test>' }, ...kept]
+    expect(settings).toEqual({ custom404: 'a.png', headers })
+
+    const copy = tempFolder()
+    expect((await pull(copy, 'flags', '--quiet')).code).toBe(0)
+    expect(contentsOf(copy)).toEqual({ 'a.png': 'picture' })
+    expect(await deploy(dir, 'flags', '--header', 'nonsense')).toMatchObject(failed(/"Name: value"/))
+  })
+
   it('says what is wrong before it uploads anything', async () => {
     const dir = tempFolder({ 'index.html': 'refused' })
     await network.pds.takeRequests()

@@ -1,11 +1,20 @@
 import type { Command } from 'commander'
 import { describeLive } from '../../control/deploy-outcome.ts'
 import { formatBytes } from '../../site/bytes.ts'
+import type { Settings } from '../../site/settings.ts'
 import { ApiClient } from '../api-client.ts'
 import { wholeNumber } from '../config/values.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
 import { note, plural, print, printFindings, printResult } from '../terminal.ts'
-import { checkedSite, flagValue, type SettingsFlags, settingsOfFlags, withSettingsFlags } from './flags.ts'
+import {
+  checkedSite,
+  collectHeader,
+  flagValue,
+  type SettingsFlags,
+  settingsOfFlags,
+  withQuiet,
+  withSettingsFlags,
+} from './flags.ts'
 
 interface DeployOptions extends ConnectionOptions, SettingsFlags {
   readonly path?: string
@@ -13,6 +22,8 @@ interface DeployOptions extends ConnectionOptions, SettingsFlags {
   readonly preview?: boolean
   readonly password?: string
   readonly store?: string
+  readonly header?: Settings['headers']
+  readonly forceGzip?: boolean
   readonly yes?: boolean
   readonly concurrency?: number
 }
@@ -45,13 +56,13 @@ async function deploy(account: string | undefined, options: DeployOptions): Prom
   }
   const foreign =
     account === undefined
-      ? (['password', 'store', 'concurrency'] as const)
+      ? (['password', 'store', 'concurrency', 'header', 'forceGzip'] as const)
       : (['server', 'token', 'did', 'preview'] as const)
   const misplaced = foreign.find((flag) => options[flag] !== undefined)
-  if (misplaced)
-    throw new Error(
-      `--${misplaced} ${account === undefined ? 'needs a' : "can't go with a"} handle or DID to publish to`,
-    )
+  if (misplaced) {
+    const flag = misplaced.replace(/[A-Z]/g, '-$&').toLowerCase()
+    throw new Error(`--${flag} ${account === undefined ? 'needs a' : "can't go with a"} handle or DID to publish to`)
+  }
   if (account === undefined) return deployToServer(options)
   if (!/[.:]/.test(account) || /^\.|\//.test(account)) {
     throw new Error(
@@ -69,11 +80,13 @@ export function addDeployCommand(program: Command): void {
     .option('-p, --path <dir>', 'the folder')
     .option('-s, --site <name>', "the site's name")
     .option('--preview', 'publish at a URL of its own, without going live')
-  withConnection(withSettingsFlags(command))
+  withConnection(withQuiet(withSettingsFlags(command)))
     .optionsGroup('With a handle or DID:')
     .option('--password <app password>', 'or FENLIGHT_APP_PASSWORD; without one, you sign in through the browser')
     .option('--store <file>', 'where the browser session is kept')
     .option('-c, --concurrency <n>', 'uploads at once', flagValue(wholeNumber(1, 32)))
+    .option('--header <header>', '"Name: value", sent with every file; repeat it for more', collectHeader)
+    .option('--force-gzip', 'store every file gzipped, not only text')
     .option('-y, --yes', "don't ask")
     .action(deploy)
 }

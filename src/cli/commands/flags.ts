@@ -1,6 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander'
+import { isHeaderName } from '../../site/header-policy.ts'
+import type { Settings } from '../../site/settings.ts'
 import { isSiteName } from '../../site/site-id.ts'
 import type { Parser } from '../config/values.ts'
+import { hideProgress } from '../terminal.ts'
 
 export interface SettingsFlags {
   readonly spa?: boolean | string
@@ -24,6 +27,17 @@ export const withSettingsFlags = (command: Command): Command =>
     .option('--no-spa', 'stop doing so')
     .option('--directory', 'list folders that have no index file')
     .option('--no-directory', 'stop doing so')
+
+/** Adds one `--header "Name: value"` to those before it. */
+export function collectHeader(text: string, earlier: Settings['headers'] = []): Settings['headers'] {
+  const colon = text.indexOf(':')
+  const name = text.slice(0, colon).trim()
+  if (colon < 0 || !isHeaderName(name)) throw new InvalidArgumentError('Write it as "Name: value".')
+  return [...earlier, { name, value: text.slice(colon + 1).trim() }]
+}
+
+export const withQuiet = (command: Command): Command =>
+  command.option('-q, --quiet', 'show no progress').on('option:quiet', hideProgress)
 
 /** The settings that the flags change. Null removes one. */
 export function settingsOfFlags({ spa, directory }: SettingsFlags): Record<string, unknown> {

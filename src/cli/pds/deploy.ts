@@ -30,6 +30,8 @@ export interface PdsDeployOptions {
   /** For these two, `false` turns the setting off, and `undefined` leaves it as it is. */
   readonly spa?: boolean | string
   readonly directory?: boolean
+  readonly header?: Settings['headers']
+  readonly forceGzip?: boolean
   readonly yes?: boolean
   readonly concurrency?: number
   readonly json?: boolean
@@ -38,12 +40,12 @@ export interface PdsDeployOptions {
 const PHASES = { compare: 'Comparing', upload: 'Uploading' }
 
 export async function deployToPds(identifier: string, options: PdsDeployOptions): Promise<void> {
-  const { path = '.', site = basename(resolve(path)) } = options
+  const { path = '.', site = basename(resolve(path)), forceGzip } = options
   checkSiteName(site)
   checkSettingsChange(settingsChange(options))
   const folder = await readFolder(path)
   const files = [...folder.files].map(
-    ([path, { absolute, size }]): SourceFile => ({ path, size, open: () => createReadStream(absolute) }),
+    ([path, { absolute, size }]): SourceFile => ({ path, size, forceGzip, open: () => createReadStream(absolute) }),
   )
   checkFiles(files, PDS_LIMITS)
 
@@ -51,14 +53,15 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
     const patiently = patience()
     const { name, ...account } = await findSite(network, identifier, site, patiently)
     const record = await patiently(() => network.repos.getRecord(account.did, SETTINGS, name))
-    const warnings = await inspect(folder, readSettings(mergeSettings(record?.value, settingsChange(options))).settings)
+    const settings = settingsChange(options, record?.value)
+    const warnings = await inspect(folder, readSettings(mergeSettings(record?.value, settings)).settings)
     if (!options.json) printFindings(warnings)
 
     const inDoubt = !options.path || !options.site || warnings.some(({ severity }) => severity === 'error')
     const question = `Make the ${plural(files.length, 'file')} in ${resolve(path)} public, as "${name}"?`
     if (inDoubt && !options.yes && !(await confirm(question))) throw new Error('Nothing was deployed')
 
-    const written = await publish(network, account, name, files, options)
+    const written = await publish(network, account, name, files, { ...options, settings })
     printResult({ did: account.did, site: name, files: files.length, ...written, warnings }, options.json, () => {
       const uploaded = `${written.uploadedBlobs} uploaded (${formatBytes(written.uploadedBytes)})`
       print(`Deployed ${name}: ${plural(files.length, 'file')}, ${uploaded}`, written.uri)
@@ -66,8 +69,13 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
   })
 }
 
-/** Its fields are checked by `checkSettingsChange`. */
-const settingsChange = (options: PdsDeployOptions): SettingsChange => settingsOfFlags(options)
+/** Its fields are checked by `checkSettingsChange`. The record's other headers stay, since one may be a guard. */
+function settingsChange(options: PdsDeployOptions, record?: Record<string, unknown>): SettingsChange {
+  if (!options.header) return settingsOfFlags(options)
+  const given = new Set(options.header.map(({ name }) => name.toLowerCase()))
+  const kept = readSettings(record).settings.headers?.filter(({ name, path }) => path || !given.has(name.toLowerCase()))
+  return { ...settingsOfFlags(options), headers: [...options.header, ...(kept ?? [])] }
+}
 
 async function inspect(folder: Folder, settings: Settings): Promise<Finding[]> {
   const { rules, findings } = await inspectFolder(folder, settings, PDS_LIMITS)
@@ -82,13 +90,13 @@ function publish(
   account: Account,
   name: string,
   files: readonly SourceFile[],
-  options: PdsDeployOptions,
+  options: PdsDeployOptions & { settings: SettingsChange },
 ): Promise<WrittenSite> {
   const bar = new PhaseBar()
   return interruptible(async (signal) =>
     writeSite(await signIn(network, account, options, signal), name, files, {
       signal,
-      settings: settingsChange(options),
+      settings: options.settings,
       concurrency: options.concurrency,
       onProgress: ({ phase, doneBytes, totalBytes }) => bar.show(PHASES[phase], doneBytes, totalBytes),
       waitOut: (ms) => bar.hiddenDuring(() => countDown(ms, signal)),

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { RateLimited, Unavailable } from '../../atproto/errors.ts'
 import { Unsettled } from '../../atproto/settling.ts'
+import { showsProgress } from '../terminal.ts'
 
 const RETRY_DELAYS_MS = [250, 1000, 4000]
 const MAX_WAITS = 10
@@ -10,7 +11,7 @@ export async function countDown(ms: number, signal?: AbortSignal): Promise<void>
   const { stderr } = process
   const end = Date.now() + ms
   const text = (): string => `The PDS is limiting the rate. Going on in ${clock(end - Date.now())}`
-  if (!stderr.isTTY) {
+  if (!showsProgress()) {
     stderr.write(`${text()}\n`)
     return sleep(ms, undefined, { signal })
   }
