@@ -11,8 +11,10 @@ export class AccountGone extends Error {
     readonly did: string,
     /** `deleted`, `deactivated`, `takendown`, `suspended`, or another word of the PDS's. */
     readonly status: string,
+    /** Says how this is known, if not from the PDS. */
+    evidence?: string,
   ) {
-    super(`The account ${did} is ${status === 'takendown' ? 'taken down' : status}`)
+    super(`The account ${did} is ${status === 'takendown' ? 'taken down' : status}${evidence ? `, ${evidence}` : ''}`)
   }
 }
 
@@ -31,6 +33,9 @@ export class Unavailable extends Error {
 export class RateLimited extends Unavailable {
   override readonly name = 'RateLimited'
 }
+
+/** A 500: the server is there, and failed at this one request. */
+export class ServerFault extends Unavailable {}
 
 const CODES: Record<number, RefusalCode> = {
   401: 'AuthenticationRequired',

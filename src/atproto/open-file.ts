@@ -9,6 +9,9 @@ import type { Abortable, Repos } from './repos.ts'
 
 const GZIP_MAGIC = '\x1f\x8b\x08'
 const GZIP_MAGIC_IN_BASE64 = 'H4sI'
+/** The shortest gzip stream is 27 characters of base64. */
+const ALL_BASE64_OF_GZIP = /^H4sI[A-Za-z\d+/\r\n]{23,}[=\r\n]*$/
+const SNIFFED_BYTES = 1024
 
 interface OpenOptions extends Abortable {
   /** For the decoded bytes. */
@@ -59,11 +62,12 @@ async function decode(stored: Bytes, file: PdsFile): Promise<Bytes> {
   const bytes = file.base64 ? fromBase64(stored, file) : stored
   if (rule === 'never') return bytes
 
-  const [head, all] = await peek(bytes, GZIP_MAGIC_IN_BASE64.length)
+  const [head, all] = await peek(bytes, rule === 'sniff-base64' ? SNIFFED_BYTES : GZIP_MAGIC_IN_BASE64.length)
   const start = head.toString('latin1')
-  if (rule === 'sniff' && !start.startsWith(GZIP_MAGIC)) return all
-  // The gzip flag is what makes this no guess: the bytes are gzip, so text can only be a wrapping.
-  return through(start === GZIP_MAGIC_IN_BASE64 && !file.base64 ? fromBase64(all, file) : all, createGunzip())
+  // With the gzip flag this is no guess: the bytes are gzip, so text can only be a wrapping.
+  const isWrapped = rule === 'always' ? start === GZIP_MAGIC_IN_BASE64 : ALL_BASE64_OF_GZIP.test(start)
+  if (isWrapped && !file.base64) return through(fromBase64(all, file), createGunzip())
+  return rule === 'always' || start.startsWith(GZIP_MAGIC) ? through(all, createGunzip()) : all
 }
 
 async function* fromBase64(source: Bytes, file: PdsFile): AsyncGenerator<Buffer> {

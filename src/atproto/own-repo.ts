@@ -39,7 +39,8 @@ export class OwnRepo {
   }
 
   getRecord(collection: string, rkey: string): Promise<RepoRecord | null> {
-    return getRecord(this.#query, this.did, collection, rkey)
+    // Retried as a whole, so that a 500 which only means that there is no such record costs no wait.
+    return this.#persist(() => getRecord(this.#queryOnce, this.did, collection, rkey))
   }
 
   listRecords(collection: string): AsyncGenerator<RepoRecord> {
@@ -98,10 +99,10 @@ export class OwnRepo {
     return (await this.#query('com.atproto.server.describeServer', {}, described)).blobUploadLimit
   }
 
-  readonly #query: Query = (method, params, schema) => {
-    const init = { signal: this.options.signal }
-    return this.#persist(() => readJson(WHO, this.session.fetchHandler(xrpcPath(method, params), init), schema))
-  }
+  readonly #query: Query = (method, params, schema) => this.#persist(() => this.#queryOnce(method, params, schema))
+
+  readonly #queryOnce: Query = (method, params, schema) =>
+    readJson(WHO, this.session.fetchHandler(xrpcPath(method, params), { signal: this.options.signal }), schema)
 
   async #post(method: string, input: object): Promise<void> {
     await this.#persist(async () => (await succeed(WHO, this.#send(method, input))).body?.cancel())

@@ -17,6 +17,8 @@ export interface PdsFile {
 }
 
 const TEXT_TYPE = /^text\/|[/+](json|xml|(x-)?javascript)\s*(;|$)/i
+/** Text with a syntax, of which one long word of base64 is no useful instance. */
+const CODE_TYPE = /[/+](html|css|json|xml|(x-)?javascript)\s*(;|$)/i
 const GZIP_DOWNLOAD = /\.(gz|gzip|tgz|svgz)$/i
 
 /** What writers put for a file whose type they don't know. */
@@ -29,13 +31,17 @@ export const isText = (type: string): boolean => TEXT_TYPE.test(type)
 export const declaredType = ({ mimeType }: PdsFile): string | undefined =>
   mimeType === UNKNOWN_TYPE ? undefined : mimeType
 
-/** Some writers forgot the flag. No text begins as gzip does, so for text it is safe to go by the first bytes. */
-export function gzipRule({ path, encoding, mimeType = '' }: PdsFile): 'always' | 'sniff' | 'never' {
+/**
+ * Some writers forgot the flags. No text begins as gzip does, so for text it is safe to go by the first bytes. Base64 of
+ * gzip can be what a `.txt` really holds, so that is looked for only in pages, styles, scripts and the like.
+ */
+export function gzipRule({ path, encoding, mimeType = '' }: PdsFile): 'always' | 'sniff-base64' | 'sniff' | 'never' {
   if (encoding) return 'always'
   if (GZIP_DOWNLOAD.test(path) || mimeType.includes('gzip')) return 'never'
   // The extension counts whatever the record says, since it decides the type that is served.
   const isRules = path === REDIRECTS_FILE || path === HEADERS_FILE
-  return isRules || isText(mimeType) || isText(typeOf(path)) ? 'sniff' : 'never'
+  if (isRules || CODE_TYPE.test(typeByExtension(path) ?? mimeType)) return 'sniff-base64'
+  return isText(mimeType) || isText(typeOf(path)) ? 'sniff' : 'never'
 }
 
 /** Files with one key decode to the same bytes, whoever's they are. The CID alone doesn't promise that. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { z } from 'zod'
 import { Refusal } from '../site/refusal.ts'
-import { isXrpcError, XrpcRefusal } from './errors.ts'
+import { isXrpcError, ServerFault, XrpcRefusal } from './errors.ts'
 import { PAGE_RECORDS, type Params } from './xrpc.ts'
 
 export interface RepoRecord {
@@ -15,23 +15,33 @@ export interface RepoRecord {
 export type Query = <T>(method: string, params: Params, schema: z.ZodType<T>) => Promise<T>
 
 const MAX_PAGES = 2000
+const MAX_SEARCHED_RECORDS = 1000
 const found = z.object({ uri: z.string(), cid: z.string().max(128).optional(), value: z.looseObject({}) })
 const page = z.object({ records: z.array(found), cursor: z.string().nullish() })
 
 export const recordUri = (did: string, collection: string, rkey: string): string => `at://${did}/${collection}/${rkey}`
 
+/** `list` is for pages of records, which may be larger than `query` allows. */
 export async function getRecord(
   query: Query,
   repo: string,
   collection: string,
   rkey: string,
+  list = query,
 ): Promise<RepoRecord | null> {
   try {
     const record = await query('com.atproto.repo.getRecord', { repo, collection, rkey }, found)
     return { uri: recordUri(repo, collection, rkey), rkey, cid: cidOf(record), value: record.value }
   } catch (error) {
     if (isXrpcError(error, 'RecordNotFound') || (error instanceof XrpcRefusal && error.status === 404)) return null
-    throw error
+    if (!(error instanceof ServerFault)) throw error
+    // Cocoon answers 500 for a missing record. That can't be taken on trust: the settings may hold a password.
+    let searched = 0
+    for await (const record of listRecords(list, repo, collection)) {
+      if (record.rkey === rkey) return record
+      if (++searched > MAX_SEARCHED_RECORDS) throw error
+    }
+    return null
   }
 }
 

@@ -3,7 +3,7 @@ import { OutboundError } from '../net/errors.ts'
 import { JsonError, readJsonStream } from '../net/json-reader.ts'
 import type { Outbound } from '../net/outbound.ts'
 import { Refusal } from '../site/refusal.ts'
-import { excerpt, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
+import { excerpt, RateLimited, ServerFault, Unavailable, XrpcRefusal } from './errors.ts'
 
 export type Fetcher = Pick<Outbound, 'fetch'>
 export type Params = Record<string, string | number | undefined>
@@ -34,7 +34,7 @@ export async function succeed(who: string, pending: Promise<Response>): Promise<
   const text = `${who} answered ${status}${detail ? `: ${excerpt(detail)}` : ''}`
   if (status === 429) throw new RateLimited(text, { retryAfterMs: rateLimitWait(headers) })
   if (status === 408 || (status >= 500 && status !== 501)) {
-    throw new Unavailable(text, { retryAfterMs: retryAfter(headers) })
+    throw new (status === 500 ? ServerFault : Unavailable)(text, { retryAfterMs: retryAfter(headers) })
   }
   throw new XrpcRefusal(status, error, text)
 }

@@ -42,6 +42,15 @@ describe('openFile', () => {
     ['base64 alone', base64(text), { base64: true, path: 'a.png' }, text],
     ['base64 in lines', Buffer.from(`${base64(text)}`.replace(/.{5}/g, '$&\r\n')), { base64: true }, text],
     ['gzipped text without a flag', gzip, { path: 'page', mimeType: 'text/html' }, text],
+    ['a page as base64 of gzip, without either flag', base64(gzip), {}, text],
+    ['the same by its declared type', base64(gzip), { path: 'page', mimeType: 'text/html' }, text],
+    ['rules as base64 of gzip, without either flag', base64(gzip), { path: '_redirects' }, text],
+    [
+      'a script that only begins so',
+      Buffer.from(`${base64(gzip)};`),
+      { path: 'a.js' },
+      Buffer.from(`${base64(gzip)};`),
+    ],
     ['text that looks like base64', base64(text), { path: 'key.txt' }, base64(text)],
     ['text that looks like base64 of gzip', base64(gzip), { path: 'key.txt' }, base64(gzip)],
     ['a .gz download', gzip, { path: 'notes.txt.gz', mimeType: 'text/plain' }, gzip],
@@ -110,8 +119,14 @@ describe('openFile', () => {
   })
 
   it('keys one blob differently where it decodes differently', () => {
-    const files = [{ path: 'a.txt' }, { path: 'a.gz' }, { path: 'a.gz', encoding: 'gzip' }, { path: 'a', base64: true }]
-    expect(new Set(files.map((file) => contentKey({ cid: 'c', ...file }))).size).toBe(4)
-    expect(contentKey({ cid: 'c', path: 'a.txt' })).toBe(contentKey({ cid: 'c', path: 'b.css' }))
+    const files = [
+      { path: 'a.txt' },
+      { path: 'a.gz' },
+      { path: 'a.gz', encoding: 'gzip' },
+      { path: 'a', base64: true },
+      { path: 'a.html' },
+    ]
+    expect(new Set(files.map((file) => contentKey({ cid: 'c', ...file }))).size).toBe(5)
+    expect(contentKey({ cid: 'c', path: 'a.html' })).toBe(contentKey({ cid: 'c', path: 'b.css' }))
   })
 })

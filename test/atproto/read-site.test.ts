@@ -28,6 +28,20 @@ describe('readSite', () => {
     expect(await failure(carol, 'blog')).toMatchObject({ name: 'AccountGone', did: carol.did })
   })
 
+  it('checks a 500 for a record against the list, since Cocoon answers so for a missing one', async () => {
+    onTestFinished(() => network.pds.mend())
+    await alice.putSite('bare', { page })
+    await alice.putSite('set', { page })
+    await alice.putSettings('set', { spaMode: 'page' })
+    await network.pds.fail({ match: 'getRecord', status: 500, times: 100 })
+    expect((await client.read(alice, 'bare')).settings).toEqual({})
+    expect((await client.read(alice, 'set')).settings).toEqual({ spaMode: 'page' })
+    expect(await client.read(alice, 'nothing')).toBeNull()
+
+    await network.pds.fail({ match: 'collection=place.wisp.settings&limit', status: 500 })
+    expect(await failure(alice, 'set')).toMatchObject({ name: 'Unavailable' })
+  })
+
   it('does not take an account that closes during the read for a deleted site', async () => {
     const closer = await network.createAccount('closer')
     await closer.putSite('blog', { a: 'a' })
