@@ -137,6 +137,19 @@ describe.skipIf(lacks({ ...CHROMIUM, ...DNSMASQ, ...POSTGRES }))('an owner with 
     expect((await visit('app')).status).toBe(404)
   })
 
+  it("waits out their PDS's short rate limit, and is told what to do about a long one", async () => {
+    const hers = await clientOfTab(server, page)
+    const limit = (seconds) =>
+      network.pds.fail({ match: 'uploadBlob', status: 429, headers: { 'retry-after': seconds } })
+    await limit('1')
+    const { text } = await hers.request('POST', '/uploads/limited', await tarOf({ 'index.html': 'Waited' }))
+    expect(text).toMatch(/limiting the rate. Going on in 1 s.*"location"/s)
+
+    await limit('7200')
+    const { message } = await sendSite(hers, 'limited', 'Refused')
+    expect(message).toMatch(/all its users together.*fenlight deploy did:.*Try again in 120 minutes/)
+  })
+
   it('is shown no command that would be refused for a site on their PDS', async () => {
     const hers = await clientOfTab(server, page)
     const { text } = await hers.post('/sites/from-before/tokens', { name: 'reader' })

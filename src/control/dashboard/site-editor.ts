@@ -16,6 +16,7 @@ import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { type Actor, uploadBy } from '../actor.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
+import { explainRateLimit, waitOutBriefly } from './pds-rate-limit.ts'
 import { isSyncing, type SiteState } from './site-state.ts'
 import { type Question, questionAbout } from './upload/question.ts'
 import { type Contents, tidyArchive } from './upload/tidy.ts'
@@ -23,6 +24,9 @@ import { type Contents, tidyArchive } from './upload/tidy.ts'
 /** After this the site's page takes over, and shows the sync as under way. */
 const SYNC_WAIT_MS = 15_000
 const SYNC_POLL_MS = 150
+/** An upload shows its progress, and can wait out the reference PDS's five-minute limit. A form can't. */
+const UPLOAD_PATIENCE_MS = 6 * 60_000
+const FORM_PATIENCE_MS = 10_000
 const STEPS = { compare: 'Comparing with your PDS', upload: 'Sending to your PDS' }
 
 export interface Step {
@@ -57,6 +61,7 @@ interface SiteEditorOptions {
 }
 
 type PdsWriter = typeof import('../../atproto/write-site.ts')
+type PdsWork = (pds: PdsWriter, session: Session) => Promise<unknown>
 
 async function rulesOf({ files }: Contents, limits: Limits): Promise<Rules> {
   const { rules } = await inspectSite({
@@ -130,13 +135,15 @@ export class SiteEditor {
   async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
     if (site.source === 'direct')
       return void (await this.options.direct.changeSettings({ ...uploadBy(actor, site), settings: change }))
-    await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change))
+    const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
+    await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change, { waitOut }))
     await this.sync(site)
   }
 
   async remove(site: SiteState, actor: Actor): Promise<void> {
     if (site.source === 'direct') return this.options.catalog.sites.remove(site, actor.name)
-    await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name))
+    const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
+    await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name, { waitOut }))
     await this.options.catalog.sites.remove(site, actor.name).catch((error) => {
       // It never arrived, or the firehose was quicker.
       if (!(error instanceof Refusal && error.code === 'NotFound')) throw error
@@ -167,20 +174,24 @@ export class SiteEditor {
 
   async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {
     const files = Array.from(contents.files, ([path, piece]) => ({ path, size: piece.size, open: () => piece.open() }))
-    await this.#atPds(site, (pds, session) =>
+    const write: PdsWork = (pds, session) =>
       pds.writeSite(session, site.name, files, {
         limits,
         signal,
+        waitOut: waitOutBriefly({ maxWaitMs: UPLOAD_PATIENCE_MS, signal, onWait: (step) => report({ step }) }),
         onProgress: ({ phase, doneBytes, totalBytes }) =>
           report({ step: STEPS[phase], done: doneBytes, total: totalBytes }),
-      }),
-    )
+      })
+    const advice = `The files that were sent are kept, and you can send the rest from your own machine with "fenlight deploy ${site.did} --site ${site.name} --path <folder>"`
+    await this.#atPds(site, write, advice)
     report({ step: 'Going live' })
     await this.sync(site)
   }
 
-  async #atPds(site: SiteId, work: (pds: PdsWriter, session: Session) => Promise<unknown>): Promise<void> {
+  async #atPds(site: SiteId, work: PdsWork, adviceIfLimited?: string): Promise<void> {
     const [owners, pds] = await Promise.all([this.options.owners(), import('../../atproto/write-site.ts')])
-    await owners.asOwner(site.did, (session) => work(pds, session))
+    await owners
+      .asOwner(site.did, (session) => work(pds, session))
+      .catch((error) => explainRateLimit(error, adviceIfLimited))
   }
 }
