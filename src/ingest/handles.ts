@@ -11,6 +11,8 @@ const RETRY_MS = 10_000
 const MISSING_MS = 30_000
 /** How long a visitor waits for news before getting what an earlier run knew. */
 const SHELVED_WAIT_MS = 2000
+/** How long a DID's own claim keeps a handle whose domain gives no answer. */
+const MAX_SILENCE_MS = 24 * 3_600_000
 
 interface Known {
   readonly value: string
@@ -20,6 +22,8 @@ interface Known {
 export interface HandlesOptions {
   /** Asks the network for the DID whose document confirms a handle. Throws if that can't be known now. */
   readonly resolve: (handle: string) => Promise<string | null>
+  /** The handle that a DID's document names now. Throws if that can't be known. */
+  readonly claimedBy: (did: string) => Promise<string | undefined>
   readonly shelf: Promise<Shelf<string>>
 }
 
@@ -28,6 +32,8 @@ export class Handles {
   readonly #known = new LRU<Known>(MAX_HANDLES)
   /** Apart, so that a flood of made-up names can't push real ones out. */
   readonly #missing = new LRU<true>(MAX_HANDLES, MISSING_MS)
+  /** When each handle's domain was first found silent. */
+  readonly #silentSince = new LRU<number>(MAX_HANDLES)
   readonly #asking = new Map<string, Promise<Fact<string>>>()
   readonly #allowance = new Allowance({ perSecond: 20, burst: 200 })
   #changes = 0
@@ -70,7 +76,7 @@ export class Handles {
 
   async #learn(handle: string): Promise<Fact<string>> {
     const changesBefore = this.#changes
-    const [did, shelf] = await Promise.all([this.options.resolve(handle), this.options.shelf])
+    const [did, shelf] = await Promise.all([this.#resolve(handle), this.options.shelf])
     // Otherwise it may be from before a change that has since been heard of.
     const isCurrent = this.#changes === changesBefore
     if (did !== this.#known.get(handle)?.value || !shelf.has(handle)) shelf.save(handle, did)
@@ -78,6 +84,24 @@ export class Handles {
     this.#drop(handle)
     if (isCurrent) this.#missing.set(handle, true)
     return factOf<string>(null, true)
+  }
+
+  /** A domain that was given up often stops answering, so its silence alone must not keep the handle alive. */
+  async #resolve(handle: string): Promise<string | null> {
+    const { resolve, claimedBy, shelf } = this.options
+    try {
+      const did = await resolve(handle)
+      this.#silentSince.delete(handle)
+      return did
+    } catch (error) {
+      const holder = this.#known.get(handle)?.value ?? (await (await shelf).load(handle))
+      if (!holder) throw error
+      if ((await claimedBy(holder)) !== handle) return null
+      const since = this.#silentSince.get(handle) ?? Date.now()
+      this.#silentSince.set(handle, since)
+      if (Date.now() - since > MAX_SILENCE_MS) return null
+      throw error
+    }
   }
 
   #keep(handle: string, did: string, ms: number): Known {

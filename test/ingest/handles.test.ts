@@ -9,7 +9,7 @@ beforeEach(() => vi.useFakeTimers())
 afterEach(() => vi.useRealTimers())
 
 function setUp() {
-  const network = { resolve: vi.fn(async () => ALICE) }
+  const network = { resolve: vi.fn(async () => ALICE), claimedBy: vi.fn(async () => 'alice.test') }
   const shelf = { has: () => false, load: async () => undefined, save: () => {} }
   return { ...network, handles: new Handles({ ...network, shelf: Promise.resolve(shelf) }) }
 }
@@ -29,13 +29,32 @@ it('answers at once when a handle has aged, and takes the news when it comes', a
 })
 
 it('keeps a handle for as long as the network is away', async () => {
-  const { handles, resolve } = setUp()
+  const { handles, resolve, claimedBy } = setUp()
   await handles.didOf('alice.test')
   resolve.mockRejectedValue(new Error('away'))
+  claimedBy.mockRejectedValue(new Error('away'))
   handles.changed(ALICE)
-  await vi.advanceTimersByTimeAsync(60 * MINUTE)
+  await vi.advanceTimersByTimeAsync(48 * 60 * MINUTE)
+  await handles.didOf('alice.test')
+  await vi.advanceTimersByTimeAsync(0)
   expect((await handles.didOf('alice.test')).value).toBe(ALICE)
   await expect(handles.didOf('bob.test')).rejects.toThrow(Unavailable)
+})
+
+it.each([
+  ['drops at once a handle that its DID has given up', 'new.test', 0, null],
+  ['keeps a handle that its DID still claims', 'alice.test', 23, ALICE],
+  ['drops even a claimed handle after a day', 'alice.test', 25, null],
+])('while a domain gives no answer, %s', async (_, claim, hours, expected) => {
+  const { handles, resolve, claimedBy } = setUp()
+  await handles.didOf('alice.test')
+  resolve.mockRejectedValue(new Error('no answer'))
+  claimedBy.mockResolvedValue(claim)
+  handles.changed(ALICE)
+  await vi.advanceTimersByTimeAsync(hours * 60 * MINUTE)
+  await handles.didOf('alice.test')
+  await vi.advanceTimersByTimeAsync(0)
+  expect((await handles.didOf('alice.test')).value).toBe(expected)
 })
 
 it('bounds the lookups that made-up handles cause, without harm to known ones', async () => {

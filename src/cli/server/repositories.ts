@@ -24,6 +24,7 @@ function openHandles(runtime: Runtime): Handles {
   teardown.add(async () => (await snapshots).flush())
   const handles = new Handles({
     resolve: async (handle) => (await (await identityOf(runtime)).resolve(handle, { fresh: true }))?.did ?? null,
+    claimedBy: async (did) => (await (await identityOf(runtime)).resolve(did, { fresh: true }))?.claimedHandle,
     shelf: snapshots.then((opened) => opened.shelf('handle', plainJson<string>())),
   })
   feed.on('change', (change) => {
