@@ -5,6 +5,7 @@ import { createWebSocketStream, type WebSocket } from 'ws'
 import type { Outbound } from '../net/outbound.ts'
 import { Refusal } from '../site/refusal.ts'
 import { excerpt } from './errors.ts'
+import type { Position } from './gaps.ts'
 import type { FirehoseEvent, Frame, Protocol } from './hints.ts'
 import { jetstream } from './jetstream.ts'
 import { subscribeRepos } from './subscribe-repos.ts'
@@ -27,6 +28,8 @@ export interface FirehoseOptions {
   readonly source: FirehoseSource
   /** That of the last event handled. Without one, it starts from now. */
   readonly cursor?: number
+  /** That event's time, by which more gaps can be noticed. */
+  readonly cursorTimeMs?: number
   /** Hints for these accounts only. */
   readonly dids?: readonly string[]
   /**
@@ -48,6 +51,14 @@ const STEADY_MS = 10_000
 const CHECKPOINT_MS = 5000
 /** More would make too long a URL. */
 const MAX_DIDS_IN_URL = 100
+/** Queued among the frames when the link is alive and has had nothing to send. */
+const QUIET = Symbol('quiet')
+
+/** For logs and the catalog, so without the URL's credentials and query. */
+export function nameOfSource({ url }: FirehoseSource): string {
+  const { host, pathname } = new URL(url)
+  return host + pathname.replace(/\/$/, '')
+}
 
 /** Follows a firehose, reconnecting as needed. Resolves once `signal` has aborted and `onEvent` has returned. */
 export async function followFirehose(options: FirehoseOptions): Promise<void> {
@@ -72,11 +83,15 @@ class Follower {
   readonly #protocol: Protocol
   readonly #dids: ReadonlySet<string> | undefined
   #cursor: number | undefined
+  /** The last event handled. */
+  #last: Position | undefined
+  /** What the next event must follow on from. Set only from a reconnect until that event. */
+  #resumedFrom: Position | undefined
   #missedEvents = false
   #reportedAt = 0
 
   constructor(private readonly options: FirehoseOptions) {
-    const { source, dids = [], cursor } = options
+    const { source, dids = [], cursor, cursorTimeMs } = options
     const address = source.url.replace(/^http/, 'ws')
     if (!/^wss?:\/\//.test(address) || !URL.canParse(address)) {
       throw new Refusal('InvalidRequest', "The firehose's address must be a ws, wss, http or https URL")
@@ -86,12 +101,14 @@ class Follower {
       source.kind === 'repos' ? subscribeRepos(url) : jetstream(url, dids.length > MAX_DIDS_IN_URL ? [] : dids)
     this.#dids = options.dids && new Set(dids)
     this.#cursor = cursor ?? this.#protocol.now?.()
+    this.#last = cursor === undefined ? undefined : { cursor, timeMs: cursorTimeMs }
   }
 
   /** One connection. It always ends in an error, which says why. */
   async listen(): Promise<never> {
     const { outbound, signal, onStatus, heartbeatMs = 30_000 } = this.options
     this.connected = false
+    this.#resumedFrom = this.#last
     if (this.#cursor !== undefined && this.#protocol.isTooOld?.(this.#cursor)) this.#missedEvents = true
     const socket = outbound.socket(this.#protocol.url(this.#cursor))
     const frames = addAbortSignal(signal, createWebSocketStream(socket, { readableObjectMode: true }))
@@ -101,11 +118,14 @@ class Follower {
     try {
       await once(socket, 'open', { signal })
       this.connected = true
-      watchPulse(socket, heartbeatMs, () => frames.destroy(new Error('The firehose went silent')))
+      watchPulse(socket, heartbeatMs, {
+        onSilence: () => frames.destroy(new Error('The firehose went silent')),
+        onQuiet: () => frames.push(QUIET),
+      })
       onStatus?.({ kind: 'connected' })
       // Told only now, so that what the handler then reads, and the events from here on, leave nothing out.
       if (this.#missedEvents) await this.#reportGap()
-      for await (const frame of frames) await this.#handle(this.#parse(frame))
+      for await (const frame of frames) await (frame === QUIET ? this.#keepUp() : this.#handle(this.#parse(frame)))
       throw new Error('The firehose closed the connection')
     } finally {
       frames.destroy()
@@ -142,6 +162,11 @@ class Follower {
 
     const { cursor, timeMs } = frame
     const hints = frame.hints.filter((hint) => !this.#dids || !('did' in hint) || this.#dids.has(hint.did))
+    if (this.#resumedFrom && this.#protocol.isGap(this.#resumedFrom, frame)) {
+      this.#cursor = Math.max(cursor - 1, 0)
+      await this.#reportGap()
+    }
+    this.#resumedFrom = undefined
     // If the very first event fails, there must be somewhere to come back to.
     this.#cursor ??= Math.max(cursor - 1, 0)
     if (hints.length > 0 || Date.now() - this.#reportedAt > CHECKPOINT_MS) {
@@ -149,26 +174,48 @@ class Follower {
       this.#reportedAt = Date.now()
     }
     this.#cursor = cursor
+    this.#last = { cursor, timeMs }
+  }
+
+  /** Otherwise a day without events would look like a day without a link. */
+  async #keepUp(): Promise<void> {
+    const cursor = this.#cursor === undefined ? undefined : this.#protocol.whileQuiet?.(this.#cursor)
+    if (cursor === undefined) return
+    await this.options.onEvent({ hints: [], cursor, timeMs: Date.now() })
+    this.#cursor = cursor
   }
 
   async #reportGap(): Promise<void> {
+    // One gap is reported once.
+    this.#last = undefined
+    this.#resumedFrom = undefined
     this.#missedEvents = true
     await this.options.onEvent({ hints: [{ kind: 'gap' }], cursor: this.#cursor, timeMs: Date.now() })
     this.#missedEvents = false
   }
 }
 
-function watchPulse(socket: WebSocket, intervalMs: number, onSilence: () => void): void {
+function watchPulse(
+  socket: WebSocket,
+  intervalMs: number,
+  { onSilence, onQuiet }: Record<'onSilence' | 'onQuiet', () => void>,
+): void {
   let heard = true
+  let isQuiet = false
   const hear = (): void => {
     heard = true
   }
   const timer = setInterval(() => {
     if (!heard) return onSilence()
+    if (isQuiet && socket.readyState === socket.OPEN) onQuiet()
+    isQuiet = !socket.isPaused
     // While the handler is behind nothing is read, pongs included.
     heard = socket.isPaused
     socket.ping()
   }, intervalMs)
-  socket.on('message', hear).on('pong', hear)
+  socket.on('pong', hear).on('message', () => {
+    isQuiet = false
+    hear()
+  })
   socket.once('close', () => clearInterval(timer))
 }

@@ -1,6 +1,17 @@
 import { isValidDid, isValidRecordKey } from '@atproto/syntax'
+import { z } from 'zod'
+import { excerpt } from './errors.ts'
+import type { Position } from './gaps.ts'
 import { FS, SETTINGS, SUBFS } from './lexicon.ts'
 import { recordUri } from './records.ts'
+
+/** The account has gone, or come back. */
+export interface AccountHint {
+  readonly kind: 'account'
+  readonly did: string
+  /** At the source: `active`, or why it is not. Undefined if the event doesn't say. */
+  readonly status?: string
+}
 
 /** A reason to look at a PDS. Nothing in it is verified, so it never says what will be found there. */
 export type Hint =
@@ -9,8 +20,7 @@ export type Hint =
   | { readonly kind: 'subfs'; readonly did: string; readonly uri: string }
   /** The handle, key or PDS may have changed. */
   | { readonly kind: 'identity'; readonly did: string; readonly handle?: string }
-  /** The account may have gone, or come back. */
-  | { readonly kind: 'account'; readonly did: string }
+  | AccountHint
   /** Anything in the repository may have changed. */
   | { readonly kind: 'sync'; readonly did: string }
   /** Events were missed and can't be replayed: anything anywhere may have changed. */
@@ -38,10 +48,14 @@ export interface Protocol {
   url(cursor: number | undefined): URL
   /** Throws if the frame is malformed. */
   parse(frame: Buffer | string): Frame
+  /** Whether events are missing between the last one handled and the first one after a reconnect. */
+  isGap(last: Position, next: Position): boolean
   /** A cursor for this moment, where cursors are times. */
   now?(): number
   /** Whether the source would start later than this cursor without saying so. */
   isTooOld?(cursor: number): boolean
+  /** A later cursor for a stream that has nothing to send, where one would otherwise grow too old. */
+  whileQuiet?(cursor: number): number | undefined
 }
 
 export const COLLECTIONS = [FS, SUBFS, SETTINGS]
@@ -51,10 +65,20 @@ export function recordHints(did: string, collection: string, rkey: string): Hint
   return [collection === SUBFS ? { kind: 'subfs', did, uri: recordUri(did, SUBFS, rkey) } : { kind: 'site', did, rkey }]
 }
 
-export function repoHints(kind: string, did: string, handle?: string | null): Hint[] {
+/** The fields of `#identity` and `#account` events. */
+export const repoDetails = z.object({
+  handle: z.string().nullish(),
+  active: z.boolean().nullish(),
+  status: z.string().nullish(),
+})
+
+export function repoHints(kind: string, did: string, details?: z.infer<typeof repoDetails>): Hint[] {
+  const { handle, active, status } = details ?? {}
   if (!isValidDid(did)) return []
   if (kind === 'identity') return [{ kind, did, handle: handle ?? undefined }]
-  return kind === 'account' || kind === 'sync' ? [{ kind, did }] : []
+  if (kind === 'account' && active === false) return [{ kind, did, status: excerpt(status || 'inactive') }]
+  if (kind === 'account') return [{ kind, did, status: active ? 'active' : undefined }]
+  return kind === 'sync' ? [{ kind, did }] : []
 }
 
 export const timeOrNow = (time = ''): number => Date.parse(time) || Date.now()

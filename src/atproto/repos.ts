@@ -1,8 +1,7 @@
-import { isValidDid } from '@atproto/syntax'
-import { z } from 'zod'
 import { AccountGone, excerpt, isXrpcError, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
 import type { Identities } from './identity.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
+import { repoStatus } from './services.ts'
 import { type Fetcher, PAGE_RECORDS, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
 
 export interface Abortable {
@@ -11,6 +10,7 @@ export interface Abortable {
 
 const TIMEOUT_MS = 20_000
 const RECORD_BYTES = 1.25 * 1024 ** 2
+const PAGE_BYTES = PAGE_RECORDS * RECORD_BYTES
 const SLOWEST_BYTES_PER_MS = 200
 const GONE = new Map([
   ['RepoNotFound', 'deleted'],
@@ -18,8 +18,6 @@ const GONE = new Map([
   ['RepoSuspended', 'suspended'],
   ['RepoDeactivated', 'deactivated'],
 ])
-const repoStatus = z.object({ active: z.boolean(), status: z.string().nullish(), rev: z.string().nullish() })
-const repoPage = z.object({ repos: z.array(z.object({ did: z.string() })), cursor: z.string().nullish() })
 
 /** Reads anyone's repository from the PDS that holds it, and follows an account that has moved. */
 export class Repos {
@@ -27,6 +25,11 @@ export class Repos {
     private readonly outbound: Fetcher,
     private readonly identities: Pick<Identities, 'resolve' | 'forget'>,
   ) {}
+
+  /** The same connections and rate limits, with another way to find each account's PDS. */
+  withIdentities(identities: Pick<Identities, 'resolve' | 'forget'>): Repos {
+    return new Repos(this.outbound, identities)
+  }
 
   /**
    * Throws `AccountGone` unless the account is active, and gives its latest revision if the PDS tells it. Ask this
@@ -51,11 +54,12 @@ export class Repos {
   }
 
   getRecord(did: string, collection: string, rkey: string, { signal }: Abortable = {}): Promise<RepoRecord | null> {
-    return getRecord(this.#query(did, RECORD_BYTES, signal), did, collection, rkey)
+    const list = this.#query(did, PAGE_BYTES, signal)
+    return getRecord(this.#query(did, RECORD_BYTES, signal), did, collection, rkey, list)
   }
 
   listRecords(did: string, collection: string, { signal }: Abortable = {}): AsyncGenerator<RepoRecord> {
-    return listRecords(this.#query(did, PAGE_RECORDS * RECORD_BYTES, signal), did, collection)
+    return listRecords(this.#query(did, PAGE_BYTES, signal), did, collection)
   }
 
   /** A blob's bytes as the PDS sends them, not yet checked. The time allowed grows with `maxBytes`, but not a pause. */
@@ -129,22 +133,4 @@ const who = (pds: string): string => `The PDS at ${new URL(pds).host}`
 function rethrowGone(did: string, error: unknown): never {
   const status = isXrpcError(error, ...GONE.keys()) && GONE.get(error.error ?? '')
   throw status ? new AccountGone(did, status) : error
-}
-
-/**
- * One page of the DIDs that hold records of a collection, from a relay or a PDS (`http(s):` or `ws(s):`). A service
- * without `listReposByCollection` refuses; `listRepos`, without a `collection`, then gives every DID that it has.
- */
-export async function listRepos(
-  outbound: Fetcher,
-  service: string,
-  { collection, cursor, signal }: Abortable & { collection?: string; cursor?: string },
-): Promise<{ dids: string[]; cursor: string | undefined }> {
-  const method = collection ? 'com.atproto.sync.listReposByCollection' : 'com.atproto.sync.listRepos'
-  const url = new URL(xrpcPath(method, { collection, cursor, limit: 1000 }), service.replace(/^ws/, 'http'))
-  const page = await readJson(url.host, outbound.fetch(url, { signal }), repoPage)
-  return {
-    dids: page.repos.map(({ did }) => did).filter((did) => isValidDid(did)),
-    cursor: page.cursor && page.cursor !== cursor ? page.cursor : undefined,
-  }
 }

@@ -1,6 +1,7 @@
 import { decodeAll } from '@atproto/lex-cbor'
 import { z } from 'zod'
-import { type Frame, type Protocol, recordHints, repoHints, timeOrNow } from './hints.ts'
+import { isGapInFullStream } from './gaps.ts'
+import { type Frame, type Protocol, recordHints, repoDetails, repoHints, timeOrNow } from './hints.ts'
 import { xrpcPath } from './xrpc.ts'
 
 const frameHeader = z.object({ op: z.int(), t: z.string().optional() })
@@ -11,13 +12,15 @@ const commitBody = z.object({
   tooBig: z.boolean().optional(),
   ops: z.array(z.object({ path: z.string() })),
 })
-const repoBody = z.object({ ...sequenced, did: z.string(), handle: z.string().nullish() })
+const repoBody = repoDetails.extend({ ...sequenced, did: z.string() })
 const errorBody = z.object({ error: z.string() })
 const infoBody = z.object({ name: z.string() })
 
 /** The firehose of a relay or a PDS, which can't be filtered at the source. */
 export function subscribeRepos(service: URL): Protocol {
-  return { url: (cursor) => new URL(xrpcPath('com.atproto.sync.subscribeRepos', { cursor }), service), parse }
+  const url = (cursor: number | undefined): URL =>
+    new URL(xrpcPath('com.atproto.sync.subscribeRepos', { cursor }), service)
+  return { url, parse, isGap: isGapInFullStream }
 }
 
 function parse(frame: Buffer | string): Frame {
@@ -38,6 +41,6 @@ function parse(frame: Buffer | string): Frame {
   }
 
   if (type !== '#identity' && type !== '#account' && type !== '#sync') return { type: 'other' }
-  const { seq, time, did, handle } = repoBody.parse(body)
-  return { type: 'event', hints: repoHints(type.slice(1), did, handle), cursor: seq, timeMs: timeOrNow(time) }
+  const { seq, time, did, ...details } = repoBody.parse(body)
+  return { type: 'event', hints: repoHints(type.slice(1), did, details), cursor: seq, timeMs: timeOrNow(time) }
 }

@@ -3,6 +3,7 @@ import type { SiteId } from '../site/site-id.ts'
 import { recordAudit } from './audit.ts'
 import { siteChange } from './changes.ts'
 import type { Announce, Database, Queries, Transaction } from './database.ts'
+import { SyncAccounts } from './sync-accounts.ts'
 
 export interface Takedown {
   readonly did: string
@@ -88,7 +89,9 @@ export class Owners {
     const { did, site } = target
     return this.db.transact(async (tx, announce) => {
       const lifted = await tx`delete from takedowns where did = ${did} and site = ${site ?? ''}`
-      if (lifted.count === 0) throw new Refusal('NotFound', `${site ?? did} is not taken down`)
+      // A relay's takedown can be lifted too, in case the event of the account's return was missed.
+      const wasClosed = lifted.count > 0 || (site === null && (await new SyncAccounts(tx).reopen(did)))
+      if (!wasClosed) throw new Refusal('NotFound', `${site ?? did} is not taken down`)
       await recordAudit(tx, { did, actor, action: 'takedown.lift', subject: site ?? did })
       await announceSites(tx, announce, target)
     })

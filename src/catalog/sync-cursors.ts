@@ -4,10 +4,10 @@ import type { Sql } from './database.ts'
 export class SyncCursors {
   constructor(private readonly sql: Sql) {}
 
-  async firehose(source: string): Promise<number | undefined> {
-    const [row] = await this.sql<{ cursor: number | null }[]>`
-      select cursor from firehose_cursors where source = ${source}`
-    return row?.cursor ?? undefined
+  async firehose(source: string): Promise<{ cursor: number; eventAt: Date } | undefined> {
+    const [row] = await this.sql<{ cursor: number; eventAt: Date }[]>`
+      select cursor, event_at from firehose_cursors where source = ${source} and cursor is not null`
+    return row
   }
 
   /** Of several followers the last to write wins, which at worst replays some events. */

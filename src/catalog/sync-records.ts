@@ -58,7 +58,8 @@ export class SyncRecords {
   /** Every DID whose account or identity matters here. */
   async dids(): Promise<string[]> {
     const rows = await this.sql<{ did: string }[]>`
-      select did from owners union select did from sync_jobs union select repo from sync_mounts`
+      select did from owners union select did from sync_jobs union select repo from sync_mounts
+      union select did from account_statuses`
     return rows.map(({ did }) => did)
   }
 }

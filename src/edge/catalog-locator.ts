@@ -12,6 +12,7 @@ import type { Hosted, Located, Locator } from './hosting.ts'
 import { type Fact, factOf, type Validity } from './lookups.ts'
 
 const MAX_PREVIOUS = 3
+const DID_DOCUMENT = '.well-known/did.json'
 
 /** The edge's way to AT Protocol repositories. Each call throws `Unavailable` if it can't know. */
 export interface Repositories {
@@ -51,6 +52,10 @@ function decodeSegment(segment: string): string {
     return ''
   }
 }
+
+/** A closed account's document stays up: without it, nobody could learn that the account is back. */
+const isDidDocument = ({ did }: SiteId, target: string, site: Site | undefined): boolean =>
+  target === `/${DID_DOCUMENT}` && did.startsWith('did:web:') && site?.files.get(DID_DOCUMENT) !== undefined
 
 /** Finds a request's site by its hostname, or under `sites.<base>` by the start of its path. */
 export class CatalogLocator implements Locator {
@@ -119,7 +124,7 @@ export class CatalogLocator implements Locator {
     if (!known.value) return NO_SITE
     const { record, live } = known.value
     if (record.takenDown) return error(451, 'The operator of this server has taken this site down.')
-    if (!record.active) return NO_SITE
+    if (!record.active && (prefix || deploy || !isDidDocument(id, target, live?.site))) return NO_SITE
 
     const isKept = record.deploys.some((kept) => kept.id === deploy)
     const shown =

@@ -3,7 +3,7 @@ import type { Logger } from 'pino'
 import type { Admission } from '../atproto/admission.ts'
 import { XrpcRefusal } from '../atproto/errors.ts'
 import { FS } from '../atproto/lexicon.ts'
-import { listRepos } from '../atproto/repos.ts'
+import { isPds, listRepos } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
 import type { Database } from '../catalog/database.ts'
 import { SyncCursors } from '../catalog/sync-cursors.ts'
@@ -21,6 +21,8 @@ export interface BackfillOptions {
   readonly admission: Admission
   /** A relay or a PDS. */
   readonly service: string | undefined
+  /** Whether a relay that can't list by collection has every repository of its network looked at. */
+  readonly crawl: boolean
   readonly log: Logger
 }
 
@@ -57,7 +59,7 @@ async function queueListed(
 }
 
 async function queueAll(options: BackfillOptions, signal: AbortSignal): Promise<number> {
-  const { db, admission, service, log } = options
+  const { db, outbound, admission, service, crawl, log } = options
   if (admission.allowedDids) {
     await requestOwners(db, admission.allowedDids)
     return admission.allowedDids.length
@@ -67,6 +69,14 @@ async function queueAll(options: BackfillOptions, signal: AbortSignal): Promise<
     return await queueListed(options, service, { collection: FS, signal })
   } catch (error) {
     if (!(error instanceof XrpcRefusal)) throw error
+    if (!crawl && !(await isPds(outbound, service, signal))) {
+      const advice =
+        'Set BACKFILL_URL to a relay that can, or pass --backfill-all to ask about every account that it knows'
+      throw new Refusal(
+        'InvalidRequest',
+        `This relay can't list repositories by collection (${error.message}). ${advice}`,
+      )
+    }
     log.info({ reason: error.message }, 'Repositories cannot be listed by collection, so all are looked at')
     return queueListed(options, service, { signal })
   }

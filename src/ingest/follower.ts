@@ -1,22 +1,25 @@
 import type { Logger } from 'pino'
 import type { Admission } from '../atproto/admission.ts'
-import { type FirehoseOptions, type FirehoseStatus, followFirehose } from '../atproto/firehose.ts'
+import { type FirehoseOptions, type FirehoseStatus, followFirehose, nameOfSource } from '../atproto/firehose.ts'
 import type { FirehoseEvent, Hint } from '../atproto/hints.ts'
+import type { Catalog } from '../catalog/catalog.ts'
 import type { ChangeFeed } from '../catalog/change-feed.ts'
 import type { Change } from '../catalog/changes.ts'
-import type { Database } from '../catalog/database.ts'
 import { SyncCursors } from '../catalog/sync-cursors.ts'
 import { SyncJobs } from '../catalog/sync-jobs.ts'
 import { SyncRecords } from '../catalog/sync-records.ts'
 import { repeat } from '../catalog/timing.ts'
+import type { Outbound } from '../net/outbound.ts'
 import { requestKnownOwners } from './backfill.ts'
+import { RelayStatuses } from './relay-statuses.ts'
 
 /** How often the cursor is saved while no event leads to a job. */
 const CHECKPOINT_MS = 5000
 const RELOAD_DIDS_MS = 60_000
 
-export interface FollowerOptions extends Pick<FirehoseOptions, 'outbound' | 'source'> {
-  readonly db: Database
+export interface FollowerOptions extends Pick<FirehoseOptions, 'source'> {
+  readonly outbound: Outbound
+  readonly catalog: Catalog
   readonly feed: ChangeFeed
   readonly admission: Admission
   readonly log: Logger
@@ -29,19 +32,21 @@ export class Follower {
   lagSeconds: number | undefined
   /** The whole network's identity and account events come by, and those of other DIDs must cost nothing. */
   readonly #dids = new Set<string>()
-  /** Without the URL's credentials and query. */
   readonly #name: string
   readonly #jobs: SyncJobs
   readonly #records: SyncRecords
   readonly #cursors: SyncCursors
+  readonly #statuses: RelayStatuses
   #savedAt = 0
 
   constructor(private readonly options: FollowerOptions) {
-    const { host, pathname } = new URL(options.source.url)
-    this.#name = host + pathname.replace(/\/$/, '')
-    this.#jobs = new SyncJobs(options.db)
-    this.#records = new SyncRecords(options.db.sql)
-    this.#cursors = new SyncCursors(options.db.sql)
+    this.#name = nameOfSource(options.source)
+    const { db } = options.catalog
+    this.#jobs = new SyncJobs(db)
+    this.#records = new SyncRecords(db.sql)
+    this.#cursors = new SyncCursors(db.sql)
+    this.#statuses = new RelayStatuses(options.catalog, options.outbound, options.source)
+    for (const did of options.admission.allowedDids ?? []) this.#dids.add(did)
   }
 
   /** Resolves once `signal` has aborted. Throws only if it can't begin. */
@@ -52,9 +57,10 @@ export class Follower {
     const reloading = repeat('Listing the hosted DIDs', RELOAD_DIDS_MS, log, () => this.#loadDids())
     try {
       await this.#loadDids()
-      const cursor = (await this.#cursors.firehose(this.#name)) ?? (await this.#beginNow())
+      const saved = await this.#cursors.firehose(this.#name)
+      const from = { cursor: saved?.cursor ?? (await this.#beginNow()), cursorTimeMs: saved?.eventAt.getTime() }
       const onEvent = (event: FirehoseEvent): Promise<void> => this.#handle(event)
-      await followFirehose({ outbound, source, cursor, signal, onEvent, onStatus: (status) => this.#report(status) })
+      await followFirehose({ outbound, source, ...from, signal, onEvent, onStatus: (status) => this.#report(status) })
     } finally {
       feed.off('change', learn)
       await reloading.stop()
@@ -69,14 +75,19 @@ export class Follower {
   async #beginNow(): Promise<number | undefined> {
     const now = new Date()
     const cursor = this.options.source.kind === 'jetstream' ? now.getTime() * 1000 : undefined
-    await requestKnownOwners(this.options.db)
+    await this.#repairGap()
     if (cursor !== undefined) await this.#cursors.saveFirehose(this.#name, cursor, now)
     return cursor
   }
 
+  async #repairGap(): Promise<void> {
+    await this.#statuses.afterGap()
+    await requestKnownOwners(this.options.catalog.db)
+  }
+
   async #handle({ hints, cursor, timeMs }: FirehoseEvent): Promise<void> {
     const relevant = hints.filter((hint) => this.#concernsUs(hint))
-    for (const hint of relevant) await this.#act(hint)
+    for (const hint of relevant) await this.#act(hint, cursor)
     this.lagSeconds = Math.max(Date.now() - timeMs, 0) / 1000
     if (relevant.length === 0 && Date.now() - this.#savedAt < CHECKPOINT_MS) return
     // The source's clock is a stranger's word, and Postgres refuses some dates.
@@ -89,11 +100,11 @@ export class Follower {
     return hint.kind === 'site' ? this.options.admission.admits(hint.did) : this.#dids.has(hint.did)
   }
 
-  async #act(hint: Hint): Promise<void> {
-    const { db, admission, log } = this.options
+  async #act(hint: Hint, cursor: number | undefined): Promise<void> {
+    const { catalog, admission, log } = this.options
     if (hint.kind === 'gap') {
       log.warn('Events of the firehose were missed, so every known owner is synced. --backfill finds new ones.')
-      return requestKnownOwners(db)
+      return this.#repairGap()
     }
     const { did } = hint
     if (hint.kind === 'site') {
@@ -101,7 +112,9 @@ export class Follower {
       return this.#jobs.request({ did, name: hint.rkey })
     }
     if (hint.kind === 'subfs') return this.#jobs.requestAll(await this.#records.mounting(did, hint.uri))
-    if (hint.kind === 'identity') await db.transact(async (_, announce) => announce({ action: 'identity', did }))
+    if (hint.kind === 'account') await this.#statuses.apply(hint, cursor)
+    if (hint.kind === 'identity')
+      await catalog.db.transact(async (_, announce) => announce({ action: 'identity', did }))
     if (admission.admits(did)) await this.#jobs.requestOwner(did)
     await this.#jobs.requestAll(await this.#records.mounting(did))
   }

@@ -7,6 +7,7 @@ import type { PdsFile } from '../atproto/pds-file.ts'
 import type { Repos } from '../atproto/repos.ts'
 import type { Database } from '../catalog/database.ts'
 import { checkNotTakenDown } from '../catalog/owners.ts'
+import { SyncAccounts } from '../catalog/sync-accounts.ts'
 import { SyncBlobs } from '../catalog/sync-blobs.ts'
 import { SyncJobs, type SyncStatus } from '../catalog/sync-jobs.ts'
 import { within } from '../catalog/timing.ts'
@@ -14,6 +15,7 @@ import { Unavailable } from '../edge/unavailable.ts'
 import type { Content } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
 import { type SiteId, siteKey } from '../site/site-id.ts'
+import { checkOpenAtRelay } from './accounts.ts'
 import { Allowance } from './allowance.ts'
 import { refetch } from './refetch.ts'
 
@@ -89,6 +91,7 @@ export class OnDemand {
     const isQueued = before !== undefined && (before.state === 'running' || before.nextTryAt !== null)
     try {
       await checkNotTakenDown(this.db.sql, site)
+      await checkOpenAtRelay(new SyncAccounts(this.db.sql), site.did)
       if (!isQueued) {
         // Asked here, so that made-up names leave nothing in the queue.
         if ((before && wasJustRefused(before)) || !(await this.#hasRecord(site, signal))) return false

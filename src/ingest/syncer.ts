@@ -1,6 +1,7 @@
 import type { Logger } from 'pino'
 import type { Admission } from '../atproto/admission.ts'
 import { AccountGone, Unavailable } from '../atproto/errors.ts'
+import type { Identities } from '../atproto/identity.ts'
 import { FS, SUBFS } from '../atproto/lexicon.ts'
 import { type PdsSite, readSite } from '../atproto/read-site.ts'
 import { recordUri } from '../atproto/records.ts'
@@ -15,8 +16,10 @@ import { SyncRecords } from '../catalog/sync-records.ts'
 import type { Publisher } from '../publish/publisher.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName } from '../site/site-id.ts'
+import { Accounts, stopServing } from './accounts.ts'
 import { Downloader } from './downloader.ts'
 import { isExplained, outcomeOf } from './outcome.ts'
+import type { RelayStatuses } from './relay-statuses.ts'
 
 /** As the audit log names it. */
 const ACTOR = 'pds'
@@ -27,6 +30,9 @@ export interface SyncerOptions {
   readonly catalog: Catalog
   readonly publisher: Publisher
   readonly repos: Repos
+  readonly identities: Identities
+  /** Undefined without a firehose. */
+  readonly relay: RelayStatuses | undefined
   readonly admission: Admission
   readonly log: Logger
 }
@@ -36,6 +42,8 @@ export class Syncer {
   readonly #jobs: SyncJobs
   readonly #queue: SyncQueue
   readonly #records: SyncRecords
+  readonly #accounts: Accounts
+  readonly #repos: Repos
   readonly #downloader: Downloader
 
   constructor(private readonly options: SyncerOptions) {
@@ -43,7 +51,9 @@ export class Syncer {
     this.#jobs = new SyncJobs(db)
     this.#queue = new SyncQueue(db.sql)
     this.#records = new SyncRecords(db.sql)
-    this.#downloader = new Downloader({ ...options, blobs, seen: new SyncBlobs(db.sql) })
+    this.#accounts = new Accounts(options.catalog, options.identities, options.relay)
+    this.#repos = options.repos.withIdentities(this.#accounts)
+    this.#downloader = new Downloader({ ...options, repos: this.#repos, blobs, seen: new SyncBlobs(db.sql) })
   }
 
   /** Throws only if it was aborted, has lost its lease, or can't write to the catalog. */
@@ -56,7 +66,9 @@ export class Syncer {
     try {
       await this.#checkAdmitted(job.did)
       await checkNotTakenDown(this.options.catalog.db.sql, { ...job, name: job.name || job.did })
-      return await (job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log))
+      return await this.#accounts.checkAround(job, () =>
+        job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log),
+      )
     } catch (thrown) {
       if (stop.aborted || thrown instanceof LeaseLost) throw thrown
       const err: unknown = overtime.signal.reason ?? thrown
@@ -71,31 +83,22 @@ export class Syncer {
   /** A site that is no longer synced must not stay up: its owner could neither change nor delete it. */
   async #checkAdmitted(did: string): Promise<void> {
     const { admission } = this.options
-    if (!admission.admits(did)) await this.#stopServing(did)
+    if (!admission.admits(did)) await stopServing(this.options.catalog, did)
     admission.check(did)
   }
 
   /** Retries notice a return that no firehose tells of. */
   async #suspend({ did, name, attempts }: Job, gone: AccountGone): Promise<Outcome> {
-    if (await this.#stopServing(did)) return outcomeOf(gone, attempts)
+    if (await stopServing(this.options.catalog, did)) return outcomeOf(gone, attempts)
     return name === ALL_SITES ? { kind: 'forget' } : { kind: 'failed', reason: gone.message }
   }
 
-  /** False, and nothing changes, for an owner who only uploads and so needs no PDS. */
-  async #stopServing(did: string): Promise<boolean> {
-    const { sites, owners } = this.options.catalog
-    const hasSynced = (await sites.list(did)).some(({ source }) => source === 'pds')
-    if (hasSynced) await owners.setActive(did, false)
-    return hasSynced
-  }
-
   async #syncOwner({ did, urgent }: Job, signal: AbortSignal): Promise<Outcome> {
-    const { repos, catalog } = this.options
-    await repos.status(did, { signal })
-    await catalog.owners.setActive(did, true)
+    await this.#repos.status(did, { signal })
+    await this.#accounts.serveIfOpen(did)
     // Those known here too, since the list lacks the ones that were deleted.
     const sites = [...(await this.#records.sites(did))]
-    for await (const { rkey } of repos.listRecords(did, FS, { signal })) {
+    for await (const { rkey } of this.#repos.listRecords(did, FS, { signal })) {
       if (isSiteName(rkey)) sites.push({ did, name: rkey })
     }
     await this.#jobs.requestAll(sites, { background: !urgent })
@@ -130,7 +133,6 @@ export class Syncer {
 
   /** The repositories as one job reads them. What it learns on the way is kept even if the site is then refused. */
   #sourceFor(job: Job, mounts: Set<string>): RecordSource {
-    const { repos, catalog } = this.options
     // Called before the read, so that no change after it goes unheard.
     const watch = async (did: string, uri: string): Promise<void> => {
       if (mounts.has(uri)) return
@@ -143,14 +145,15 @@ export class Syncer {
           // If the account is closed none of its records is asked for, yet its return concerns this site.
           await watch(did, `at://${did}`)
           await this.#checkMountable(did)
+          await this.#accounts.check(did)
         }
-        const status = await repos.status(did, options)
-        if (did === job.did) await catalog.owners.setActive(did, true)
+        const status = await this.#repos.status(did, options)
+        if (did === job.did) await this.#accounts.serveIfOpen(did)
         return status
       },
       getRecord: async (did, collection, rkey, options) => {
         if (collection === SUBFS) await watch(did, recordUri(did, collection, rkey))
-        return repos.getRecord(did, collection, rkey, options)
+        return this.#repos.getRecord(did, collection, rkey, options)
       },
     }
   }

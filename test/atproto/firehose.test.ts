@@ -37,6 +37,8 @@ function follow(source, { onEvent, ...options } = {}) {
   return { ...seen, stop, count, rkeys, connected: (times = 1) => expect.poll(() => count('connected')).toBe(times) }
 }
 
+const frame = (t, body) => Buffer.concat([encode({ op: 1, t }), encode(body)])
+
 async function standIn() {
   const jetstream = await startJetstream()
   onTestFinished(() => jetstream.stop())
@@ -75,7 +77,7 @@ describe('with the reference PDS', async () => {
       { kind: 'site', did, rkey: 'styled' },
       { kind: 'subfs', did, uri },
       { kind: 'identity', did, handle: `new-${name}.test` },
-      { kind: 'account', did },
+      { kind: 'account', did, status: 'deactivated' },
     ]
     await expect.poll(() => first.hints.slice(-5)).toEqual(expected)
     await first.stop()
@@ -93,6 +95,68 @@ describe('with the reference PDS', async () => {
     await expect.poll(() => follower.events[0]).toMatchObject({ hints: [{ kind: 'gap' }], cursor: undefined })
     await account.putSite('blog', {})
     await expect.poll(follower.rkeys).toContain('blog')
+  })
+})
+
+describe('a source that says nothing of a gap', () => {
+  const HOUR = 3_600_000
+  const now = Date.now()
+  const V2 = 'network.bsky.jetstream.subscribeEvents'
+  const sources = {
+    relay: (url) => ({ kind: 'repos', url }),
+    v1: (url) => ({ kind: 'jetstream', url }),
+    v2: (url) => ({ kind: 'jetstream', url: `${url}/xrpc/${V2}` }),
+  }
+  const frames = {
+    relay: (seq, time) => frame('#commit', { seq, time, repo: did, ops: [{ path: 'place.wisp.fs/site' }] }),
+    v1: (_, time) => JSON.stringify({ ...commit('site'), time_us: Date.parse(time) * 1000 }),
+    v2: (seq, time) =>
+      JSON.stringify({
+        $type: 'message',
+        payload: { ...commit('site').commit, $type: `${V2}#commit`, seq, did, time },
+      }),
+  }
+
+  it.each([
+    ['relay', 'the next number after quiet days', [500, now - 90 * HOUR], [501, now], false],
+    ['relay', 'the same event again', [500, now], [500, now], false],
+    ['relay', 'a few removed events', [500, now - 1000], [510, now], false],
+    ['relay', 'a few numbers and many hours', [500, now - 90 * HOUR], [510, now], true],
+    ['relay', 'many numbers', [500, now], [90_000, now], true],
+    ['relay', 'a new numbering', [500, now], [3, now], true],
+    ['v2', 'numbers that the filter left out', [500, now - 90 * HOUR], [90_000, now], false],
+    ['v2', 'the same event again', [500, now - HOUR], [500, now - HOUR], false],
+    ['v2', 'its first number after a time', [now * 1000, now], [3, now], false],
+    ['v2', 'a new numbering', [500, now], [3, now], true],
+    ['v2', 'another event under the same number', [500, now - HOUR], [500, now], true],
+    ['v1', 'the seconds that were rewound', [now * 1000, now], [0, now - 4000], false],
+    ['v1', 'quiet hours', [(now - 9 * HOUR) * 1000, now - 9 * HOUR], [0, now], false],
+    ['v1', 'a cursor in its future', [(now + HOUR) * 1000, now], [0, now], true],
+  ])('%s: %s', async (kind, _, [cursor, cursorTimeMs], [seq, timeMs], isGap) => {
+    const url = await socketServer((socket) => {
+      for (const step of [0, 1000]) socket.send(frames[kind](seq + step, new Date(timeMs + step).toISOString()))
+    })
+    const follower = follow(sources[kind](url), { cursor, cursorTimeMs })
+    await expect.poll(() => follower.hints.map(({ kind }) => kind)).toEqual([...(isGap ? ['gap'] : []), 'site', 'site'])
+  })
+
+  it('notices a relay that was reset between two connections, and resumes by its new numbers', async () => {
+    const asked = []
+    const url = await socketServer((socket, request) => {
+      const seq = [500, 3, 4][asked.push(new URL(request.url, 'ws://localhost').searchParams.get('cursor')) - 1]
+      socket.send(frames.relay(seq, new Date().toISOString()))
+      if (seq !== 4) socket.close()
+    })
+    const follower = follow(sources.relay(url))
+    await expect.poll(() => follower.hints.map(({ kind }) => kind)).toEqual(['site', 'gap', 'site', 'site'])
+    expect(asked).toEqual([null, '500', '3'])
+  })
+
+  it("moves a quiet Jetstream's cursor on, so that it never looks too old", async () => {
+    const source = sources.v1((await standIn()).url)
+    const follower = follow(source, { cursor: (now - 23 * HOUR) * 1000, heartbeatMs: 100 })
+    await expect.poll(() => follower.events[0]?.cursor).toBeGreaterThan((now - 2 * HOUR) * 1000)
+    expect(follower.hints).toEqual([])
   })
 })
 
@@ -124,7 +188,6 @@ describe('on a bad link', () => {
   })
 
   it('reads the rarer frames of subscribeRepos', async () => {
-    const frame = (t, body) => Buffer.concat([encode({ op: 1, t }), encode(body)])
     const url = await socketServer((socket) => {
       socket.send(frame('#info', { name: 'OutdatedCursor' }))
       socket.send(frame('#commit', { seq: 5 }).subarray(0, -1))

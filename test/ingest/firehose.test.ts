@@ -74,12 +74,11 @@ describe('commits', () => {
     expect(await blobsFetched()).toBe(0)
   })
 
-  it('believes the PDS and not the event', async () => {
+  it('believes the PDS and not a commit event', async () => {
     const owner = await newOwner('forged', { 'index.html': 'true' })
     const { finishedAt } = await owner.sync('site')
     const commit = { rev: '1', operation: 'delete', collection: 'place.wisp.fs', rkey: 'site' }
     jetstream.emit({ did: owner.did, kind: 'commit', commit })
-    jetstream.emit({ did: owner.did, kind: 'account', account: { did: owner.did, active: false, status: 'deleted' } })
     await expect.poll(async () => (await owner.sync('site')).finishedAt).not.toBe(finishedAt)
     expect((await owner.visit('site/')).text).toBe('true')
     expect(await owner.deploys('site')).toHaveLength(1)

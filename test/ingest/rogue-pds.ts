@@ -14,8 +14,7 @@ export async function startRoguePds() {
     const json = (body, status = 200) => response.writeHead(status).end(JSON.stringify(body))
     pds.requests.push(request.url)
     if (pathname === '/.well-known/did.json') {
-      const service = [{ id: '#atproto_pds', type: 'AtprotoPersonalDataServer', serviceEndpoint: pds.url }]
-      return json({ id: pds.did, service })
+      return pds.documentHost ? pds.documentHost(response) : json(pds.document())
     }
     if (pds.mood === 'busy') return response.writeHead(429, { 'retry-after': '600' }).end()
     if (pathname.endsWith('getRepoStatus')) return json({ active: true })
@@ -37,14 +36,21 @@ export async function startRoguePds() {
     /** `honest`, `stalling`, `lying` or `busy`. */
     mood: 'honest',
     requests: [],
+    document: () => ({
+      id: pds.did,
+      service: [{ id: '#atproto_pds', type: 'AtprotoPersonalDataServer', serviceEndpoint: pds.url }],
+    }),
+    /** If set, it answers the requests for the DID's document. */
+    documentHost: undefined,
     stalled: () => stalled.size,
     hangUp: () => server.closeAllConnections(),
     /** Writes a record of one file, and gives its URI. */
-    async put(collection, rkey, name, text) {
+    async put(collection, rkey, path, text) {
       const cid = String(await cidForRawBytes(Buffer.from(text)))
       const uri = `at://${pds.did}/${collection}/${rkey}`
+      const file = { type: 'file', blob: { cid, mimeType: 'text/plain' } }
       blobs.set(cid, text)
-      records.set(uri, { root: directory({ [name]: { type: 'file', blob: { cid, mimeType: 'text/plain' } } }) })
+      records.set(uri, { root: path.split('/').reduceRight((node, name) => directory({ [name]: node }), file) })
       return uri
     },
     stop: () => server.close().closeAllConnections(),

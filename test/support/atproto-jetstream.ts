@@ -31,7 +31,9 @@ function subscription(socket, url) {
     send(event, seq) {
       if ((dids.length > 0 && !dids.includes(event.did)) || (event.commit && !wanted(event.commit.collection))) return
       const time = new Date(event.time_us / 1000).toISOString()
-      const payload = { ...event[event.kind], $type: `${V2}#${event.kind}`, seq, did: event.did, time }
+      // A commit's fields are in the payload itself; other events are wrapped.
+      const fields = event.commit ?? { [event.kind]: event[event.kind] }
+      const payload = { ...fields, $type: `${V2}#${event.kind}`, seq, did: event.did, time }
       socket.send(JSON.stringify(v2 ? { $type: 'message', payload } : event))
     },
   }

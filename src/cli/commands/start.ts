@@ -7,9 +7,10 @@ export function addStartCommand(program: Command): void {
     .description('run the server')
     .addOption(new Option('--role <role>', 'run one role, not all').choices(['edge', 'control', 'ingest']))
     .option('--backfill', 'also sync every site that the network already has')
-    .action(async ({ role, backfill }: { role?: Role; backfill?: boolean }) => {
+    .option('--backfill-all', "the same, asking about every account if a relay can't list those with sites")
+    .action(async ({ role, backfill, backfillAll }: { role?: Role; backfill?: boolean; backfillAll?: boolean }) => {
       const { parseConfig } = await import('../config/config.ts')
-      const config = { ...parseConfig(process.env, role), backfill }
+      const config = { ...parseConfig(process.env, role), backfill: backfillAll ? ('all' as const) : backfill }
       await (await import('../server/start.ts')).start(config)
     })
 }

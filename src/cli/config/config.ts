@@ -53,8 +53,8 @@ export interface Config {
   readonly role: Role | undefined
   /** Edge processes. */
   readonly workers: number
-  /** Whether ingest syncs every existing site, as `--backfill` asks. */
-  readonly backfill?: boolean
+  /** Whether ingest syncs every existing site, as `--backfill` asks. `--backfill-all` gives `all`. */
+  readonly backfill?: boolean | 'all'
   readonly host: string
   readonly ports: Readonly<Record<Role, number>>
   readonly baseHost: string

@@ -1,23 +1,36 @@
 import type { RequestListener } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
+import type { FirehoseSource } from '../../atproto/firehose.ts'
 import { ALL_SITES, bellOf, SyncJobs } from '../../catalog/sync-jobs.ts'
 import { SyncQueue } from '../../catalog/sync-queue.ts'
 import { SyncRecords } from '../../catalog/sync-records.ts'
 import { within } from '../../catalog/timing.ts'
 import { persist } from '../../ingest/persist.ts'
+import type { RelayStatuses } from '../../ingest/relay-statuses.ts'
 import type { Syncer } from '../../ingest/syncer.ts'
 import { Worker } from '../../ingest/worker.ts'
 import type { AtprotoConfig } from '../config/config.ts'
-import { admissionOf, onFirstUse, reposOf } from './identity.ts'
+import { admissionOf, identityOf, onFirstUse, reposOf } from './identity.ts'
 import { instanceRoutes } from './instance-routes.ts'
 import type { Runtime } from './runtime.ts'
 
+type Firehose = NonNullable<AtprotoConfig['firehose']>
+
 const SCRAPE_WAIT_MS = 1000
+
+const sourceOf = ({ kind, url }: Firehose): FirehoseSource => ({ kind: kind === 'jetstream' ? kind : 'repos', url })
+
+async function relayOf({ config: { atproto }, catalog, outbound }: Runtime): Promise<RelayStatuses | undefined> {
+  if (!atproto.firehose) return undefined
+  const { RelayStatuses } = await import('../../ingest/relay-statuses.ts')
+  return new RelayStatuses(catalog, outbound, sourceOf(atproto.firehose))
+}
 
 const syncerOf = onFirstUse(async (runtime): Promise<Syncer> => {
   const { Syncer } = await import('../../ingest/syncer.ts')
   const { catalog, publisher, log } = runtime
-  return new Syncer({ catalog, publisher, log, repos: await reposOf(runtime), admission: admissionOf(runtime) })
+  const [repos, identities, relay] = await Promise.all([reposOf(runtime), identityOf(runtime), relayOf(runtime)])
+  return new Syncer({ catalog, publisher, log, repos, identities, relay, admission: admissionOf(runtime) })
 })
 
 async function startWorker(runtime: Runtime): Promise<void> {
@@ -54,11 +67,11 @@ function applyAllowedDids({ config, catalog: { db }, log, teardown }: Runtime): 
   teardown.add(persist('Applying ALLOWED_DIDS', log, apply).stop)
 }
 
-async function startFollower(runtime: Runtime, { kind, url }: NonNullable<AtprotoConfig['firehose']>): Promise<void> {
+async function startFollower(runtime: Runtime, firehose: Firehose): Promise<void> {
   const { catalog, feed, outbound, log, health, metrics, teardown } = runtime
   const { Follower } = await import('../../ingest/follower.ts')
-  const source = { kind: kind === 'jetstream' ? kind : 'repos', url } as const
-  const follower = new Follower({ db: catalog.db, feed, outbound, source, log, admission: admissionOf(runtime) })
+  const source = sourceOf(firehose)
+  const follower = new Follower({ catalog, feed, outbound, source, log, admission: admissionOf(runtime) })
   teardown.add(persist('Following the firehose', log, (signal) => follower.follow(signal)).stop)
   health.watch('firehose', () => follower.connected)
   metrics.gauge('firehose_lag_seconds', 'How old the last event was when it had been handled', [], () =>
@@ -72,7 +85,8 @@ async function startBackfill(runtime: Runtime): Promise<void> {
   const { backfill } = await import('../../ingest/backfill.ts')
   // Jetstream lists no repositories.
   const service = backfillUrl ?? (firehose?.kind === 'subscribeRepos' ? firehose.url : undefined)
-  const options = { db: catalog.db, outbound, service, log, admission: admissionOf(runtime) }
+  const crawl = config.backfill === 'all'
+  const options = { db: catalog.db, outbound, service, crawl, log, admission: admissionOf(runtime) }
   teardown.add(persist('The backfill', log, (signal) => backfill(options, signal)).stop)
 }
 
