@@ -134,6 +134,13 @@ describe('tokens', async () => {
     expect([status, json]).toEqual([401, { error: 'AuthenticationRequired', message: expect.stringContaining(words) }])
   })
 
+  it('takes a token once, even from callers at the same moment', async () => {
+    const token = await tokenOf(alice, 'domain.getList')
+    const answers = await Promise.all([1, 2, 3].map(() => direct('domain.getList', token)))
+    expect(answers.map(({ status }) => status).sort()).toEqual([200, 401, 401])
+    expect((await direct('domain.getList', token)).json.message).toContain('used already')
+  })
+
   it("lets nobody speak for the operator's DID", async () => {
     expect((await direct('domain.getList', await forged({ iss: 'did:web:localhost' }))).status).toBe(403)
   })
@@ -141,6 +148,29 @@ describe('tokens', async () => {
   it('tells a method that it lacks, and the wrong verb', async () => {
     expect((await direct('privateSite.list')).json.error).toBe('MethodNotImplemented')
     expect((await direct('domain.delete')).status).toBe(400)
+  })
+})
+
+describe.skipIf(lacks(POSTGRES))('tokens, with two control processes', () => {
+  it('refuses at one what the other has taken, and keeps a bounded number until they expire', async () => {
+    const database = await startPostgres()
+    onTestFinished(database.stop)
+    const env = { ...network.env, SERVICE_DID, DATABASE_URL: await database.createDatabase() }
+    const controls = await Promise.all([1, 2].map(() => startFenlight({ role: 'control', env })))
+    const sql = postgres(env.DATABASE_URL)
+    onTestFinished(() => Promise.all([sql.end(), ...controls.map((control) => control.stop())]))
+    const statusAt = async ({ ports }, token) =>
+      (await send(ports.control, `/xrpc/${NS}domain.getList`, { headers: { authorization: `Bearer ${token}` } })).status
+
+    const token = await tokenOf(alice, 'domain.getList')
+    expect([await statusAt(controls[0], token), await statusAt(controls[1], token)]).toEqual([200, 401])
+
+    await sql`insert into used_service_tokens select ${alice.did}, n, now() + '1 hour' from generate_series(1, 5000) n`
+    expect(await statusAt(controls[0], await tokenOf(alice, 'domain.getList'))).toBe(429)
+    expect(await statusAt(controls[0], await tokenOf(bob, 'domain.getList'))).toBe(200)
+    await sql`update used_service_tokens set expires_at = now() - interval '1 s'`
+    expect(await statusAt(controls[0], await tokenOf(alice, 'domain.getList'))).toBe(200)
+    expect((await sql`select from used_service_tokens`).length).toBeLessThan(5000)
   })
 })
 

@@ -1,4 +1,5 @@
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
+import { UsedTokens } from '../../catalog/used-tokens.ts'
 import type { ControlPart } from '../../control/control.ts'
 import type { ServiceAuth } from '../../control/xrpc/service-auth.ts'
 import { SERVICE_ID, xrpcRoutes } from '../../control/xrpc/xrpc.ts'
@@ -16,6 +17,7 @@ const serviceAuthOf = onFirstUse(async (runtime): Promise<ServiceAuth> => {
     identities: await identityOf(runtime),
     admission: admissionOf(runtime),
     failures: runtime.failures,
+    used: new UsedTokens(runtime.catalog.db.sql),
   })
 })
 

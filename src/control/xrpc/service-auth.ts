@@ -2,6 +2,7 @@ import { verifyJwt, XRPCError } from '@atproto/xrpc-server'
 import { decodeJwt, type JWTPayload } from 'jose'
 import type { Admission } from '../../atproto/admission.ts'
 import type { Identities } from '../../atproto/identity.ts'
+import type { UsedTokens } from '../../catalog/used-tokens.ts'
 import type { FailureLimit } from '../../net/failure-limit.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { isDid } from '../../site/site-id.ts'
@@ -14,6 +15,7 @@ export interface ServiceAuthOptions {
   readonly identities: Pick<Identities, 'resolve'>
   readonly admission: Admission
   readonly failures: FailureLimit
+  readonly used: UsedTokens
 }
 
 const refuse = (problem: string): Refusal => new Refusal('AuthenticationRequired', `The token ${problem}`)
@@ -26,7 +28,7 @@ function claimsOf(token: string): JWTPayload {
   }
 }
 
-/** Checks the tokens that a PDS signs with an account's key, for one service and one method. */
+/** Checks the tokens that a PDS signs with an account's key, for one service, one method and one call. */
 export class ServiceAuth {
   constructor(private readonly options: ServiceAuthOptions) {}
 
@@ -34,7 +36,7 @@ export class ServiceAuth {
   async verify(token: string, method: string, client: string): Promise<string> {
     const { audiences, admission, failures } = this.options
     // Ahead of the limit on failures: any user can make a PDS send such tokens, and all its users share its address.
-    const { iss, aud, lxm, exp = 0 } = claimsOf(token)
+    const { iss, aud, lxm, jti, exp = 0 } = claimsOf(token)
     if (typeof aud !== 'string' || !audiences.includes(aud)) throw refuse(`is not for the audience ${audiences[0]}`)
     if (lxm !== method) throw refuse(`is not for the method ${method}`)
     const secondsLeft = exp - Date.now() / 1000
@@ -43,8 +45,19 @@ export class ServiceAuth {
     if (typeof iss !== 'string' || !isDid(iss)) throw refuse('is not issued by an account')
     admission.check(iss)
 
-    if (await failures.attempt(client, token, () => this.#checkSignature(token, aud, method))) return iss
-    throw refuse(`is not a service token signed with the key of ${iss}`)
+    if (!(await failures.attempt(client, token, () => this.#checkSignature(token, aud, method)))) {
+      throw refuse(`is not a service token signed with the key of ${iss}`)
+    }
+    // Older PDSes send no `jti`, and two of their calls in one second can carry the same token.
+    if (jti) await this.#useOnce(iss, JSON.stringify(jti), Number(exp))
+    return iss
+  }
+
+  async #useOnce(did: string, jti: string, exp: number): Promise<void> {
+    const use = await this.options.used.use(did, jti, exp)
+    if (use === 'replayed') throw refuse('has been used already. Get a new one for each call')
+    if (use === 'too-many')
+      throw new Refusal('RateLimitExceeded', 'This account has made too many calls. Try again later')
   }
 
   async #checkSignature(token: string, audience: string, method: string): Promise<true | undefined> {
