@@ -13,6 +13,7 @@ import type { Database, Queries, Transaction } from './database.ts'
 import { haveSameContent } from './fingerprints.ts'
 import { checkRoomForDeploy, displaceOldDeploys, type LimitsOf } from './owner-limits.ts'
 import { pruneDeploys } from './retention.ts'
+import { markReusedNames } from './reused-names.ts'
 import { lockSite, noSuchSite, type Sites, type Source } from './sites.ts'
 
 export interface DeployFile {
@@ -22,11 +23,16 @@ export interface DeployFile {
   readonly type: string
 }
 
+export interface NewFile extends DeployFile {
+  /** Whether its name holds a build hash, going by this deploy alone. */
+  readonly hashed: boolean
+}
+
 export interface NewDeploy {
   readonly site: SiteId
   readonly source: Source
   readonly actor: string
-  readonly files: readonly DeployFile[]
+  readonly files: readonly NewFile[]
   readonly rules: Rules
   readonly settings: Settings
   /** Makes the settings anew from the live ones at the commit, so that a change made during an upload is not lost. */
@@ -95,12 +101,12 @@ async function columnsOf(
   return columns
 }
 
-async function insertFiles(tx: Transaction, deploySeq: number, files: readonly DeployFile[]): Promise<void> {
+async function insertFiles(tx: Transaction, deploySeq: number, files: readonly NewFile[]): Promise<void> {
   for (const rows of pagesOf(files)) {
     const inserted = await tx`
-      insert into deploy_files (deploy, path, hash, type)
-      select ${deploySeq}, path, hash, type
-      from json_to_recordset(${JSON.stringify(rows)}::text::json) as file (path text, hash text, type text)
+      insert into deploy_files (deploy, path, hash, type, hashed)
+      select ${deploySeq}, path, hash, type, hashed
+      from json_to_recordset(${JSON.stringify(rows)}::text::json) as file (path text, hash text, type text, hashed boolean)
       where (select stored from blobs where hash = file.hash)`
     if (inserted.count < rows.length) {
       throw new Refusal('MissingBlobs', 'Some files were removed from storage during the deploy. Deploy again.')
@@ -197,6 +203,7 @@ export class Deploys {
           ${files.length}, ${bytes}, ${metadataBytes}, ${actor}, ${deploy.revision ?? null}, ${liveDeploy}
         ) returning seq`
       await insertFiles(tx, seq, files)
+      await markReusedNames(tx, site, seq, files)
       await tx`
         delete from uploads where did = ${did} and site = ${name}
         and exists (select from deploy_files where hash = uploads.hash and deploy = ${seq})`

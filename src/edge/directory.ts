@@ -161,6 +161,8 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
       if (!record.deploys.some((kept) => kept.id === id)) this.#deploys.forget(id)
     }
     if (known?.record.liveDeploy === record.liveDeploy) return { record, live: known.live }
+    // Later deploys may have shown that some of its names are no build hashes, so a rollback reads it again.
+    if (this.#deploys.peek(record.liveDeploy)) this.#deploys.forget(record.liveDeploy)
     const live = await this.deploy(record.liveDeploy)
     if (!live) throw new Unavailable(`Deploy ${record.liveDeploy} was removed while it was being read`)
     if (known?.live) this.emit('deploy', { before: known.live, after: live })

@@ -3,9 +3,10 @@ import { inTurns } from '../async/turns.ts'
 import { blobKey } from '../catalog/blob-keys.ts'
 import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import type { Committed, DeployFile, NewDeploy } from '../catalog/deploys.ts'
+import type { Committed, DeployFile, NewDeploy, NewFile } from '../catalog/deploys.ts'
 import { MAX_NOTICE_FILES, type Notices } from '../catalog/notices.ts'
 import type { Source } from '../catalog/sites.ts'
+import { findBuildHashed } from '../site/build-hash.ts'
 import { contentTypeOf } from '../site/content-type.ts'
 import type { Warning } from '../site/files.ts'
 import { inspectSite } from '../site/inspect.ts'
@@ -163,11 +164,18 @@ export class Publisher {
     ]
 
     const pieces: Piece[] = []
-    const files: DeployFile[] = []
+    const files: NewFile[] = []
+    const hashed = await findBuildHashed(draftFiles.keys())
     await inTurns(draftFiles, ([path, { content, declaredType }]) => {
       if (isPiece(content)) pieces.push(content)
       const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
-      files.push({ path, hash, size, type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType) })
+      files.push({
+        path,
+        hash,
+        size,
+        type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType),
+        hashed: hashed.has(path),
+      })
     })
     if (pieces.length > 0) await this.stage(draft.site, pieces, { signal, recheck: intake?.recheck })
 

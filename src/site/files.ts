@@ -13,6 +13,8 @@ export interface Blob extends Content {
 export interface FileEntry extends Blob {
   /** The whole `Content-Type` value. */
   readonly type: string
+  /** Whether its name holds a build hash, and has held no other content. Absent if it was not judged at publish. */
+  readonly immutable?: boolean | undefined
 }
 
 /** By path: in Unicode NFC, without a leading slash, as in `docs/index.html`. */

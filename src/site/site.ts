@@ -1,4 +1,5 @@
 import { inTurns } from '../async/turns.ts'
+import { immutableAmong } from './build-hash.ts'
 import type { Files } from './files.ts'
 import { Folders } from './folders.ts'
 import { objectionTo } from './header-policy.ts'
@@ -15,6 +16,8 @@ import type { Settings } from './settings.ts'
 /** A deploy, ready to answer requests. It never changes. */
 export interface Site {
   readonly files: Files
+  /** The files that browsers may cache for good. */
+  readonly immutable: ReadonlySet<string>
   readonly settings: Settings
   readonly layout: Layout
   readonly anyCase: AnyCase
@@ -59,10 +62,11 @@ function blocksOf(settings: Settings): HeaderBlock[] {
 async function indexFiles(
   files: Files,
   settings: Settings,
-): Promise<Pick<Site, 'files' | 'layout' | 'anyCase' | 'folders'>> {
+): Promise<Pick<Site, 'files' | 'immutable' | 'layout' | 'anyCase' | 'folders'>> {
   const layout = new Layout(files, settings)
   const anyCase = await AnyCase.index(files, layout, settings)
-  return { files, layout, anyCase, folders: settings.directoryListing ? new Folders(files, layout) : undefined }
+  const folders = settings.directoryListing ? new Folders(files, layout) : undefined
+  return { files, immutable: await immutableAmong(files), layout, anyCase, folders }
 }
 
 /** The same rules and settings, over other files. */

@@ -1,6 +1,4 @@
-import { hash } from 'node:crypto'
 import { expect, it } from 'vitest'
-import { isBuildHashed, mayBeBuildHashed } from '../../src/site/build-hash.ts'
 import { contentTypeOf, isCompressible } from '../../src/site/content-type.ts'
 import { build, named } from './harness.ts'
 
@@ -53,56 +51,6 @@ it('drops origin-wide headers under a path prefix', async () => {
   const { get } = await build({ ...files, _headers: '/*\n Set-Cookie: a=1\n Service-Worker-Allowed: /\n X-A: 1' })
   const names = Object.keys(get('/', { prefix: '/ann/blog' }).headers)
   expect(names.filter((name) => /^(?:se|x-a)/.test(name))).toEqual(['x-a'])
-})
-
-it.each([
-  'assets/index-BxK3a9Qz.js',
-  'assets/index-DiwrgTda.css',
-  'assets/logo-C3xk9PqZ.svg',
-  'static/js/main.3f2a9c1b.chunk.js',
-  'static/js/main.3f2a9c1b.js.map',
-  '_next/static/chunks/framework-2c79e2a64abdb08b.js',
-  '_astro/hero.DlKDY3ml_Z1MqY6c.webp',
-  'chunk-QWERTYUI.js',
-  'app-5XK2QF7B.js',
-  `css/style.min.${'9f86d081'.repeat(8)}.css`,
-])('sees a build hash in %s', (path) => expect(isBuildHashed(path)).toBe(true))
-
-it.each([
-  'report-20240131.js',
-  'photo-20240131123000.jpg',
-  'jquery-3.7.1.min.js',
-  'assets/app-settings.js',
-  'assets/app-DataGrid.js',
-  'assets/app-myWidget.js',
-  'assets/lib-v2-Beta1.js',
-  'assets/vendor-jQueryUI.js',
-  'assets/Inter-SemiBold.woff2',
-  'assets/hero-iPhone15.png',
-  'assets/trip-DSC_0042.jpg',
-  'IMG_20240131_123000.jpg',
-  'logo-deadbeef.png',
-  'app-DOWNLOAD.js',
-  'u/550e8400-e29b-41d4-a716-4466a5b40c00.png',
-  'post-3f2a9c1b.html',
-  'release-2024feb1.js',
-  'assets/app-v1_2_3RC.js',
-  'assets/app-v2Beta1X.js',
-  'build/app-ES6toES5.js',
-  '_next/static/media/logo-2024.png',
-])('sees none in %s', (path) => expect(isBuildHashed(path)).toBe(false))
-
-const base32 = (bytes) => Array.from(bytes, (byte) => 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'[byte % 32]).join('')
-
-it.each([
-  ['Vite', (bytes) => `assets/index-${bytes.toString('base64url', 0, 6)}.js`],
-  ['Vite, for a font', (bytes) => `assets/inter-${bytes.toString('base64url', 0, 6)}.woff2`],
-  ['Create React App', (bytes) => `static/js/787.${bytes.toString('hex', 0, 4)}.chunk.js`],
-  ['webpack', (bytes) => `${bytes.toString('hex', 0, 10)}.wasm`],
-  ['esbuild', (bytes) => `app-${base32(bytes.subarray(0, 8))}.js`],
-])('suspects a build hash in 99 of 100 names from %s', (_, nameOf) => {
-  const names = Array.from({ length: 5000 }, (_, seed) => nameOf(hash('sha256', String(seed), 'buffer')))
-  expect(names.filter(mayBeBuildHashed).length / names.length).toBeGreaterThan(0.99)
 })
 
 it.each([

@@ -1,4 +1,4 @@
-import { mayBeBuildHashed } from '../build-hash.ts'
+import { looksBuildHashed } from '../build-hash.ts'
 import { fileNamed } from '../layout.ts'
 import { OverBudget } from '../match/budget.ts'
 import { type ListedName, listingPage } from '../pages.ts'
@@ -24,7 +24,7 @@ export function fallBack(inquiry: Inquiry, isWantedHere: boolean): Outcome {
   }
   inquiry.tell?.('No file answers.')
   // A browser that asks for a script can do nothing with the app's page, and a 404 tells it to reload.
-  const spaFile = mayBeBuildHashed(address.path.slice(1)) ? undefined : site.settings.spaMode
+  const spaFile = looksBuildHashed(address.path.slice(1)) ? undefined : site.settings.spaMode
   return serveNamed(inquiry, spaFile, 200) ?? inTrueCase(inquiry) ?? notFound(inquiry)
 }
 

@@ -1,4 +1,3 @@
-import { isBuildHashed } from '../build-hash.ts'
 import { isAboutCaching, isOriginWide } from '../header-policy.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import type { Headers } from '../visit.ts'
@@ -40,7 +39,7 @@ export function headersFor(inquiry: Inquiry, outcome: Outcome): Headers {
 
 function defaultsFor(inquiry: Inquiry, outcome: Outcome): Table {
   const table: Table = new Map()
-  const isForGood = outcome.kind === 'file' && !outcome.isRewrite && isBuildHashed(outcome.path)
+  const isForGood = outcome.kind === 'file' && outcome.isImmutable
   if (outcome.kind === 'file') table.set('content-type', outcome.entry.type)
   table.set('cache-control', isForGood ? IMMUTABLE : REVALIDATE)
   table.set('x-content-type-options', 'nosniff')

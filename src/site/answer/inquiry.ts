@@ -11,7 +11,7 @@ export type Narrator = (step: string) => void
 
 /** What answers a request, before any header is chosen. */
 export type Outcome =
-  | { kind: 'file'; status: number; path: string; entry: FileEntry; isRewrite: boolean }
+  | { kind: 'file'; status: number; path: string; entry: FileEntry; isRewrite: boolean; isImmutable: boolean }
   | { kind: 'redirect'; status: number; location: string }
   | { kind: 'proxy'; url: string; mount: Mount | undefined }
   | { kind: 'page'; status: number; html: string }

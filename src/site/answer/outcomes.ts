@@ -28,7 +28,7 @@ export function fileOutcome(inquiry: Inquiry, site: Site, path: string, status: 
   const entry = site.files.get(path)
   if (!entry) throw new Error(`The layout found ${path}, which the manifest lacks`)
   inquiry.tell?.(`The file ${path} answers with ${status}.`)
-  return { kind: 'file', status, path, entry, isRewrite }
+  return { kind: 'file', status, path, entry, isRewrite, isImmutable: !isRewrite && site.immutable.has(path) }
 }
 
 /** Serves a file other than the one asked for, under that file's own guards. Undefined if the visitor lacks the role. */

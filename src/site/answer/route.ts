@@ -1,4 +1,4 @@
-import { mayBeBuildHashed } from '../build-hash.ts'
+import { looksBuildHashed, mayBeBuildHashed } from '../build-hash.ts'
 import { typeByExtension } from '../content-type.ts'
 import type { Found } from '../layout.ts'
 import type { RedirectRule } from '../manifest.ts'
@@ -66,7 +66,9 @@ function findFile(inquiry: Inquiry): Held | undefined {
   const file = address.path.slice(1)
   if (!mayBeBuildHashed(file)) return undefined
   inquiry.isStable = false
-  const holder = around.previous?.find((each) => each.layout.serves(file))
+  const holder = around.previous?.find(
+    (each) => each.layout.serves(file) && (each.immutable.has(file) || looksBuildHashed(file)),
+  )
   return holder && { file, holder }
 }
 

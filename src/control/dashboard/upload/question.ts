@@ -1,5 +1,5 @@
 import { inTurns } from '../../../async/turns.ts'
-import { mayBeBuildHashed } from '../../../site/build-hash.ts'
+import { immutableAmong, looksBuildHashed } from '../../../site/build-hash.ts'
 import { describeMissingHomePage, lacksHomePage } from '../../../site/home-page.ts'
 import { type Manifest, REDIRECTS_FILE, type RedirectRule } from '../../../site/manifest.ts'
 import { plural } from '../ui/format.ts'
@@ -12,12 +12,13 @@ export interface Question {
 
 /** Each build renames its hashed files, so those count only by their number. */
 async function removalOf(live: Manifest['files'], paths: ReadonlySet<string>): Promise<string | undefined> {
+  const immutable = await immutableAmong(live)
   let removed = 0
   const unhashed = { all: 0, removed: 0 }
   await inTurns(live.keys(), (path) => {
     const isRemoved = !paths.has(path)
     if (isRemoved) removed++
-    if (mayBeBuildHashed(path)) return
+    if (immutable.has(path) || looksBuildHashed(path)) return
     unhashed.all++
     if (isRemoved) unhashed.removed++
   })
