@@ -17,12 +17,15 @@ export interface Actor {
   readonly confirm?: Check
 }
 
+export const canSee = (actor: Actor, name: string): boolean => actor.site === null || actor.site === name
+
+/** Throws unless the actor may work on a site of this name. Whether it exists is not checked. */
 export function siteOf(actor: Actor, name: string): SiteId {
   if (!isSiteName(name)) {
     const rule = 'use letters, digits and hyphens'
     throw new Refusal('InvalidRequest', `${JSON.stringify(name.slice(0, 80))} can't name a site: ${rule}`)
   }
-  if (actor.site !== null && actor.site !== name) throw limited(actor.site)
+  if (!canSee(actor, name)) throw limited(actor)
   return { did: actor.did, name }
 }
 
@@ -32,7 +35,7 @@ export function uploadBy({ name, confirm, site: only }: Actor, site: SiteId): Up
 
 /** For what reaches beyond one site. */
 export function requireWholeAccount(actor: Actor): void {
-  if (actor.site !== null) throw limited(actor.site)
+  if (actor.site !== null) throw limited(actor)
 }
 
 export function requireNoToken(actor: Actor): void {
@@ -44,4 +47,4 @@ export function requireAdmin(actor: Actor): void {
   if (actor.kind !== 'admin') throw new Refusal('Forbidden', 'Only the operator may do this, with the admin token')
 }
 
-const limited = (site: string): Refusal => new Refusal('Forbidden', `This token may only deploy the site ${site}`)
+const limited = ({ site }: Actor): Refusal => new Refusal('Forbidden', `This token may only deploy the site ${site}`)

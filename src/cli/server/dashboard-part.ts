@@ -14,10 +14,9 @@ import { createDashboard } from '../../control/dashboard/dashboard.ts'
 import type { Instance } from '../../control/dashboard/instance.ts'
 import type { Services } from '../../control/dashboard/services.ts'
 import { SiteEditor } from '../../control/dashboard/site-editor.ts'
-import { DirectPublisher } from '../../publish/direct.ts'
+import type { ControlServices } from '../../control/services/services.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import { packagePath } from '../package.ts'
-import { domainService } from './domains-part.ts'
 import { admissionOf, identityOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
@@ -50,7 +49,7 @@ function lazyOwners(runtime: Runtime, instance: Instance, store: OAuthStore): Se
   }
 }
 
-export function dashboardPart(runtime: Runtime): ControlPart {
+export function dashboardPart(runtime: Runtime, shared: ControlServices): ControlPart {
   const { config, catalog, publisher, addresses, failures, log, teardown } = runtime
   const { db } = catalog
   const instance = instanceOf(runtime)
@@ -62,6 +61,7 @@ export function dashboardPart(runtime: Runtime): ControlPart {
   teardown.add(repeatOnce(db.sql, 'Removing lapsed sessions', TRIM_INTERVAL_MS, log, trim).stop)
 
   const services: Services = {
+    ...shared,
     instance,
     catalog,
     addresses,
@@ -69,8 +69,7 @@ export function dashboardPart(runtime: Runtime): ControlPart {
     sessions,
     owners,
     syncs,
-    editor: new SiteEditor({ catalog, publisher, syncs, owners, direct: new DirectPublisher(catalog, publisher) }),
-    domains: domainService(runtime),
+    editor: new SiteEditor({ catalog, publisher, syncs, owners, sites: shared.sites }),
     files: new DeployFiles(db.sql),
     traffic: new Traffic(db),
     fleet: new Fleet(db),

@@ -4,20 +4,18 @@ import { domainRoutes } from '../../control/api/domains.ts'
 import type { ControlPart } from '../../control/control.ts'
 import { DomainVerifier } from '../../control/services/domain-verifier.ts'
 import { DomainService } from '../../control/services/domains.ts'
+import type { ControlServices } from '../../control/services/services.ts'
 import { Dns } from '../../net/dns.ts'
 import type { Runtime } from './runtime.ts'
 
-/** Starts nothing. */
 export function domainService({ config, catalog, addresses, controlUrl }: Runtime): DomainService {
   const proofs = new Proofs(catalog.db, { baseHost: config.baseHost, graceMs: config.dns.graceMs })
   const verifier = new DomainVerifier(proofs, catalog.domains, new Dns(config.dns.servers), config.baseHost)
   return new DomainService({ catalog, verifier, addresses, controlHost: controlUrl.hostname })
 }
 
-export function domainsPart(runtime: Runtime): ControlPart {
-  const { config, catalog, log, teardown } = runtime
+export function domainsPart({ config, catalog, log, teardown }: Runtime, { domains }: ControlServices): ControlPart {
   const { intervalMs } = config.dns
-  const domains = domainService(runtime)
   async function checkAll(signal: AbortSignal): Promise<void> {
     const report = await domains.verifyAll(signal, intervalMs)
     if (report.checked > 0) log.info(report, 'Checked domains')

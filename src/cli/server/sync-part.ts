@@ -1,7 +1,6 @@
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
 import { importRoutes } from '../../control/api/import.ts'
 import { syncRoutes } from '../../control/api/sync.ts'
-import { takedownRoutes } from '../../control/api/takedowns.ts'
 import type { ControlPart } from '../../control/control.ts'
 import { admissionOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
@@ -13,7 +12,6 @@ export function syncPart(runtime: Runtime): ControlPart {
   return {
     api: [
       syncRoutes(jobs, admission),
-      takedownRoutes(catalog.owners, jobs),
       importRoutes({ catalog, admission, baseHost: config.baseHost, controlHost: controlUrl.hostname }),
     ],
   }

@@ -1,10 +1,10 @@
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
 import { UsedTokens } from '../../catalog/used-tokens.ts'
 import type { ControlPart } from '../../control/control.ts'
+import type { ControlServices } from '../../control/services/services.ts'
 import type { ServiceAuth } from '../../control/xrpc/service-auth.ts'
 import { SERVICE_ID, xrpcRoutes } from '../../control/xrpc/xrpc.ts'
 import { instanceDid } from '../../site/site-id.ts'
-import { domainService } from './domains-part.ts'
 import { admissionOf, identityOf, onFirstUse } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
@@ -21,14 +21,15 @@ const serviceAuthOf = onFirstUse(async (runtime): Promise<ServiceAuth> => {
   })
 })
 
-export function xrpcPart(runtime: Runtime): ControlPart {
+export function xrpcPart(runtime: Runtime, { sites, domains }: ControlServices): ControlPart {
   const { catalog, config, controlUrl } = runtime
   return {
     open: xrpcRoutes({
       catalog,
       controlUrl,
       baseHost: config.baseHost,
-      domains: domainService(runtime),
+      sites,
+      domains,
       jobs: new SyncJobs(catalog.db),
       serviceDid: serviceDidOf(runtime),
       verify: async (...call) => (await serviceAuthOf(runtime)).verify(...call),

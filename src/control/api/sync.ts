@@ -4,7 +4,7 @@ import type { Admission } from '../../atproto/admission.ts'
 import type { SyncJobs, SyncStatus } from '../../catalog/sync-jobs.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import { requireAdmin, requireWholeAccount, siteOf } from '../actor.ts'
+import { canSee, requireAdmin, requireWholeAccount, siteOf } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
 import { validate } from '../input.ts'
 
@@ -27,8 +27,8 @@ async function statusOf(jobs: SyncJobs, site: SiteId): Promise<SyncView> {
 export const syncRoutes = (jobs: SyncJobs, admission: Admission): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .get('/sync', async (c) => {
-      const { did, site: only } = c.var.actor
-      const visible = (await jobs.statusesOf(did)).filter(({ name }) => only === null || name === only)
+      const { actor } = c.var
+      const visible = (await jobs.statusesOf(actor.did)).filter(({ name }) => canSee(actor, name))
       return c.json({ sites: visible.map(syncView) })
     })
     .post('/sync', async (c) => {

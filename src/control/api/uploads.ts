@@ -1,14 +1,16 @@
 import { type Context, Hono } from 'hono'
 import { z } from 'zod'
-import type { Listing, Upload } from '../../publish/direct.ts'
+import type { DirectPublisher, Listing, Upload } from '../../publish/direct.ts'
 import { quoted, sitePath } from '../../publish/file-path.ts'
 import { Tally } from '../../publish/tally.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { siteOf, uploadBy } from '../actor.ts'
+import type { Addresses } from '../addresses.ts'
 import type { SignedIn } from '../env.ts'
 import { bodyOf, jsonWithList, limitedBody, parseJson, validate } from '../input.ts'
-import { type SiteServices, settingsPatch } from './sites.ts'
+import type { SiteService } from '../services/sites.ts'
+import { settingsPatch } from './sites.ts'
 import { publishedView } from './views.ts'
 
 const MAX_LISTING_BYTES = 64 * 1024 ** 2
@@ -68,12 +70,13 @@ async function readListing(body: AsyncIterable<Uint8Array>, limits: Limits): Pro
 }
 
 /** Publishing: a whole archive at once, or only the blobs that are lacking and then a list of files. */
-export const uploadRoutes = ({ catalog: { sites }, direct, addresses }: SiteServices): Hono<SignedIn> =>
+export const uploadRoutes = (sites: SiteService, direct: DirectPublisher, addresses: Addresses): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .put('/sites/:name', async (c) => {
       const upload = { ...uploadOf(c, c.req.param('name')), ...validate(archiveQuery, c.req.query()) }
       const published = await direct.fromArchive(upload, bodyOf(c))
-      return c.json(publishedView(await sites.get(upload.site), published, addresses, upload.preview))
+      const site = await sites.get(c.var.actor, upload.site.name)
+      return c.json(publishedView(site, published, addresses, upload.preview))
     })
     .post('/sites/:name/missing-blobs', async (c) => {
       const missing = await direct.missing(uploadOf(c, c.req.param('name')), (intake) =>
@@ -91,5 +94,6 @@ export const uploadRoutes = ({ catalog: { sites }, direct, addresses }: SiteServ
         listed = await readListing(intake.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits)
         return listed
       })
-      return c.json(publishedView(await sites.get(upload.site), published, addresses, listed?.preview))
+      const site = await sites.get(c.var.actor, upload.site.name)
+      return c.json(publishedView(site, published, addresses, listed?.preview))
     })

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import { requireAdmin, siteOf } from '../actor.ts'
+import { requireAdmin } from '../actor.ts'
 import type { ControlPart } from '../control.ts'
 import type { ControlEnv } from '../env.ts'
 import { assetRoutes } from './assets.ts'
@@ -47,7 +47,7 @@ const ADMIN_PAGES = [healthPage, syncPage, logsPage, searchPage, takedownsPage, 
 function privatePages(services: Services): Hono<DashboardEnv> {
   const app = new Hono<DashboardEnv>()
   app.use('/sites/:name/*', async (c, next) => {
-    c.set('site', await loadSite(services, siteOf(c.var.actor, c.req.param('name'))))
+    c.set('site', await loadSite(services, c.var.actor, c.req.param('name')))
     await next()
   })
   app.use('/admin/*', (c, next) => {

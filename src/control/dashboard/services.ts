@@ -8,19 +8,18 @@ import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { Traffic } from '../../catalog/traffic.ts'
 import type { FailureLimit } from '../../net/failure-limit.ts'
 import type { Addresses } from '../addresses.ts'
-import type { DomainService } from '../services/domains.ts'
+import type { ControlServices } from '../services/services.ts'
 import type { Cookies } from './auth/cookies.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import type { Instance } from './instance.ts'
 import type { SiteEditor } from './site-editor.ts'
 
 /** All that the dashboard draws on. Each group of routes asks for its own part. */
-export interface Services {
+export interface Services extends ControlServices {
   readonly instance: Instance
-  readonly catalog: Catalog
+  readonly catalog: Pick<Catalog, 'audit' | 'blobs' | 'serving'>
   readonly addresses: Addresses
   readonly editor: SiteEditor
-  readonly domains: DomainService
   readonly files: DeployFiles
   readonly syncs: SyncJobs
   readonly traffic: Traffic

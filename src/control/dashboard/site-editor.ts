@@ -5,7 +5,6 @@ import type { Catalog } from '../../catalog/catalog.ts'
 import type { Committed } from '../../catalog/deploys.ts'
 import type { Source } from '../../catalog/sites.ts'
 import type { SyncJobs } from '../../catalog/sync-jobs.ts'
-import type { DirectPublisher } from '../../publish/direct.ts'
 import type { Intake } from '../../publish/intake.ts'
 import { draftFilesOf, type Published, type Publisher } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
@@ -14,7 +13,8 @@ import type { Limits } from '../../site/limits.ts'
 import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import { type Actor, uploadBy } from '../actor.ts'
+import type { Actor } from '../actor.ts'
+import type { SiteService } from '../services/sites.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { explainRateLimit, waitOutBriefly } from './pds-rate-limit.ts'
 import { isSyncing, type SiteState } from './site-state.ts'
@@ -55,7 +55,7 @@ export interface Upload {
 interface SiteEditorOptions {
   readonly catalog: Pick<Catalog, 'sites' | 'deploys' | 'serving'>
   readonly publisher: Publisher
-  readonly direct: DirectPublisher
+  readonly sites: SiteService
   readonly syncs: SyncJobs
   readonly owners: () => Promise<OwnerAccounts>
 }
@@ -133,18 +133,17 @@ export class SiteEditor {
   }
 
   async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
-    if (site.source === 'direct')
-      return void (await this.options.direct.changeSettings({ ...uploadBy(actor, site), settings: change }))
+    if (site.source === 'direct') return void (await this.options.sites.changeSettings(actor, site.name, change))
     const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
     await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change, { waitOut }))
     await this.sync(site)
   }
 
   async remove(site: SiteState, actor: Actor): Promise<void> {
-    if (site.source === 'direct') return this.options.catalog.sites.remove(site, actor.name)
+    if (site.source === 'direct') return this.options.sites.remove(actor, site.name)
     const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
     await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name, { waitOut }))
-    await this.options.catalog.sites.remove(site, actor.name).catch((error) => {
+    await this.options.sites.remove(actor, site.name).catch((error) => {
       // It never arrived, or the firehose was quicker.
       if (!(error instanceof Refusal && error.code === 'NotFound')) throw error
     })

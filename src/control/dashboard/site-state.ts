@@ -1,11 +1,12 @@
-import type { Catalog } from '../../catalog/catalog.ts'
 import { noSuchSite, type SiteSummary } from '../../catalog/sites.ts'
 import type { SyncJobs, SyncStatus } from '../../catalog/sync-jobs.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import { type Actor, siteOf } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'
+import type { SiteService } from '../services/sites.ts'
 
 interface Needs {
-  readonly catalog: Pick<Catalog, 'sites'>
+  readonly sites: SiteService
   readonly syncs: SyncJobs
   readonly addresses: Addresses
 }
@@ -43,18 +44,20 @@ function stateOf({ addresses }: Needs, id: SiteId, summary?: SiteSummary, sync?:
 /** A finished job with no site is one whose site has been deleted. */
 const isAwaited = (sync: SyncStatus | undefined): boolean => sync !== undefined && sync.state !== 'done'
 
-export async function loadSite(needs: Needs, id: SiteId): Promise<SiteState> {
+export async function loadSite(needs: Needs, actor: Actor, name: string): Promise<SiteState> {
+  const id = siteOf(actor, name)
   // In this order, or a first sync that ended in between would be seen in neither.
   const sync = await needs.syncs.status(id)
-  const summary = await needs.catalog.sites.find(id)
+  const summary = await needs.sites.find(actor, name)
   if (!summary && !isAwaited(sync)) throw noSuchSite(id)
   return stateOf(needs, id, summary, sync)
 }
 
 /** By name. */
-export async function loadSites(needs: Needs, did: string): Promise<SiteState[]> {
+export async function loadSites(needs: Needs, actor: Actor): Promise<SiteState[]> {
+  const { did } = actor
   const syncs = new Map((await needs.syncs.statusesOf(did)).map((sync) => [sync.name, sync]))
-  const summaries = new Map((await needs.catalog.sites.list(did)).map((site) => [site.name, site]))
+  const summaries = new Map((await needs.sites.list(actor)).map((site) => [site.name, site]))
   return [...new Set([...summaries.keys(), ...syncs.keys()])]
     .filter((name) => summaries.has(name) || isAwaited(syncs.get(name)))
     .sort()

@@ -32,13 +32,12 @@ async function getStatus({ catalog, domains, baseHost }: XrpcServices, typed: st
 }
 
 export function domainMethods(services: XrpcServices): Methods {
-  const { catalog, domains, jobs, baseHost } = services
+  const { sites, domains, jobs, baseHost } = services
   const isLabel = (typed: string): boolean => isSubdomainLabel(parseDomainName(typed, baseHost))
   // A client maps a site right after writing its record, which may be before ingest has read it.
   async function claim(caller: Actor, typed: string, site: string | undefined): Promise<DomainView> {
     const view = await domains.claim(caller, typed, { site, allowMissingSite: true })
-    const id = site === undefined ? undefined : { did: caller.did, name: site }
-    if (id && !(await catalog.sites.find(id))) await jobs.request(id)
+    if (site !== undefined && !(await sites.find(caller, site))) await jobs.request({ did: caller.did, name: site })
     return view
   }
 

@@ -4,11 +4,11 @@ import type { SyncJobs } from '../../catalog/sync-jobs.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
 import { validate } from '../input.ts'
-import type { DomainService, DomainView } from '../services/domains.ts'
+import type { DomainView } from '../services/domains.ts'
+import type { ControlServices } from '../services/services.ts'
 
-export interface XrpcServices {
-  readonly catalog: Pick<Catalog, 'sites' | 'domains'>
-  readonly domains: DomainService
+export interface XrpcServices extends Pick<ControlServices, 'sites' | 'domains'> {
+  readonly catalog: Pick<Catalog, 'domains'>
   readonly jobs: Pick<SyncJobs, 'request'>
   readonly baseHost: string
 }

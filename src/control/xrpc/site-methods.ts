@@ -1,6 +1,5 @@
 import { z } from 'zod'
 import { isDid, isSiteName } from '../../site/site-id.ts'
-import { siteOf } from '../actor.ts'
 import { domainName, domainState, type Methods, open, signedIn, type XrpcServices } from './method.ts'
 
 const siteAddress = z.object({
@@ -8,11 +7,11 @@ const siteAddress = z.object({
   rkey: z.string().refine(isSiteName, 'not a record key'),
 })
 
-export const siteMethods = ({ catalog: { sites }, domains }: XrpcServices): Methods => ({
-  'site.getList': signedIn('GET', z.unknown(), async (_, { did }) => {
-    const claims = await domains.list(did)
+export const siteMethods = ({ sites, domains }: XrpcServices): Methods => ({
+  'site.getList': signedIn('GET', z.unknown(), async (_, caller) => {
+    const claims = await domains.list(caller.did)
     return {
-      sites: (await sites.list(did)).map(({ name, createdAt, updatedAt }) => ({
+      sites: (await sites.list(caller)).map(({ name, createdAt, updatedAt }) => ({
         siteRkey: name,
         displayName: name,
         createdAt,
@@ -25,10 +24,9 @@ export const siteMethods = ({ catalog: { sites }, domains }: XrpcServices): Meth
     domains: (await domains.list(did)).filter(({ site }) => site === rkey).map(domainState),
   })),
   'site.delete': signedIn('POST', z.object({ siteRkey: z.string() }), async ({ siteRkey }, caller) => {
-    const site = siteOf(caller, siteRkey)
     const mapped = (await domains.list(caller.did)).filter((claim) => claim.site === siteRkey)
     // A client that deletes the record first finds the site gone, and its domains still mapped.
-    if (mapped.length === 0 || (await sites.find(site))) await sites.remove(site, caller.name)
+    if (mapped.length === 0 || (await sites.find(caller, siteRkey))) await sites.remove(caller, siteRkey)
     else for (const { domain } of mapped) await domains.claim(caller, domain, { site: null })
     return { siteRkey, deleted: true, unmappedDomains: mapped.map(domainName) }
   }),

@@ -11,7 +11,7 @@ import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
 import { askBeforeMoving, MoveQuestion } from './domain-move.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'domains' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'domains' | 'sessions'>
 type Checked = DomainView & { readonly check?: DomainCheck }
 
 const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = ({ view, dns }) => {
@@ -80,9 +80,9 @@ const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) =>
   </Card>
 )
 
-async function show(c: Ctx, { catalog }: Needs, view: Checked): Promise<Response> {
+async function show(c: Ctx, needs: Needs, view: Checked): Promise<Response> {
   const { domain, dns, check, checkError, checkWarning } = view
-  const sites = (await catalog.sites.list(c.var.actor.did)).map(({ name }) => name)
+  const sites = (await needs.sites.list(c.var.actor)).map(({ name }) => name)
   const release = (
     <Confirm to={`/domains/${domain}/release`} label="Release" question={`Release ${domain}?`} danger>
       <p>It stops leading to your site, and someone else may claim it.</p>

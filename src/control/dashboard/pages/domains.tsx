@@ -12,7 +12,7 @@ import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
 import { askBeforeMoving } from './domain-move.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'domains' | 'addresses' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'domains' | 'addresses' | 'sessions'>
 
 const AddDomain: FC<{ c: Ctx; baseHost: string; sites: readonly string[] }> = ({ c, baseHost, sites }) => {
   const typed = refusedForm(c)
@@ -56,16 +56,16 @@ const DomainTable: FC<{ domains: readonly DomainView[] }> = ({ domains }) => (
   />
 )
 
-export const domainsPage = ({ catalog, domains, addresses, sessions }: Needs): Hono<DashboardEnv> =>
+export const domainsPage = ({ sites, domains, addresses, sessions }: Needs): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
     .get('/domains', async (c) => {
-      const { did } = c.var.actor
-      const [claimed, sites] = await Promise.all([domains.list(did), catalog.sites.list(did)])
+      const { actor } = c.var
+      const [claimed, owned] = await Promise.all([domains.list(actor.did), sites.list(actor)])
       return page(
         c,
         { section: 'Domains', title: 'Domains', lead: 'The names that lead to your sites.' },
         <>
-          <AddDomain c={c} baseHost={addresses.baseHost} sites={sites.map(({ name }) => name)} />
+          <AddDomain c={c} baseHost={addresses.baseHost} sites={owned.map(({ name }) => name)} />
           <Card title="Your domains">
             <DomainTable domains={claimed} />
           </Card>

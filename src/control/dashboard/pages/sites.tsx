@@ -14,7 +14,7 @@ import { Icon } from '../ui/icon.tsx'
 import { page } from '../ui/layout.tsx'
 import { SiteBadge } from '../ui/status.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'syncs' | 'addresses' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'syncs' | 'addresses' | 'sessions'>
 
 const Tile: FC<{ site: SiteState }> = ({ site }) => (
   <li class="card tile">
@@ -53,7 +53,7 @@ const NewSite: FC<{ c: Ctx; title: string }> = ({ c, title }) => (
 async function list(c: Ctx, needs: Needs): Promise<Response> {
   const { did, kind } = c.var.actor
   const listing = await needs.syncs.status({ did, name: ALL_SITES })
-  const sites = await loadSites(needs, did)
+  const sites = await loadSites(needs, c.var.actor)
   const actions = (
     <>
       {kind === 'owner' && <Action to="/sites">Sync from PDS</Action>}

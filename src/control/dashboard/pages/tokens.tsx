@@ -1,9 +1,7 @@
 import { Hono } from 'hono'
 import type { Child, FC } from 'hono/jsx'
 import type { Token } from '../../../catalog/tokens.ts'
-import { siteOf } from '../../actor.ts'
-import { newToken } from '../../api/tokens.ts'
-import { validate } from '../../input.ts'
+import { MAX_TOKEN_NAME_LENGTH, type NewToken } from '../../services/tokens.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf, formPage, refusedForm } from '../forms.ts'
 import type { Services } from '../services.ts'
@@ -14,8 +12,7 @@ import { page } from '../ui/layout.tsx'
 import { Table } from '../ui/table.tsx'
 import { siteFrame } from './site/frame.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'instance' | 'sessions'>
-type Made = Token & { readonly secret: string }
+type Needs = Pick<Services, 'sites' | 'tokens' | 'instance' | 'sessions'>
 
 const ABOUT = 'A token lets the command line or CI deploy for you.'
 const OWNER_ABOUT = `${ABOUT} What it uploads is kept on this server, and not on your PDS.`
@@ -28,7 +25,7 @@ const FromScript: FC<{ site: SiteState }> = ({ site }) => (
 )
 
 /** Without `server` it is for a site that it can't deploy. */
-const Secret: FC<{ made: Made; server?: string }> = ({ made, server }) => (
+const Secret: FC<{ made: NewToken; server?: string }> = ({ made, server }) => (
   <Callout tone="good" title={`Copy the token "${made.name}" now. It is not shown again.`} live>
     <Copyable text={made.secret} what="the token" />
     {server && (
@@ -70,22 +67,29 @@ const TokenTable: FC<{ tokens: readonly Token[] }> = ({ tokens }) => (
 )
 
 /** With `site`, only the tokens that reach it, and a form for one that is limited to it. */
-async function content(c: Ctx, { catalog, instance }: Needs, made?: Made, site?: SiteState): Promise<Child> {
-  const { did, kind } = c.var.actor
-  const tokens = (await catalog.tokens.list(did)).filter((token) => !site || (token.site ?? site.name) === site.name)
-  const sites = await catalog.sites.list(did)
+async function content(c: Ctx, needs: Needs, made?: NewToken, site?: SiteState): Promise<Child> {
+  const { actor } = c.var
+  const tokens = (await needs.tokens.list(actor)).filter((token) => !site || (token.site ?? site.name) === site.name)
+  const sites = await needs.sites.list(actor)
   const isOnPds = (name?: string | null): boolean => sites.some((each) => each.name === name && each.source === 'pds')
   const typed = refusedForm(c)
   return (
     <>
-      {made && <Secret made={made} server={isOnPds(made.site) ? undefined : instance.url.origin} />}
+      {made && <Secret made={made} server={isOnPds(made.site) ? undefined : needs.instance.url.origin} />}
       {site?.source === 'pds' && <FromScript site={site} />}
       <Card
         title={site ? 'Create a token for this site' : 'Create a token'}
-        about={site?.source === 'pds' ? PDS_SITE_ABOUT : kind === 'owner' ? OWNER_ABOUT : ABOUT}
+        about={site?.source === 'pds' ? PDS_SITE_ABOUT : actor.kind === 'owner' ? OWNER_ABOUT : ABOUT}
       >
         <form method="post" class="inline">
-          <Field label="Token name" name="name" value={typed.name} placeholder="ci" maxlength={64} required />
+          <Field
+            label="Token name"
+            name="name"
+            value={typed.name}
+            placeholder="ci"
+            maxlength={MAX_TOKEN_NAME_LENGTH}
+            required
+          />
           {!site && (
             <SitePicker label="For" none="All sites" names={sites.map(({ name }) => name)} chosen={typed.site} />
           )}
@@ -101,12 +105,9 @@ async function content(c: Ctx, { catalog, instance }: Needs, made?: Made, site?:
   )
 }
 
-/** The secret goes into this one answer, and is stored nowhere. */
-async function create(c: Ctx, { catalog }: Needs, only?: string): Promise<Made> {
-  const { actor } = c.var
-  const form = await formOf(c)
-  const { name, site } = validate(newToken, { name: form.name?.trim(), site: only ?? form.site })
-  return catalog.tokens.create({ did: actor.did, name, site: site ? siteOf(actor, site).name : null }, actor.name)
+async function create(c: Ctx, { tokens }: Needs, onlySite?: string): Promise<NewToken> {
+  const { name, site } = await formOf(c)
+  return tokens.create(c.var.actor, { name: name?.trim(), site: onlySite ?? (site || null) })
 }
 
 export function tokensPage(needs: Needs): Hono<DashboardEnv> {
@@ -115,8 +116,7 @@ export function tokensPage(needs: Needs): Hono<DashboardEnv> {
     .get('/tokens', async (c) => page(c, frame, await content(c, needs)))
     .post('/tokens', async (c) => page(c, frame, await content(c, needs, await create(c, needs))))
     .post('/tokens/revoke', async (c) => {
-      const { did, name } = c.var.actor
-      await needs.catalog.tokens.revoke(did, (await formOf(c)).id ?? '', name)
+      await needs.tokens.revoke(c.var.actor, (await formOf(c)).id ?? '')
       return finish(c, needs.sessions, formPage(c) ?? '/tokens', 'The token is revoked.')
     })
 }

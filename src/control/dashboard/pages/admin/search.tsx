@@ -6,6 +6,7 @@ import { formatBytes } from '../../../../site/bytes.ts'
 import { hostOfDomain, meaningOfHost, normalizeHost } from '../../../../site/host.ts'
 import type { Addresses } from '../../../addresses.ts'
 import { describeRouting, domainStatus } from '../../../services/domain-status.ts'
+import { MAX_REASON_LENGTH } from '../../../services/takedowns.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf, formPage } from '../../forms.ts'
 import type { Services } from '../../services.ts'
@@ -35,7 +36,14 @@ const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
       question={`Take ${name} down?`}
       danger
     >
-      <Field label="Reason" name="reason" hint="Its owner sees this." maxlength={500} required autofocus />
+      <Field
+        label="Reason"
+        name="reason"
+        hint="Its owner sees this."
+        maxlength={MAX_REASON_LENGTH}
+        required
+        autofocus
+      />
     </Confirm>
   )
 

@@ -1,9 +1,7 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import { z } from 'zod'
 import type { Takedown } from '../../../../catalog/owners.ts'
-import { isDid, isSiteName } from '../../../../site/site-id.ts'
-import { validate } from '../../../input.ts'
+import { MAX_REASON_LENGTH } from '../../../services/takedowns.ts'
 import type { DashboardEnv } from '../../env.ts'
 import { type Form, finish, formOf, refusedForm } from '../../forms.ts'
 import type { Services } from '../../services.ts'
@@ -13,24 +11,21 @@ import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
 
-type Needs = Pick<Services, 'catalog' | 'sessions' | 'syncs'>
-
-const target = z.object({
-  did: z.string().trim().refine(isDid, 'expected a DID, such as did:plc:…'),
-  site: z
-    .string()
-    .trim()
-    .refine((name) => name === '' || isSiteName(name), "expected a site's name")
-    .transform((name) => name || null),
-})
-const order = target.extend({ reason: z.string().trim().min(1, 'give one').max(500) })
+/** A blank site stands for all of the owner's sites. */
+const targetOf = ({ did, site }: Form): object => ({ did: did?.trim(), site: site?.trim() || null })
 
 const NewTakedown: FC<{ typed: Form }> = ({ typed }) => (
   <Card title="Take down" about="Visitors are turned away and deploys are refused. Nothing is deleted.">
     <form method="post" class="inline">
       <Field label="Owner's DID" name="did" value={typed.did} placeholder="did:plc:…" required />
       <Field label="Site" name="site" value={typed.site} placeholder="All of their sites" />
-      <Field label="Reason, shown to the owner" name="reason" value={typed.reason} maxlength={500} required />
+      <Field
+        label="Reason, shown to the owner"
+        name="reason"
+        value={typed.reason}
+        maxlength={MAX_REASON_LENGTH}
+        required
+      />
       <button type="submit" class="danger">
         Take down
       </button>
@@ -73,7 +68,7 @@ const InForce: FC<{ takedowns: readonly Takedown[] }> = ({ takedowns }) => (
   </Card>
 )
 
-export const takedownsPage = ({ catalog, sessions, syncs }: Needs): Hono<DashboardEnv> =>
+export const takedownsPage = ({ takedowns, sessions }: Pick<Services, 'takedowns' | 'sessions'>): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
     .get('/takedowns', async (c) =>
       page(
@@ -81,18 +76,16 @@ export const takedownsPage = ({ catalog, sessions, syncs }: Needs): Hono<Dashboa
         adminFrame('Takedowns'),
         <>
           <NewTakedown typed={refusedForm(c)} />
-          <InForce takedowns={await catalog.owners.takedowns()} />
+          <InForce takedowns={await takedowns.list(c.var.actor)} />
         </>,
       ),
     )
     .post('/takedowns', async (c) => {
-      const { did, site, reason } = validate(order, await formOf(c))
-      await catalog.owners.takeDown({ did, site }, reason, c.var.actor.name)
+      const form = await formOf(c)
+      const { did, site } = await takedowns.add(c.var.actor, targetOf(form), { reason: form.reason })
       return finish(c, sessions, '/admin/takedowns', `${site ?? did} is taken down.`)
     })
     .post('/takedowns/lift', async (c) => {
-      const lifted = validate(target, await formOf(c))
-      await catalog.owners.liftTakedown(lifted, c.var.actor.name)
-      await syncs.requestLifted(lifted)
-      return finish(c, sessions, '/admin/takedowns', `The takedown of ${lifted.site ?? lifted.did} is lifted.`)
+      const { did, site } = await takedowns.lift(c.var.actor, targetOf(await formOf(c)))
+      return finish(c, sessions, '/admin/takedowns', `The takedown of ${site ?? did} is lifted.`)
     })

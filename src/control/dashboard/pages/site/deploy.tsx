@@ -15,7 +15,7 @@ import { Table } from '../../ui/table.tsx'
 import { siteFrame } from './frame.tsx'
 import { Changes, type Compared, compare, DeployBadge, MakeLive } from './history.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'files' | 'addresses' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'files' | 'addresses' | 'sessions'>
 
 const MAX_CHANGES = 300
 
@@ -36,9 +36,9 @@ const ChangedFiles: FC<{ deploy: Compared; changes: readonly ChangedFile[] }> = 
   </Card>
 )
 
-async function show(c: Ctx, { catalog, files, addresses }: Needs, id: string): Promise<Response> {
-  const { site } = c.var
-  const all = await catalog.deploys.list(site)
+async function show(c: Ctx, { sites, files, addresses }: Needs, id: string): Promise<Response> {
+  const { site, actor } = c.var
+  const all = await sites.deploys(actor, site.name)
   const found = all.find((each) => each.id === id)
   if (!found) throw new Refusal('NotFound', `${site.name} has no such deploy. It may no longer be kept.`)
   const deploy = await compare(files, found, all)
@@ -76,28 +76,23 @@ async function show(c: Ctx, { catalog, files, addresses }: Needs, id: string): P
 }
 
 export function deployPage(needs: Needs): Hono<DashboardEnv> {
-  const { catalog, sessions } = needs
+  const { sites, sessions } = needs
   return new Hono<DashboardEnv>()
     .get('/deploys/:id', (c) => show(c, needs, c.req.param('id')))
     .post('/deploys/:id/activate', async (c) => {
       const { site, actor } = c.var
-      const { id, state } = await catalog.deploys.get(site, c.req.param('id'))
-      const activated = await catalog.deploys.activate(
-        site,
-        state === 'preview' ? 'promote' : 'rollback',
-        id,
-        actor.name,
-      )
+      const { id, state } = await sites.deploy(actor, site.name, c.req.param('id'))
+      const activated = await sites.activate(actor, site.name, state === 'preview' ? 'promote' : 'rollback', id)
       return finish(c, sessions, `${site.path}/deploys`, describeLive(activated))
     })
     .post('/rollback', async (c) => {
       const { site, actor } = c.var
-      const activated = await catalog.deploys.activate(site, 'rollback', undefined, actor.name)
+      const activated = await sites.activate(actor, site.name, 'rollback')
       return finish(c, sessions, `${site.path}/deploys`, describeLive(activated))
     })
     .post('/deploys/:id/delete', async (c) => {
       const { site, actor } = c.var
-      await catalog.deploys.remove(site, c.req.param('id'), actor.name)
+      await sites.removeDeploy(actor, site.name, c.req.param('id'))
       return finish(c, sessions, `${site.path}/deploys`, 'The deploy is deleted.')
     })
 }

@@ -69,10 +69,10 @@ const Undo: FC<{ site: SiteState }> = ({ site }) => (
   </Confirm>
 )
 
-export const deploysPage = (needs: Pick<Services, 'catalog' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
+export const deploysPage = (needs: Pick<Services, 'sites' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().get('/deploys', async (c) => {
-    const { site } = c.var
-    const all = await needs.catalog.deploys.list(site)
+    const { site, actor } = c.var
+    const all = await needs.sites.deploys(actor, site.name)
     const start = all.findIndex(({ id }) => id === c.req.query('after')) + 1
     const shown: Compared[] = []
     for (const deploy of all.slice(start, start + PAGE_SIZE)) shown.push(await compare(needs.files, deploy, all))

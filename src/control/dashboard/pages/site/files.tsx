@@ -12,7 +12,7 @@ import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { NothingLive, siteFrame } from './frame.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'files' | 'addresses'>
+type Needs = Pick<Services, 'sites' | 'files' | 'addresses'>
 
 const PAGE_SIZE = 100
 
@@ -42,14 +42,14 @@ const FileTable: FC<{ base: string; files: readonly DeployFile[] }> = ({ base, f
   />
 )
 
-async function show(c: Ctx, { catalog, files, addresses }: Needs): Promise<Response> {
-  const { site } = c.var
+async function show(c: Ctx, { sites, files, addresses }: Needs): Promise<Response> {
+  const { site, actor } = c.var
   const frame = siteFrame(site, 'Files')
   const { deploy: named, q = '', after = '' } = c.req.query()
   const id = named ?? site.liveDeploy
   if (!id) return page(c, frame, <NothingLive site={site} />)
 
-  const deploy = await catalog.deploys.get(site, id)
+  const deploy = await sites.deploy(actor, site.name, id)
   const found = await files.list(id, { containing: q, after, limit: PAGE_SIZE + 1 })
   const shown = found.slice(0, PAGE_SIZE)
   const kept: Record<string, string> = named ? { deploy: named } : {}

@@ -17,7 +17,7 @@ import { DomainBadge } from '../../ui/status.tsx'
 import { Conditions, siteFrame } from './frame.tsx'
 import { Changes, type Compared, compare } from './history.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
 
 const LiveDeploy: FC<{ site: SiteState; live: Compared | undefined }> = ({ site, live }) => (
   <Card title="Live deploy" action={site.source === 'pds' && <Action to={`${site.path}/sync`}>Sync now</Action>}>
@@ -63,10 +63,10 @@ const SiteDomains: FC<{ site: SiteState; domains: readonly DomainView[] }> = ({ 
   </Card>
 )
 
-async function show(c: Ctx, { catalog, domains, files, traffic }: Needs): Promise<Response> {
-  const { site } = c.var
+async function show(c: Ctx, { sites, domains, files, traffic }: Needs): Promise<Response> {
+  const { site, actor } = c.var
   const [deploys, claimed, hours] = await Promise.all([
-    catalog.deploys.list(site),
+    sites.deploys(actor, site.name),
     domains.list(site.did),
     traffic.hourly(site, 24),
   ])

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { Refusal } from '../../../../site/refusal.ts'
@@ -12,7 +11,7 @@ import { page } from '../../ui/layout.tsx'
 import { Conditions, siteFrame } from './frame.tsx'
 import { formOfSettings, SettingsForm, settingsOfForm } from './settings-form.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'editor' | 'sessions'>
+type Needs = Pick<Services, 'sites' | 'editor' | 'sessions'>
 
 const SAVING = {
   direct: 'Saving makes a new deploy of the same files, which can be rolled back.',
@@ -55,9 +54,9 @@ const DeleteSite: FC<{ site: SiteState }> = ({ site }) => {
   )
 }
 
-async function show(c: Ctx, { catalog }: Needs, secret?: string): Promise<Response> {
-  const { site } = c.var
-  const live = await catalog.deploys.live(site)
+async function show(c: Ctx, { sites }: Needs, secret?: string): Promise<Response> {
+  const { site, actor } = c.var
+  const live = await sites.liveDeploy(actor, site.name)
   const refused = refusedForm(c)
   return page(
     c,
@@ -87,7 +86,7 @@ async function show(c: Ctx, { catalog }: Needs, secret?: string): Promise<Respon
 }
 
 export function settingsPage(needs: Needs): Hono<DashboardEnv> {
-  const { catalog, editor, sessions } = needs
+  const { sites, editor, sessions } = needs
   return new Hono<DashboardEnv>()
     .on('GET', ['/settings', '/settings/role-secret'], (c) => show(c, needs))
     .post('/settings', async (c) => {
@@ -96,12 +95,11 @@ export function settingsPage(needs: Needs): Hono<DashboardEnv> {
       return finish(c, sessions, `${site.path}/settings`, 'The settings are saved.')
     })
     .post('/settings/role-secret', async (c) => {
-      const secret = randomBytes(32).toString('base64url')
-      await catalog.sites.setRoleSecret(c.var.site, secret, c.var.actor.name)
+      const secret = await sites.setRoleSecret(c.var.actor, c.var.site.name)
       return show(c, needs, secret)
     })
     .post('/settings/role-secret/remove', async (c) => {
-      await catalog.sites.setRoleSecret(c.var.site, null, c.var.actor.name)
+      await sites.removeRoleSecret(c.var.actor, c.var.site.name)
       return finish(c, sessions, `${c.var.site.path}/settings`, 'The role secret is removed.')
     })
     .post('/delete', async (c) => {
