@@ -3,17 +3,17 @@ import type { Upload } from '../publish/direct.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName, type SiteId } from '../site/site-id.ts'
 
-/** Whoever a request comes from. */
+/** The authenticated caller of a request. */
 export interface Actor {
-  /** The owner whose things they work on. */
+  /** The owner whose sites, domains and tokens the request works on. */
   readonly did: string
-  /** As the audit log names them. */
+  /** Their name in the audit log. */
   readonly name: string
-  /** A token can't make or see other tokens, or revoking it would not shut its holder out. */
+  /** A token can't list or create tokens. Otherwise its holder could keep access after it is revoked. */
   readonly kind: 'admin' | 'owner' | 'token'
   /** The one site that a token is limited to. */
   readonly site: string | null
-  /** Throws if their token or session has ended since the request began. Absent where nothing can end it. */
+  /** Throws if the token or session has ended since the request began. Absent if it cannot be revoked. */
   readonly confirm?: Check
 }
 
@@ -33,7 +33,7 @@ export function uploadBy({ name, confirm, site: only }: Actor, site: SiteId): Up
   return { site, actor: name, confirm, confined: only !== null }
 }
 
-/** For what reaches beyond one site. */
+/** Refuses a token that is limited to one site. */
 export function requireWholeAccount(actor: Actor): void {
   if (actor.site !== null) throw limited(actor)
 }

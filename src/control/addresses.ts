@@ -5,7 +5,7 @@ const MAX_LABEL_LENGTH = 63
 
 type Addressable = Pick<SiteSummary, 'did' | 'name' | 'domains'>
 
-/** Where visitors find things. */
+/** Builds the public URLs of domains, sites and deploys. */
 export class Addresses {
   /** `edgeUrl` gives the scheme and the port. */
   constructor(

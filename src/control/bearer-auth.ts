@@ -14,7 +14,7 @@ export interface BearerAuthOptions {
   readonly failures: FailureLimit
 }
 
-/** With `?did=`, the operator works on another owner's things. */
+/** With `?did=`, the operator acts for another owner. */
 function actingFor(actor: Actor, did: string | undefined): Actor {
   if (did === undefined || did === actor.did) return actor
   if (actor.kind !== 'admin') throw new Refusal('Forbidden', 'Only the operator may act for another owner')

@@ -12,7 +12,7 @@ import { failureOf } from './errors.ts'
 
 /** One area of what control serves. */
 export interface ControlPart {
-  /** Mounted at the root, with no authentication but their own. */
+  /** Mounted at the root. These routes do their own authentication. */
   readonly open?: Hono<ControlEnv>
   /** Mounted under `/api`, behind a bearer token. */
   readonly api?: readonly Hono<SignedIn>[]
@@ -20,7 +20,7 @@ export interface ControlPart {
 
 export interface ControlOptions {
   readonly parts: readonly ControlPart[]
-  /** Health, metrics and the ask endpoint, which answer even while the database can't. */
+  /** Health, metrics and the ask endpoint, which answer even while the database is unavailable. */
   readonly instanceRoutes: Hono<NodeEnv>
   readonly authenticate: MiddlewareHandler<SignedIn>
   /** Resolves once the database has its tables. */
@@ -37,10 +37,10 @@ function requestContext({ log, trustedProxies, observe }: ControlOptions): Middl
     const requestId = /^[\w-]{8,64}$/.exec(c.req.header('x-request-id') ?? '')?.[0] ?? randomUUID()
     c.set('log', log.child({ requestId }))
     c.set('client', trustedProxies.clientOf(incoming))
-    // A quiet connection is the client's fault only while it has something to send or take. Otherwise we are at work.
+    // An idle connection is closed only if we are waiting for the client, not if the client is waiting for us.
     outgoing.on('timeout', (socket: Socket) => {
-      const isOurTurn = !outgoing.headersSent && (incoming.complete || incoming.readableLength > 0)
-      if (isOurTurn) socket.setTimeout(socket.timeout ?? 0)
+      const isServerBusy = !outgoing.headersSent && (incoming.complete || incoming.readableLength > 0)
+      if (isServerBusy) socket.setTimeout(socket.timeout ?? 0)
       else outgoing.destroy()
     })
     await next()

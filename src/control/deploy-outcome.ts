@@ -2,7 +2,7 @@ import type { Activated, Committed } from '../catalog/deploys.ts'
 
 export const NOTHING_CHANGED = 'Nothing changed: it has the same files and settings as the deploy that it replaced.'
 
-/** What making a deploy live did, in the words of both the dashboard and the command line. */
+/** The message that the dashboard and the command line show after making a deploy live. */
 export function describeLive({ deploy, unchanged, previous, skipped }: Committed & Partial<Activated>): string {
   if (deploy === previous) return `Deploy ${deploy} is live already. Nothing changed.`
   const live = `Deploy ${deploy} is live.`

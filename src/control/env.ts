@@ -2,7 +2,7 @@ import type { Logger } from 'pino'
 import type { NodeEnv } from '../net/listener.ts'
 import type { Actor } from './actor.ts'
 
-/** What every route of control has. */
+/** The context of every route in control. */
 export interface ControlEnv extends NodeEnv {
   Variables: {
     /** Its lines carry the request's id. */
@@ -12,7 +12,7 @@ export interface ControlEnv extends NodeEnv {
   }
 }
 
-/** What the routes behind authentication have. */
+/** The context of the routes that require authentication. */
 export interface SignedIn extends ControlEnv {
   Variables: ControlEnv['Variables'] & { actor: Actor }
 }

@@ -43,15 +43,15 @@ function classify(error: unknown): [ContentfulStatusCode, string, string] {
   if (isDiskFull(error)) {
     return [507, 'InsufficientStorage', "The server's disk is full. Delete sites or old deploys, or tell its operator."]
   }
-  if (error instanceof StorageUnavailable) return [503, 'Unavailable', 'Storage is away. Try again shortly.']
-  if (isOutage(error)) return [503, 'Unavailable', 'The database is away. Try again shortly.']
+  if (error instanceof StorageUnavailable) return [503, 'Unavailable', 'Storage is unavailable. Try again shortly.']
+  if (isOutage(error)) return [503, 'Unavailable', 'The database is unavailable. Try again shortly.']
   const code = error instanceof Error && 'code' in error ? error.code : undefined
-  // Postgres's word for a NUL in text, and the client's.
+  // A NUL in text: the first code is from Postgres, the second from its client.
   if (code === '22021' || code === 'NUL_CHARACTER') return [400, 'InvalidRequest', 'Text may not hold a NUL character']
   return [500, 'InternalError', "Something went wrong. The server's log has the cause, under this request's id."]
 }
 
-/** What a client is told of an error. */
+/** The status, code and message that a client gets for an error. */
 export function failureOf(thrown: unknown): Failure {
   const [status, error, message] = classify(thrown)
   return { status, error, message, headers: HEADERS[status] }

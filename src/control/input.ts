@@ -6,7 +6,7 @@ import { Refusal } from '../site/refusal.ts'
 import type { Actor } from './actor.ts'
 
 const MAX_BYTES = 256 * 1024
-/** Room for the largest settings. A schema lists every fault that it finds, so more would take long to refuse. */
+/** Enough for the largest settings. Kept low because zod collects every error, which is slow on a large body. */
 const JSON_LIMITS = { characters: MAX_BYTES, values: 1000 }
 
 interface WithIncoming {
@@ -15,7 +15,7 @@ interface WithIncoming {
   readonly var: object & { readonly actor?: Actor }
 }
 
-/** The request's body. Giving up on it leaves the connection open, so that the refusal can be sent. */
+/** The request's body. The connection stays open if reading stops early, so that an error can still be sent. */
 export async function* bodyOf({ env }: WithIncoming): AsyncGenerator<Buffer> {
   try {
     yield* env.incoming.iterator({ destroyOnReturn: false })
@@ -24,7 +24,7 @@ export async function* bodyOf({ env }: WithIncoming): AsyncGenerator<Buffer> {
   }
 }
 
-/** The request's body, which may have `maxBytes`. Its sender may take hours, so they are checked again at its end. */
+/** The request's body, up to `maxBytes`. A body can take hours, so the caller's access is checked again at its end. */
 export async function* limitedBody(c: WithIncoming, maxBytes = MAX_BYTES): AsyncGenerator<Buffer> {
   let size = 0
   for await (const chunk of bodyOf(c)) {
@@ -35,7 +35,7 @@ export async function* limitedBody(c: WithIncoming, maxBytes = MAX_BYTES): Async
   await c.var.actor?.confirm?.()
 }
 
-/** Throws a `Refusal` that names the first field at fault. `place` is where `input` lies in the request. */
+/** Throws a `Refusal` that names the first invalid field. `place` is the path of `input` within the request. */
 export function validate<T>(schema: z.ZodType<T>, input: unknown, place: readonly PropertyKey[] = []): T {
   const result = schema.safeParse(input)
   if (result.success) return result.data
@@ -75,7 +75,7 @@ export async function jsonWithList<T, Item>(
   return validate(schema, await readJson(body, JSON_LIMITS, list))
 }
 
-/** Unchecked. An empty body counts as `{}`. */
+/** Parses JSON without validating it. An empty body counts as `{}`. */
 export async function readJson(...args: Parameters<typeof readJsonStream>): Promise<unknown> {
   try {
     const value = await readJsonStream(...args)

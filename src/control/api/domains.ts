@@ -7,7 +7,7 @@ import type { DomainService } from '../services/domains.ts'
 
 const claim = z.strictObject({ site: z.string().nullish(), proof: z.boolean().optional() })
 
-/** A name may hold slashes, so that a pasted URL gets advice and not a 404. */
+/** `:domain` may contain slashes, so that a pasted URL gets a helpful error instead of a 404. */
 export const domainRoutes = (domains: DomainService): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .get('/domains', async (c) => {

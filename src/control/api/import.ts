@@ -30,7 +30,7 @@ export interface ImportReport {
   /** Queued to be synced. */
   sites: number
   domains: number
-  /** Domains that their owners had here already, and which were left as they are. */
+  /** Domains that their owners had already claimed here. They are left unchanged. */
   unchanged: number
   readonly skipped: { readonly subject: string; readonly reason: string }[]
 }
@@ -48,7 +48,7 @@ async function importBatch(
   actor: string,
 ): Promise<ImportReport> {
   const report: ImportReport = { sites: 0, domains: 0, unchanged: 0, skipped: [] }
-  /** One bad row must not keep the others out. */
+  /** A bad row is reported and skipped, so that the other rows are still imported. */
   async function attempt(subject: string, row: ImportedClaim | ImportedSite, work: () => Promise<void>): Promise<void> {
     try {
       if (!isDid(row.did)) throw new Refusal('InvalidRequest', 'Its owner is not a DID')

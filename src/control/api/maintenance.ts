@@ -7,8 +7,8 @@ import { requireAdmin, requireWholeAccount } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
 import { bodyOf, jsonBody } from '../input.ts'
 
-/** A backup or restore is quiet while a large object goes to or from storage. */
-const QUIET_MS = 30 * 60 * 1000
+/** A backup or restore sends nothing on its connection while a large object moves to or from storage. */
+const IDLE_TIMEOUT_MS = 30 * 60 * 1000
 
 const gcRequest = z.strictObject({ dryRun: z.boolean().optional() })
 const quotaRequest = z.strictObject({ bytes: z.int().nonnegative().nullable() })
@@ -25,7 +25,7 @@ export const maintenanceRoutes = (maintenance: Maintenance): Hono<SignedIn> =>
     })
     .use('/maintenance/*', (c, next) => {
       requireAdmin(c.var.actor)
-      c.env.outgoing.setTimeout(QUIET_MS)
+      c.env.outgoing.setTimeout(IDLE_TIMEOUT_MS)
       return next()
     })
     .post('/maintenance/gc', async (c) =>
@@ -42,7 +42,7 @@ export const maintenanceRoutes = (maintenance: Maintenance): Hono<SignedIn> =>
             'cache-control': 'no-store',
             'x-damaged-blobs': damagedBlobs,
           })
-          // A failure cuts the connection, so that no client takes part of a backup for the whole.
+          // A failure cuts the connection, so that a client cannot mistake a partial backup for a complete one.
           return pipeline(bytes, outgoing)
         })
       } catch (err) {

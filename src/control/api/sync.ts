@@ -9,7 +9,7 @@ import type { SignedIn } from '../env.ts'
 import { validate } from '../input.ts'
 
 type SyncView = Omit<SyncStatus, 'name'> & {
-  /** Null for the listing of an owner's sites. */
+  /** Null for the job that lists an owner's sites. */
   readonly site: string | null
 }
 
@@ -23,7 +23,7 @@ async function statusOf(jobs: SyncJobs, site: SiteId): Promise<SyncView> {
   return syncView(status)
 }
 
-/** Seeing and asking for syncs from a PDS. */
+/** Shows and requests syncs from a PDS. */
 export const syncRoutes = (jobs: SyncJobs, admission: Admission): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .get('/sync', async (c) => {

@@ -14,7 +14,7 @@ import { settingsPatch } from './sites.ts'
 import { publishedView } from './views.ts'
 
 const MAX_LISTING_BYTES = 64 * 1024 ** 2
-/** A client learns the limit on files from the answer, so it may ask about more than that. */
+/** A client learns the file limit from the response, so its request may list more hashes than that. */
 const MAX_HASHES = 200_000
 
 const hash = z.string().regex(/^[0-9a-f]{64}$/, 'expected a SHA-256 in lower-case hex')
@@ -69,7 +69,7 @@ async function readListing(body: AsyncIterable<Uint8Array>, limits: Limits): Pro
   return { hashes, settings, preview }
 }
 
-/** Publishing: a whole archive at once, or only the blobs that are lacking and then a list of files. */
+/** Publishes either a whole archive, or the missing blobs followed by a list of files. */
 export const uploadRoutes = (sites: SiteService, direct: DirectPublisher, addresses: Addresses): Hono<SignedIn> =>
   new Hono<SignedIn>()
     .put('/sites/:name', async (c) => {

@@ -13,7 +13,7 @@ export interface SiteView {
   readonly did: string
   readonly source: Source
   readonly url: string
-  /** The live one. */
+  /** The ID of the live deploy. */
   readonly deploy: string | null
   readonly domains: readonly string[]
   readonly files: number
@@ -39,7 +39,7 @@ export interface DeployView {
 export interface PublishedView {
   readonly site: string
   readonly deploy: string
-  /** The site's, or for a preview the deploy's own. */
+  /** The site's URL, or the deploy's URL for a preview. */
   readonly url: string
   readonly deployUrl: string
   readonly warnings: readonly Warning[]

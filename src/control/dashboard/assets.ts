@@ -7,7 +7,7 @@ import { contentTypeOf } from '../../site/content-type.ts'
 import { browserPolicy } from './auth/guards.ts'
 import type { DashboardEnv } from './env.ts'
 
-/** Serves the few small files of `folder` from memory. Browsers ask again each time, so an upgrade shows at once. */
+/** Serves the files in `folder` from memory. Browsers revalidate each time, so an upgrade shows at once. */
 export function assetRoutes(folder: string): Hono<DashboardEnv> {
   // Cross-origin, because a PDS shows the logo on its own pages.
   const routes = new Hono<DashboardEnv>().use('/assets/*', browserPolicy('cross-origin'), etag())

@@ -3,13 +3,13 @@ import type { Session } from '../../catalog/sessions.ts'
 import type { SignedIn } from '../env.ts'
 import type { SiteState } from './site-state.ts'
 
-/** What the dashboard's routes have. `actor` and `session` are set behind sign-in only. */
+/** The context of the dashboard's routes. `actor` and `session` are set only on pages that require sign-in. */
 export interface DashboardEnv extends SignedIn {
   Variables: SignedIn['Variables'] & {
-    /** The name that this installation goes by. */
+    /** This installation's display name. */
     brand: string
     session: Session
-    /** What a form has posted. Set by `formOf`. */
+    /** The posted form fields. Set by `formOf`. */
     form?: Readonly<Record<string, string>>
     /** Set under `/sites/:name`, and always the actor's own. */
     site: SiteState

@@ -19,22 +19,22 @@ export async function formOf(c: Ctx): Promise<Form> {
   return form
 }
 
-/** What was typed into the form that has just been refused, so that it need not be typed again. */
+/** The fields of the form that was just refused, to fill it in again. */
 export const refusedForm = (c: Ctx): Form => c.var.session.notice?.fields ?? {}
 
-/** `text` if it can only lead to a page of the dashboard. */
+/** Returns `text` if it is a path on this host, and so is safe to redirect to. */
 export const localPath = (text: string | undefined): string | undefined =>
   text !== undefined && /^\/(?![/\\])[!-~]{0,2000}$/.test(text) ? text : undefined
 
-/** The page that a form was on. */
-export function formPage(c: Ctx): string | undefined {
+/** The dashboard page that the form was posted from. */
+export function referringPage(c: Ctx): string | undefined {
   const referrer = URL.parse(c.req.header('referer') ?? '')
   return referrer && referrer.origin === c.req.header('origin')
     ? localPath(referrer.pathname + referrer.search)
     : undefined
 }
 
-/** Ends a form's request by going to `path`, which will show the notice. */
+/** Answers a posted form with a redirect to `path`, where the notice is shown. */
 export async function finish(c: Ctx, sessions: Sessions, path: string, notice: string | Notice): Promise<Response> {
   await sessions.setNotice(c.var.session.id, typeof notice === 'string' ? { tone: 'good', text: notice } : notice)
   return c.redirect(path, 303)

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { RateLimited } from '../../atproto/errors.ts'
 import type { WriteOptions } from '../../atproto/own-repo.ts'
 
-interface Patience {
-  /** For all waits together. */
+interface WaitOptions {
+  /** The limit on all waits added together. */
   readonly maxWaitMs: number
   readonly signal?: AbortSignal
   /** Called once a second. */
@@ -11,7 +11,7 @@ interface Patience {
 }
 
 /** Waits out a PDS's short rate limits, and gives up on a long one. */
-export function waitOutBriefly({ maxWaitMs, signal, onWait }: Patience): WriteOptions['waitOut'] {
+export function waitOutBriefly({ maxWaitMs, signal, onWait }: WaitOptions): WriteOptions['waitOut'] {
   let leftMs = maxWaitMs
   return async (ms) => {
     leftMs -= ms
@@ -23,7 +23,7 @@ export function waitOutBriefly({ maxWaitMs, signal, onWait }: Patience): WriteOp
   }
 }
 
-/** An owner who has sent little would not guess that others' requests count against them. */
+/** Explains that other users' requests may count too, which would surprise an owner who has sent little. */
 export function explainRateLimit(error: unknown, advice?: string): never {
   if (!(error instanceof RateLimited)) throw error
   const reason = "Your PDS is limiting the rate, and may count this server's requests for all its users together"

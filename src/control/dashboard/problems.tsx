@@ -4,10 +4,10 @@ import type { Sessions } from '../../catalog/sessions.ts'
 import { type Failure, failureOf } from '../errors.ts'
 import { wantsPage } from './auth/guards.ts'
 import type { Ctx, DashboardEnv } from './env.ts'
-import { finish, formPage } from './forms.ts'
+import { finish, referringPage } from './forms.ts'
 import { ProblemPage } from './pages/problem.tsx'
 
-/** What to tell of an error, which is logged if it is the server's fault. */
+/** The status and message to show for an error. Logs the error if it is the server's fault. */
 export function problemOf(c: Ctx, err: unknown): Failure {
   if (err instanceof AccountGone) return { status: 403, error: 'Forbidden', message: err.message }
   if (err instanceof Unavailable) {
@@ -17,7 +17,7 @@ export function problemOf(c: Ctx, err: unknown): Failure {
   }
   const failure = failureOf(err)
   if (failure.status >= 500 && !c.req.raw.signal.aborted) c.var.log.error({ err }, 'request failed')
-  // The challenge is the API's, and no bearer token opens a page.
+  // Drop `WWW-Authenticate: Bearer`, which applies only to the API.
   return failure.status === 401 ? { ...failure, headers: undefined } : failure
 }
 
@@ -27,7 +27,7 @@ export const answerProblem =
   async (thrown, c) => {
     const { status, error, message, headers } = problemOf(c, thrown)
     if (!wantsPage(c)) return c.json({ error, message }, status, headers)
-    const back = c.req.method === 'POST' && c.var.session && status !== 503 && formPage(c)
+    const back = c.req.method === 'POST' && c.var.session && status !== 503 && referringPage(c)
     if (back) return finish(c, sessions, back, { tone: 'bad', text: message, fields: c.var.form })
     return c.html(<ProblemPage brand={c.var.brand} status={status} message={message} />, status, headers)
   }

@@ -14,7 +14,7 @@ import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import type { Instance } from './instance.ts'
 import type { SiteEditor } from './site-editor.ts'
 
-/** All that the dashboard draws on. Each group of routes asks for its own part. */
+/** The dashboard's dependencies. Each group of routes picks the ones that it uses. */
 export interface Services extends ControlServices {
   readonly instance: Instance
   readonly catalog: Pick<Catalog, 'audit' | 'blobs' | 'serving'>

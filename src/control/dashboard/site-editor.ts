@@ -21,17 +21,17 @@ import { isSyncing, type SiteState } from './site-state.ts'
 import { type Question, questionAbout } from './upload/question.ts'
 import { type Contents, tidyArchive } from './upload/tidy.ts'
 
-/** After this the site's page takes over, and shows the sync as under way. */
+/** After this long the request returns, and the site's page shows the sync as in progress. */
 const SYNC_WAIT_MS = 15_000
 const SYNC_POLL_MS = 150
 /** An upload shows its progress, and can wait out the reference PDS's five-minute limit. A form can't. */
-const UPLOAD_PATIENCE_MS = 6 * 60_000
-const FORM_PATIENCE_MS = 10_000
+const UPLOAD_MAX_WAIT_MS = 6 * 60_000
+const FORM_MAX_WAIT_MS = 10_000
 const STEPS = { compare: 'Comparing with your PDS', upload: 'Sending to your PDS' }
 
 export interface Step {
   readonly step: string
-  /** In bytes. Without them there is no telling how far along it is. */
+  /** In bytes. Absent if the progress is unknown. */
   readonly done?: number
   readonly total?: number
 }
@@ -40,9 +40,9 @@ export interface Upload {
   readonly site: SiteId
   readonly actor: Actor
   readonly body: AsyncIterable<Uint8Array>
-  /** False for what the browser has packed, whose files are chosen already. */
+  /** Whether to unwrap the archive and apply ignore rules. False if the browser packed it from chosen files. */
   readonly tidy: boolean
-  /** Of the files that the browser was told not to pack. */
+  /** Warnings about the files that the browser left out. */
   readonly warnings: readonly Warning[]
   readonly preview: boolean
   /** Whether to stop with a question if the files look like a mistake. */
@@ -78,7 +78,7 @@ async function rulesOf({ files }: Contents, limits: Limits): Promise<Rules> {
 export class SiteEditor {
   constructor(private readonly options: SiteEditorOptions) {}
 
-  /** Where an upload would go. Throws if it would be refused whatever its files. */
+  /** The source and limits that apply to an upload. Throws if the site can't accept any upload. */
   async destination(actor: Actor, site: SiteId): Promise<{ source: Source; limits: Limits; exists: boolean }> {
     const { catalog, publisher } = this.options
     const existing = await catalog.sites.find(site)
@@ -94,7 +94,7 @@ export class SiteEditor {
     return questionAbout(paths, id ? await serving.manifest(id) : null, rules?.redirects)
   }
 
-  /** Gives a direct deploy's id. For a PDS it gives the warnings that the synced deploy won't have. */
+  /** Returns a direct deploy's ID. For a PDS it returns the upload's warnings, which the synced deploy won't have. */
   async upload(upload: Upload): Promise<Partial<Published> & { question?: Question }> {
     const { source, limits } = await this.destination(upload.actor, upload.site)
     if (source === 'pds' && upload.preview) {
@@ -108,12 +108,12 @@ export class SiteEditor {
         async (files, warnings) => {
           const received = { files, warnings: [...upload.warnings, ...warnings] }
           const contents = upload.tidy ? await tidyArchive(upload.site.did, received) : received
-          // Also for a PDS, where a site that this host will refuse would be public all the same.
+          // Always check before writing to a PDS: files there are public even if this host then refuses the site.
           const rules = upload.ask || source === 'pds' ? await rulesOf(contents, limits) : undefined
           const question = upload.ask && (await this.question(upload.site, new Set(contents.files.keys()), rules))
           if (question) return { question }
           if (source === 'direct') return this.#publish(upload, contents, intake)
-          // A PDS has no transaction to do this in.
+          // A direct deploy rechecks access in its transaction. A PDS has none, so recheck just before writing.
           await intake.recheck()
           await this.#sendToPds(upload, contents, limits)
           return { warnings: contents.warnings }
@@ -134,23 +134,23 @@ export class SiteEditor {
 
   async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
     if (site.source === 'direct') return void (await this.options.sites.changeSettings(actor, site.name, change))
-    const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
+    const waitOut = waitOutBriefly({ maxWaitMs: FORM_MAX_WAIT_MS })
     await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change, { waitOut }))
     await this.sync(site)
   }
 
   async remove(site: SiteState, actor: Actor): Promise<void> {
     if (site.source === 'direct') return this.options.sites.remove(actor, site.name)
-    const waitOut = waitOutBriefly({ maxWaitMs: FORM_PATIENCE_MS })
+    const waitOut = waitOutBriefly({ maxWaitMs: FORM_MAX_WAIT_MS })
     await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name, { waitOut }))
     await this.options.sites.remove(actor, site.name).catch((error) => {
-      // It never arrived, or the firehose was quicker.
+      // The site was never synced, or the firehose has already deleted it.
       if (!(error instanceof Refusal && error.code === 'NotFound')) throw error
     })
     await this.sync(site)
   }
 
-  /** Asks for a sync, and waits a while for it to end. Gives whether it has, and well. */
+  /** Requests a sync and waits a while for it. Returns whether it succeeded in that time. */
   async sync({ did, name }: SiteId): Promise<boolean> {
     const { syncs } = this.options
     await syncs.request({ did, name })
@@ -177,7 +177,7 @@ export class SiteEditor {
       pds.writeSite(session, site.name, files, {
         limits,
         signal,
-        waitOut: waitOutBriefly({ maxWaitMs: UPLOAD_PATIENCE_MS, signal, onWait: (step) => report({ step }) }),
+        waitOut: waitOutBriefly({ maxWaitMs: UPLOAD_MAX_WAIT_MS, signal, onWait: (step) => report({ step }) }),
         onProgress: ({ phase, doneBytes, totalBytes }) =>
           report({ step: STEPS[phase], done: doneBytes, total: totalBytes }),
       })

@@ -5,13 +5,13 @@ import { type Actor, siteOf } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'
 import type { SiteService } from '../services/sites.ts'
 
-interface Needs {
+interface Deps {
   readonly sites: SiteService
   readonly syncs: SyncJobs
   readonly addresses: Addresses
 }
 
-/** A site as its owner sees it, which may be one that has yet to arrive from their PDS. */
+/** A site as the dashboard shows it. It may still be waiting for its first sync from a PDS. */
 export interface SiteState extends Omit<SiteSummary, 'createdAt' | 'updatedAt'> {
   readonly url: string
   /** Its page in the dashboard. */
@@ -20,7 +20,7 @@ export interface SiteState extends Omit<SiteSummary, 'createdAt' | 'updatedAt'> 
   readonly sync: SyncStatus | undefined
 }
 
-const AWAITED = {
+const NOT_SYNCED_YET = {
   source: 'pds',
   liveDeploy: null,
   domains: [],
@@ -36,30 +36,30 @@ export const sitePage = (name: string): string => `/sites/${encodeURIComponent(n
 export const isSyncing = (sync: SyncStatus | undefined): boolean =>
   sync?.state === 'pending' || sync?.state === 'running'
 
-function stateOf({ addresses }: Needs, id: SiteId, summary?: SiteSummary, sync?: SyncStatus): SiteState {
-  const site = summary ?? { ...AWAITED, did: id.did, name: id.name }
+function stateOf({ addresses }: Deps, id: SiteId, summary?: SiteSummary, sync?: SyncStatus): SiteState {
+  const site = summary ?? { ...NOT_SYNCED_YET, did: id.did, name: id.name }
   return { ...site, url: addresses.site(site), path: sitePage(id.name), sync: site.source === 'pds' ? sync : undefined }
 }
 
-/** A finished job with no site is one whose site has been deleted. */
-const isAwaited = (sync: SyncStatus | undefined): boolean => sync !== undefined && sync.state !== 'done'
+/** If the sync is done and there is no site, the site has been deleted. */
+const hasUnfinishedSync = (sync: SyncStatus | undefined): boolean => sync !== undefined && sync.state !== 'done'
 
-export async function loadSite(needs: Needs, actor: Actor, name: string): Promise<SiteState> {
+export async function loadSite(deps: Deps, actor: Actor, name: string): Promise<SiteState> {
   const id = siteOf(actor, name)
-  // In this order, or a first sync that ended in between would be seen in neither.
-  const sync = await needs.syncs.status(id)
-  const summary = await needs.sites.find(actor, name)
-  if (!summary && !isAwaited(sync)) throw noSuchSite(id)
-  return stateOf(needs, id, summary, sync)
+  // Read the sync first. Otherwise a first sync that ends between the two reads would look like a deleted site.
+  const sync = await deps.syncs.status(id)
+  const summary = await deps.sites.find(actor, name)
+  if (!summary && !hasUnfinishedSync(sync)) throw noSuchSite(id)
+  return stateOf(deps, id, summary, sync)
 }
 
-/** By name. */
-export async function loadSites(needs: Needs, actor: Actor): Promise<SiteState[]> {
+/** Sorted by name. */
+export async function loadSites(deps: Deps, actor: Actor): Promise<SiteState[]> {
   const { did } = actor
-  const syncs = new Map((await needs.syncs.statusesOf(did)).map((sync) => [sync.name, sync]))
-  const summaries = new Map((await needs.sites.list(actor)).map((site) => [site.name, site]))
+  const syncs = new Map((await deps.syncs.statusesOf(did)).map((sync) => [sync.name, sync]))
+  const summaries = new Map((await deps.sites.list(actor)).map((site) => [site.name, site]))
   return [...new Set([...summaries.keys(), ...syncs.keys()])]
-    .filter((name) => summaries.has(name) || isAwaited(syncs.get(name)))
+    .filter((name) => summaries.has(name) || hasUnfinishedSync(syncs.get(name)))
     .sort()
-    .map((name) => stateOf(needs, { did, name }, summaries.get(name), syncs.get(name)))
+    .map((name) => stateOf(deps, { did, name }, summaries.get(name), syncs.get(name)))
 }

@@ -4,13 +4,13 @@ import { type Dns, DnsUnanswered } from '../../net/dns.ts'
 export interface Route {
   readonly routing: Routing
   readonly cnameFound: string | null
-  /** Why visitors may not arrive. */
+  /** Why visitors may not reach this server. */
   readonly warning?: string
 }
 
 export const cnameTargetOf = (dnsId: string, baseHost: string): string => `${dnsId}.dns.${baseHost}`
 
-/** A DNS record, fit to be shown and stored. */
+/** A DNS record, shortened and made safe to show and store. */
 export const printable = (record: string): string => record.slice(0, 255).replace(/[^ -~]/g, '?')
 
 /** Whether visitors to `domain` would arrive at `target`. */
@@ -21,7 +21,7 @@ export async function findRoute(dns: Dns, domain: string, target: string, signal
     cnameFound = cname === undefined ? null : printable(cname.toLowerCase())
     if (cnameFound === target) return { routing: 'ok', cnameFound }
 
-    // An apex can't have a CNAME, so the same addresses will do.
+    // An apex domain can't have a CNAME, so matching addresses count too.
     const theirs = await dns.addresses(domain, signal)
     const ours = theirs.length > 0 ? await dns.addresses(target, signal) : []
     if (theirs.length > 0 && theirs.every((address) => ours.includes(address))) return { routing: 'ok', cnameFound }

@@ -3,7 +3,7 @@ import type { Domain, Routing } from '../../catalog/domains.ts'
 export type DomainStatus =
   'active' | 'pending' | 'at-risk' | 'dns-unchecked' | 'dns-missing' | 'dns-elsewhere' | 'dns-unanswered'
 
-/** What the last check says of a domain, the gravest first. A resolver's failure is never a missing record. */
+/** The most serious finding of the last check. A resolver's failure never counts as a missing record. */
 export function domainStatus({
   dnsId,
   verified,
@@ -19,7 +19,7 @@ export function domainStatus({
   return routing === 'ok' ? 'active' : `dns-${routing ?? 'unchecked'}`
 }
 
-/** A sentence on where the served domains lead, or nothing if there are none. */
+/** Summarises where the served domains point. Empty if there are none. */
 export function describeRouting({ ok, missing, elsewhere, unanswered }: Record<Routing, number>): string {
   if (ok + missing + elsewhere + unanswered === 0) return ''
   return `Served domains: ${ok} leading here, ${elsewhere} elsewhere, ${missing} nowhere, ${unanswered} unanswered.`

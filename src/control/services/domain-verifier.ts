@@ -5,20 +5,20 @@ import { type Dns, DnsUnanswered } from '../../net/dns.ts'
 import { isDid } from '../../site/site-id.ts'
 import { cnameTargetOf, findRoute, printable, type Route } from './domain-route.ts'
 
-const NAMES_AT_ONCE = 8
+const CONCURRENT_CHECKS = 8
 const MAX_SHOWN_RECORDS = 10
 
 export const txtNameOf = (domain: string): string => `_wisp.${domain}`
 
 export interface ProofCheck {
-  /** Fit to be shown and stored: few, short and printable. */
+  /** The first few records, shortened and made safe to show and store. */
   readonly txtFound: string[]
   readonly outcome: 'verified' | 'unverified' | 'unanswered'
 }
 
-/** The counts are of the names that need proof. */
+/** The counts cover only the domains that need a TXT record as proof. */
 export interface SweepReport extends Record<'checked' | ProofCheck['outcome'], number> {
-  /** Where the custom domains that are served lead. */
+  /** How many of the served custom domains point here, elsewhere or nowhere. */
   readonly routing: Record<Routing, number>
 }
 
@@ -28,7 +28,7 @@ const unquoted = (record: string): string => record.trim().replace(/^"(.*)"$/, '
 const unanswered = (error: unknown): DnsUnanswered | Promise<never> =>
   error instanceof DnsUnanswered ? error : Promise.reject(error)
 
-/** Asks DNS who owns custom domains, and has the catalog act on the answer. */
+/** Looks up who owns custom domains in DNS, and records the result in the catalog. */
 export class DomainVerifier {
   constructor(
     private readonly proofs: Proofs,
@@ -37,7 +37,7 @@ export class DomainVerifier {
     private readonly baseHost: string,
   ) {}
 
-  /** Settles every claim to the domain, whoever's it is. */
+  /** Checks the TXT record, and updates every owner's claim to the domain. */
   async check(domain: string, signal?: AbortSignal): Promise<ProofCheck> {
     const txtName = txtNameOf(domain)
     const answer = await this.dns.txt(txtName, signal).catch(unanswered)
@@ -55,16 +55,16 @@ export class DomainVerifier {
   }
 
   /**
-   * Checks every custom domain, a few at a time. Those not begun within `budgetMs` come first in the next
-   * round, so that rounds don't overlap. Throws once `signal` aborts.
+   * Checks every custom domain, a few at a time. No check starts after `budgetMs`, so that rounds don't overlap;
+   * the remaining domains come first in the next round. Throws once `signal` aborts.
    */
   async checkAll(signal?: AbortSignal, budgetMs = Number.POSITIVE_INFINITY): Promise<SweepReport> {
     const deadline = Date.now() + budgetMs
     const routing = { ok: 0, missing: 0, elsewhere: 0, unanswered: 0 }
     const report = { checked: 0, verified: 0, unverified: 0, unanswered: 0, routing }
-    const turn = pLimit(NAMES_AT_ONCE)
+    const limit = pLimit(CONCURRENT_CHECKS)
     const failures: unknown[] = []
-    await turn.map(await this.proofs.names(), async ({ name, needsProof }) => {
+    await limit.map(await this.proofs.names(), async ({ name, needsProof }) => {
       if (signal?.aborted || failures.length > 0 || Date.now() > deadline) return
       try {
         if (needsProof) {
@@ -85,7 +85,7 @@ export class DomainVerifier {
     return report
   }
 
-  /** Asks where a custom domain leads, and notes it with the claim. It is advice, and decides nothing. */
+  /** Looks up where a custom domain points, and stores that with the claim. It does not affect serving. */
   async checkRoute(claim: DomainId, target: string, signal?: AbortSignal): Promise<Route> {
     const route = await findRoute(this.dns, claim.name, target, signal)
     await this.proofs.recordRouting(claim, route.routing, route.warning ?? null)

@@ -15,13 +15,13 @@ export interface DomainView {
   readonly kind: 'subdomain' | 'custom'
   readonly site: string | null
   readonly verified: boolean
-  /** False for a subdomain, and where the operator's word stands in for the TXT record. */
+  /** Whether a TXT record is required. False for a subdomain, and for a domain that the operator added without one. */
   readonly needsProof: boolean
   readonly url: string
   readonly checkedAt: Date | null
   readonly checkError: string | null
   readonly status: DomainStatus
-  /** Why visitors may not arrive at a verified domain, as of the last check. */
+  /** Why visitors to a verified domain may not reach this server, as of the last check. */
   readonly checkWarning: string | null
   /** The records that a custom domain's owner should create. */
   readonly dns?: {
@@ -42,18 +42,18 @@ export interface DomainCheck {
   readonly cnameFound: string | null
   /** Why the TXT record does not prove the claim. */
   readonly error?: string
-  /** Why visitors may not arrive. */
+  /** Why visitors may not reach this server. */
   readonly warning?: string
-  /** The records that the resolver gave no answer for. They may well exist. */
+  /** The record types whose look-up got no answer. Such records may still exist. */
   readonly unanswered?: readonly string[]
 }
 
 export interface ClaimOptions {
-  /** The site to serve there; null for none; left out to keep the present one. */
+  /** The site to serve there. Null means none, and undefined keeps the current one. */
   readonly site?: string | null
-  /** Whether the operator's own domain is to be proven through DNS. Everyone else's always is. */
+  /** Whether the operator's own domain must be verified through DNS. Other owners' domains always must. */
   readonly proof?: boolean
-  /** Accept a site that does not exist, as one that is still on its way from a PDS. */
+  /** Accept a site that does not exist yet, such as one that is still being synced from a PDS. */
   readonly allowMissingSite?: boolean
 }
 
@@ -61,11 +61,11 @@ export interface DomainServiceOptions {
   readonly catalog: Pick<Catalog, 'domains' | 'sites'>
   readonly verifier: DomainVerifier
   readonly addresses: Addresses
-  /** Where control is reached, which no site can have. */
+  /** Control's own hostname, which can't be claimed. */
   readonly controlHost: string
 }
 
-/** What owners do with domains, whether through the API, XRPC or the dashboard. Names are taken as they were typed. */
+/** An actor's domains. Methods take a name as the user typed it, and normalise it. */
 export class DomainService {
   constructor(private readonly options: DomainServiceOptions) {}
 
@@ -96,7 +96,7 @@ export class DomainService {
       const target = siteOf(actor, site)
       if (!allowMissingSite) await catalog.sites.get(target)
     }
-    // A domain's new owner need not wait for the next round of checks to unseat the last one.
+    // Check the current holder now, so that a domain's new owner need not wait for the next round of checks.
     const holder = await catalog.domains.holder(id.name)
     if (holder?.needsProof && holder.did !== id.did) await verifier.check(id.name)
     const claimed = await catalog.domains.claim({ ...id, site, proof }, actor.name)
@@ -115,7 +115,7 @@ export class DomainService {
     return { domain: hostOfDomain(name, this.options.addresses.baseHost), owners }
   }
 
-  /** Asks DNS now. A check that fails is an answer, and not an error. */
+  /** Checks DNS now. A failed check is reported in the result, not thrown. */
   async verify(actor: Actor, typedName: string): Promise<DomainView & { check: DomainCheck }> {
     const { verifier } = this.options
     const before = await this.get(actor, typedName)

@@ -4,7 +4,7 @@ import { parseDomainName } from '../../site/names.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
 import type { DomainView } from '../services/domains.ts'
-import { domainName, domainState, type Methods, open, signedIn, type XrpcServices } from './method.ts'
+import { anyCaller, domainName, domainState, type Methods, signedIn, type XrpcServices } from './method.ts'
 
 const named = z.object({ domain: z.string() })
 const siteRkey = z.string()
@@ -17,7 +17,7 @@ const listing = (view: DomainView): object => ({
   lastCheckedAt: view.checkedAt ?? undefined,
 })
 
-/** A claim that awaits its proof is its claimant's business alone. */
+/** An unverified claim is shown only to the owner who made it. */
 async function getStatus({ catalog, domains, baseHost }: XrpcServices, typed: string, caller?: Actor): Promise<object> {
   const name = parseDomainName(typed, baseHost)
   const domain = hostOfDomain(name, baseHost)
@@ -42,7 +42,7 @@ export function domainMethods(services: XrpcServices): Methods {
   }
 
   return {
-    'domain.getStatus': open('GET', named, ({ domain }, caller) => getStatus(services, domain, caller)),
+    'domain.getStatus': anyCaller('GET', named, ({ domain }, caller) => getStatus(services, domain, caller)),
     'domain.getList': signedIn('GET', z.unknown(), async (_, { did }) => ({
       domains: (await domains.list(did)).map(listing),
     })),

@@ -16,15 +16,15 @@ export interface XrpcServices extends Pick<ControlServices, 'sites' | 'domains'>
 /** Clients validate outputs, so a field without a value is left `undefined` and is never null. */
 export interface Method {
   readonly verb: 'GET' | 'POST'
-  /** `caller` is undefined if no token came. */
+  /** `caller` is undefined if the request had no token. */
   handle(input: unknown, caller: Actor | undefined): Promise<object>
 }
 
-/** By name, after `place.wisp.v2.`. */
+/** Keyed by the part of the name after `place.wisp.v2.`. */
 export type Methods = Readonly<Record<string, Method>>
 
 /** A method that anyone may call. */
-export function open<T>(
+export function anyCaller<T>(
   verb: Method['verb'],
   schema: z.ZodType<T>,
   handle: (input: T, caller: Actor | undefined) => Promise<object>,

@@ -7,7 +7,7 @@ import type { FailureLimit } from '../../net/failure-limit.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { isDid } from '../../site/site-id.ts'
 
-/** The reference PDS issues none for longer. */
+/** The reference PDS issues tokens for an hour at most. The extra minute allows for clock skew. */
 const MAX_LIFETIME_SECONDS = 3600 + 60
 
 export interface ServiceAuthOptions {
@@ -35,7 +35,8 @@ export class ServiceAuth {
   /** The caller's DID. Throws a `Refusal`, or `Unavailable` if their key can't be looked up. */
   async verify(token: string, method: string, client: string): Promise<string> {
     const { audiences, admission, failures } = this.options
-    // Ahead of the limit on failures: any user can make a PDS send such tokens, and all its users share its address.
+    // These checks don't count as failed attempts. Any user can make a PDS send such tokens, and that would
+    // lock out all its users, who share its address.
     const { iss, aud, lxm, jti, exp = 0 } = claimsOf(token)
     if (typeof aud !== 'string' || !audiences.includes(aud)) throw refuse(`is not for the audience ${audiences[0]}`)
     if (lxm !== method) throw refuse(`is not for the method ${method}`)
@@ -67,7 +68,7 @@ export class ServiceAuth {
       await verifyJwt(token, audience, method, keyOf)
       return true
     } catch (error) {
-      // The second is from a header that is not JSON.
+      // A `SyntaxError` means that the token's header is not JSON.
       if (error instanceof XRPCError || error instanceof SyntaxError) return undefined
       throw error
     }

@@ -20,18 +20,18 @@ export interface XrpcOptions extends XrpcServices {
   readonly verify: ServiceAuth['verify']
 }
 
-/** Clients spell names in lower case and with hyphens too, and know `site.delete` as `site.deleteSite`. */
-const plain = (nsid: string): string =>
+/** Clients also send names in lower case or with hyphens, and `site.deleteSite` for `site.delete`. */
+const normalizeNsid = (nsid: string): string =>
   nsid
     .toLowerCase()
     .replaceAll('-', '')
     .replace(/\.site\.deletesite$/, '.site.delete')
 
-/** The methods that `wispctl` calls through a PDS, and the document by which the PDS finds them. */
+/** The methods that `wispctl` calls through a PDS, and the DID document that tells the PDS where they are. */
 export function xrpcRoutes(options: XrpcOptions): Hono<ControlEnv> {
   const methods = new Map(
     Object.entries({ ...domainMethods(options), ...siteMethods(options) }).map(([name, method]) => [
-      plain(NAMESPACE + name),
+      normalizeNsid(NAMESPACE + name),
       { ...method, nsid: NAMESPACE + name },
     ]),
   )
@@ -51,7 +51,7 @@ export function xrpcRoutes(options: XrpcOptions): Hono<ControlEnv> {
   return new Hono<ControlEnv>()
     .get('/.well-known/did.json', (c) => c.json(document, 200, { 'access-control-allow-origin': '*' }))
     .on(['GET', 'POST'], ['/xrpc/:nsid', '/xrpc/:nsid/'], async (c) => {
-      const method = methods.get(plain(c.req.param('nsid')))
+      const method = methods.get(normalizeNsid(c.req.param('nsid')))
       if (!method) return c.json({ error: 'MethodNotImplemented', message: 'This server has no such method' }, 501)
       const isProcedure = method.verb === 'POST'
       if (isProcedure !== (c.req.method === 'POST')) {
@@ -63,7 +63,7 @@ export function xrpcRoutes(options: XrpcOptions): Hono<ControlEnv> {
         return c.json(await method.handle({ ...c.req.query(), ...body }, caller))
       } catch (error) {
         if (!(error instanceof Unavailable)) throw error
-        // The cause stays in the log: it could tell a stranger what this server can reach.
+        // The cause is only logged, because it could reveal which hosts this server can reach.
         c.var.log.warn({ reason: error.message }, "A caller's key cannot be looked up")
         return c.json({ error: 'Unavailable', message: "Your DID's document can't be read now" }, 503)
       }

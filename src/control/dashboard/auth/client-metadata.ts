@@ -2,7 +2,7 @@ import type { OAuthClientMetadataInput } from '@atproto/oauth-client-node'
 import { SITE_SCOPE } from '../../../atproto/oauth.ts'
 import { type Instance, isLoopback } from '../instance.ts'
 
-/** How this server introduces itself to a PDS. */
+/** This server's OAuth client metadata, which a PDS reads at sign-in. */
 export function clientMetadata({ name, url }: Pick<Instance, 'name' | 'url'>): OAuthClientMetadataInput {
   const common = {
     client_name: name,
@@ -13,7 +13,7 @@ export function clientMetadata({ name, url }: Pick<Instance, 'name' | 'url'>): O
   } satisfies Partial<OAuthClientMetadataInput>
 
   if (url.protocol === 'http:' && isLoopback(url.hostname)) {
-    // No PDS can fetch a document from here, so the ID says it all. It may name an address only, not `localhost`.
+    // A PDS can't fetch metadata from loopback, so the client ID carries it. The callback must use an IP address.
     const callback = `http://127.0.0.1:${url.port || 80}/oauth/callback`
     return {
       ...common,

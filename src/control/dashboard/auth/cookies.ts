@@ -18,7 +18,8 @@ export class Cookies {
   get(c: Ctx, purpose: Purpose): string | undefined {
     const start = `${this.#name(purpose)}=`
     const [pair, another] = (c.req.header('cookie') ?? '').split(/; */).filter((each) => each.startsWith(start))
-    // A second one was set by a hosted site for its parent domain, and nothing tells which is which.
+    // A duplicate means that a hosted site set one for the parent domain. We can't tell which is ours, so use neither.
+    // Cookie libraries hide duplicates, which is why this is parsed by hand.
     return another === undefined ? pair?.slice(start.length) : undefined
   }
 

@@ -4,7 +4,7 @@ import type { Services } from '../services.ts'
 
 const PUBLIC = { 'cache-control': 'public, max-age=300', 'access-control-allow-origin': '*' }
 
-/** What a PDS reads to know this server. */
+/** The public documents that identify this server to a PDS. */
 export const documentRoutes = ({ instance, owners }: Pick<Services, 'instance' | 'owners'>): Hono<ControlEnv> =>
   new Hono<ControlEnv>()
     .get('/oauth-client-metadata.json', async (c) => c.json((await owners()).metadata, 200, PUBLIC))

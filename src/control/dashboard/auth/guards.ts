@@ -7,7 +7,7 @@ import type { Ctx, DashboardEnv } from '../env.ts'
 import { type Instance, isLoopback } from '../instance.ts'
 import type { Services } from '../services.ts'
 
-type Needs = Pick<Services, 'sessions' | 'cookies' | 'instance'>
+type Deps = Pick<Services, 'sessions' | 'cookies' | 'instance'>
 
 export const wantsPage = (c: Ctx): boolean => c.req.header('accept')?.includes('text/html') === true
 
@@ -29,16 +29,16 @@ export const browserPolicy = (loadedFrom: 'same-origin' | 'cross-origin' = 'same
     xFrameOptions: 'DENY',
     // Under `no-referrer` a browser sends `Origin: null` with the dashboard's own forms.
     referrerPolicy: 'same-origin',
-    // Whether every name under the base host must use HTTPS is for the operator's proxy to say.
+    // HSTS would affect every name under the base host, so it is left to the operator's proxy.
     strictTransportSecurity: false,
   })
 
-/** Hosted sites are same-site with the dashboard, so `SameSite` cookies alone would let their forms through. */
+/** CSRF protection. `SameSite` cookies are not enough, because hosted sites are same-site with the dashboard. */
 const sameOriginChanges =
   (controlUrl: URL): MiddlewareHandler<DashboardEnv> =>
   (c, next) => {
     const { host, hostname } = new URL(c.req.url)
-    // Control may be reached by another name or port than its own, as through a tunnel.
+    // Control may be reached under another name or port, for example through a tunnel.
     const asReached = `${isLoopback(hostname) ? 'http:' : controlUrl.protocol}//${host}`
     const origin = c.req.header('origin')
     if (isReading(c) || origin === controlUrl.origin || origin === asReached) return next()
@@ -51,9 +51,9 @@ function actorOf({ kind, subject }: Session, instance: Instance): Actor | undefi
   return { kind: 'admin', did: instance.did, name: kind === 'operator' ? `operator:${subject}` : subject, site: null }
 }
 
-/** Admits by cookie alone, as the API admits by token alone. */
+/** Requires a session cookie. Bearer tokens work only in the API. */
 const signedIn =
-  ({ sessions, cookies, instance }: Needs): MiddlewareHandler<DashboardEnv> =>
+  ({ sessions, cookies, instance }: Deps): MiddlewareHandler<DashboardEnv> =>
   async (c, next) => {
     const secret = cookies.get(c, 'session')
     const session = secret ? await sessions.authenticate(secret) : undefined
@@ -80,12 +80,8 @@ function sectionsOf({ routes }: Hono<DashboardEnv>): string[] {
  * Serves `pages` to signed-in browsers only, and `publicPages` to anyone. The guarded paths are read from the routes,
  * so a new page can't be forgotten. A plain `*` would also put `/api` and `/xrpc` behind the session cookie.
  */
-export function guardPages(
-  needs: Needs,
-  pages: Hono<DashboardEnv>,
-  publicPages: Hono<DashboardEnv>,
-): Hono<DashboardEnv> {
-  const { name, url } = needs.instance
+export function guardPages(deps: Deps, pages: Hono<DashboardEnv>, publicPages: Hono<DashboardEnv>): Hono<DashboardEnv> {
+  const { name, url } = deps.instance
   const branded: MiddlewareHandler<DashboardEnv> = (c, next) => {
     c.set('brand', name)
     return next()
@@ -94,7 +90,7 @@ export function guardPages(
   const sections = sectionsOf(pages)
   for (const path of [...sectionsOf(publicPages), ...sections])
     app.use(path, branded, browserPolicy(), sameOriginChanges(url))
-  for (const path of sections) app.use(path, signedIn(needs))
+  for (const path of sections) app.use(path, signedIn(deps))
   app.route('/', publicPages).route('/', pages)
   return app.on(['GET', 'POST'], sections, (c) => {
     const { pathname, search } = new URL(c.req.url)

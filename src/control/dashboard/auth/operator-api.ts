@@ -12,7 +12,7 @@ const name = z
   .regex(/^[a-z\d][\w.@+-]{0,63}$/, 'use up to 64 letters, digits and . _ @ + -')
 const password = z.string().min(12, 'use at least 12 characters').max(1024).optional()
 
-/** A password that was not given is made here, and is in the answer. */
+/** If no password was given, generates one and returns it for the response. */
 async function withPassword(given: string | undefined, set: (password: string) => Promise<void>): Promise<object> {
   const chosen = given ?? randomBytes(18).toString('base64url')
   await set(chosen)

@@ -49,7 +49,7 @@ export class OwnerAccounts {
     return this.keyset.publicJwks
   }
 
-  /** The page at the account's PDS to send the browser to. `state` is what `finish` will give back. */
+  /** Returns the PDS's sign-in page, to send the browser to. `finish` returns the same `state`. */
   async begin(typed: string, state: string): Promise<URL> {
     const client = this.#oauth()
     const identifier = typed.trim().replace(/^(@|at:\/\/)/, '')
@@ -61,7 +61,7 @@ export class OwnerAccounts {
     })
   }
 
-  /** Takes the PDS's answer. `isOurs` is asked about the state before anything is granted or replaced. */
+  /** Handles the OAuth callback. `isOurs` checks the state before any grant is stored or replaced. */
   async finish(
     answer: URLSearchParams,
     isOurs: (state: string) => boolean,
@@ -79,13 +79,13 @@ export class OwnerAccounts {
         throw new Refusal('AuthenticationRequired', message, { cause })
       })
     const { did } = session
-    // At the PDS one can choose another account than the one typed here.
+    // At the PDS, the user may have chosen a different account from the one typed here.
     if (!instance.admission.admits(did)) await this.revoke(did)
     instance.admission.check(did)
     return { did, state, handle: await identities.confirmedHandle(did).catch(() => null) }
   }
 
-  /** Lends the owner's session at their PDS. Throws `AuthenticationRequired` if they have to grant it again. */
+  /** Runs `work` with the owner's PDS session. Throws `AuthenticationRequired` if they must sign in again. */
   async asOwner<T>(did: string, work: (session: Session) => Promise<T>): Promise<T> {
     try {
       return await work(await this.#oauth().restore(did))
@@ -96,7 +96,7 @@ export class OwnerAccounts {
     }
   }
 
-  /** The grant is forgotten here even if the PDS can't be told. */
+  /** Deletes the stored grant even if the PDS can't be reached. */
   async revoke(did: string): Promise<void> {
     await this.#oauth()
       .revoke(did)
@@ -112,7 +112,7 @@ export class OwnerAccounts {
         keyset: this.metadata.jwks_uri ? this.keyset : undefined,
         stateStore: store.shelf('state'),
         sessionStore: store.shelf('grant'),
-        // The local lock first, so that a process has one contender for the lock in Postgres.
+        // Take the local lock first, so that only one request in each process waits for the Postgres lock.
         requestLock: (name, work) => requestLocalLock(name, () => store.withLock(name, work)),
       })
       return this.#client

@@ -7,57 +7,58 @@ import { Refusal } from '../../../site/refusal.ts'
 import { sameSecret } from '../../secrets.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { formOf, localPath } from '../forms.ts'
-import { Leaving, LeavingByHand, SignIn } from '../pages/sign-in.tsx'
+import { GoToPds, PastePdsUrl, SignIn } from '../pages/sign-in.tsx'
 import { problemOf } from '../problems.tsx'
 import type { Services } from '../services.ts'
 
-type Needs = Pick<Services, 'instance' | 'sessions' | 'cookies' | 'operators' | 'failures' | 'owners' | 'syncs'>
+type Deps = Pick<Services, 'instance' | 'sessions' | 'cookies' | 'operators' | 'failures' | 'owners' | 'syncs'>
 
-const siteOfUrl = ({ hostname }: URL): string => getDomain(hostname, { allowPrivateDomains: true }) ?? hostname
+const registrableDomain = ({ hostname }: URL): string => getDomain(hostname, { allowPrivateDomains: true }) ?? hostname
 
-async function admit(c: Ctx, needs: Needs, who: Omit<NewSession, 'browser'>, next?: string): Promise<Response> {
-  const secret = await needs.sessions.begin({ ...who, browser: c.req.header('user-agent') ?? '' })
-  needs.cookies.set(c, 'session', secret)
+async function startSession(c: Ctx, deps: Deps, who: Omit<NewSession, 'browser'>, next?: string): Promise<Response> {
+  const secret = await deps.sessions.begin({ ...who, browser: c.req.header('user-agent') ?? '' })
+  deps.cookies.set(c, 'session', secret)
   c.var.log.info({ kind: who.kind, subject: who.subject }, 'Signed in')
   return c.redirect(localPath(next) ?? '/', 303)
 }
 
-async function signInOperator(c: Ctx, needs: Needs): Promise<Response> {
-  const { instance, operators, failures } = needs
+async function signInOperator(c: Ctx, deps: Deps): Promise<Response> {
+  const { instance, operators, failures } = deps
   const { name: typed = '', password = '', next } = await formOf(c)
   const name = typed.trim().toLowerCase()
   async function identify(): Promise<Person | undefined> {
-    // Whatever the name, since password managers fill one in.
+    // The admin token works with any name, because password managers fill one in.
     if (instance.adminToken && sameSecret(password.trim(), instance.adminToken)) {
       return { kind: 'admin-token', subject: 'admin' }
     }
     return name && (await operators.admits(name, password)) ? { kind: 'operator', subject: name } : undefined
   }
   const person = await failures.attempt(c.var.client, JSON.stringify([name, password]), identify)
-  if (person) return admit(c, needs, { ...person, handle: null }, next)
+  if (person) return startSession(c, deps, { ...person, handle: null }, next)
   throw new Refusal(
     'AuthenticationRequired',
     name ? 'The name or the password is wrong.' : 'That is not the admin token.',
   )
 }
 
-async function beginAtPds(c: Ctx, { cookies, owners }: Needs, starts: FailureLimit): Promise<Response> {
+async function beginAtPds(c: Ctx, { cookies, owners }: Deps, starts: FailureLimit): Promise<Response> {
   const { handle = '', next = '' } = await formOf(c)
   const nonce = randomBytes(24).toString('base64url')
-  // Each start stores a row and calls a host of the visitor's choosing, so every one counts.
+  // Every attempt counts towards the rate limit: each stores a row and calls a host that the visitor chose.
   await starts.attempt(c.var.client, nonce, async () => undefined)
   const url = await (await owners()).begin(handle, `${nonce}${localPath(next) ?? '/'}`)
   cookies.set(c, 'sign-in', nonce)
-  if (siteOfUrl(url) === siteOfUrl(new URL(c.req.url))) return c.html(<LeavingByHand brand={c.var.brand} url={url} />)
-  // Not a redirect, which `form-action` would have to allow to every host.
-  return c.html(<Leaving brand={c.var.brand} url={url} />, 200, { refresh: `0; url=${url.href}` })
+  if (registrableDomain(url) === registrableDomain(new URL(c.req.url)))
+    return c.html(<PastePdsUrl brand={c.var.brand} url={url} />)
+  // A redirect would need the CSP's `form-action` to allow every host, so use `Refresh`.
+  return c.html(<GoToPds brand={c.var.brand} url={url} />, 200, { refresh: `0; url=${url.href}` })
 }
 
-async function returnFromPds(c: Ctx, needs: Needs): Promise<Response> {
-  const { instance, cookies, owners, syncs } = needs
+async function returnFromPds(c: Ctx, deps: Deps): Promise<Response> {
+  const { instance, cookies, owners, syncs } = deps
   const { hostname, pathname, search, searchParams } = new URL(c.req.url)
   const nonce = cookies.get(c, 'sign-in')
-  // A PDS sends a loopback client's users to 127.0.0.1, and their cookies are at localhost.
+  // On loopback the PDS redirects to 127.0.0.1, but the browser's cookies are for localhost.
   if (hostname === '127.0.0.1' && hostname !== instance.url.hostname && !nonce && !searchParams.has('moved')) {
     return c.redirect(`${instance.url.origin}${pathname}${search || '?'}&moved`)
   }
@@ -66,17 +67,17 @@ async function returnFromPds(c: Ctx, needs: Needs): Promise<Response> {
   const isOurs = (state: string): boolean => !!nonce && sameSecret(state.slice(0, state.indexOf('/')), nonce)
   const { did, handle, state } = await (await owners()).finish(searchParams, isOurs)
   await syncs.requestOwner(did)
-  return admit(c, needs, { kind: 'owner', subject: did, handle }, state.slice(state.indexOf('/')))
+  return startSession(c, deps, { kind: 'owner', subject: did, handle }, state.slice(state.indexOf('/')))
 }
 
-export function signInRoutes(needs: Needs): Hono<DashboardEnv> {
+export function signInRoutes(deps: Deps): Hono<DashboardEnv> {
   const starts = new FailureLimit()
   return new Hono<DashboardEnv>()
     .get('/sign-in', (c) => c.html(<SignIn brand={c.var.brand} typed={{ next: c.req.query('next') }} />))
-    .post('/sign-in/operator', (c) => signInOperator(c, needs))
-    .post('/sign-in/owner', (c) => beginAtPds(c, needs, starts))
+    .post('/sign-in/operator', (c) => signInOperator(c, deps))
+    .post('/sign-in/owner', (c) => beginAtPds(c, deps, starts))
     .get('/sign-in/*', (c) => c.redirect('/sign-in'))
-    .get('/oauth/callback', (c) => returnFromPds(c, needs))
+    .get('/oauth/callback', (c) => returnFromPds(c, deps))
     .onError((error, c) => {
       const { status, message, headers } = problemOf(c, error)
       return c.html(<SignIn brand={c.var.brand} typed={c.var.form ?? {}} problem={message} />, status, headers)

@@ -6,15 +6,15 @@ import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf } from '../forms.ts'
 import type { Services } from '../services.ts'
 import { AuditTable } from '../ui/audit-table.tsx'
-import { Badge, Card, Facts, Time } from '../ui/blocks.tsx'
+import { Badge, Card, DescriptionList, Time } from '../ui/blocks.tsx'
 import { Action, Copyable } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
 import { Table } from '../ui/table.tsx'
 
-type Needs = Pick<Services, 'catalog' | 'sessions' | 'cookies' | 'owners'>
+type Deps = Pick<Services, 'catalog' | 'sessions' | 'cookies' | 'owners'>
 
 const KINDS = { owner: 'AT Protocol account', operator: 'Operator account', 'admin-token': 'Admin token' }
-// Each browser also claims to be those after it.
+// The order matters: a browser's User-Agent may also name the browsers after it in this list.
 const BROWSERS = { Edg: 'Edge', Firefox: 'Firefox', Chrome: 'Chrome', Safari: 'Safari' }
 const SYSTEMS = { Android: 'Android', iPhone: 'iOS', Mac: 'macOS', Windows: 'Windows', Linux: 'Linux' }
 
@@ -53,7 +53,7 @@ const SessionsCard: FC<{ all: readonly Session[]; own: string }> = ({ all, own }
   </Card>
 )
 
-async function show(c: Ctx, { catalog, sessions }: Needs): Promise<Response> {
+async function show(c: Ctx, { catalog, sessions }: Deps): Promise<Response> {
   const { actor, session } = c.var
   const { did } = actor
   const [{ bytes, quota }, all, entries] = await Promise.all([
@@ -67,7 +67,7 @@ async function show(c: Ctx, { catalog, sessions }: Needs): Promise<Response> {
     { section: 'Account', title: session.handle ?? session.subject, lead: KINDS[session.kind], actions },
     <>
       <Card title="Account">
-        <Facts
+        <DescriptionList
           items={[
             ['Sites belong to', <Copyable text={did} what="the DID" />],
             ['Storage', `${formatBytes(bytes)}${quota === null ? ', with no limit' : ` of ${formatBytes(quota)}`}`],
@@ -82,10 +82,10 @@ async function show(c: Ctx, { catalog, sessions }: Needs): Promise<Response> {
   )
 }
 
-export function accountPage(needs: Needs): Hono<DashboardEnv> {
-  const { sessions, cookies, owners } = needs
+export function accountPage(deps: Deps): Hono<DashboardEnv> {
+  const { sessions, cookies, owners } = deps
   return new Hono<DashboardEnv>()
-    .get('/account', (c) => show(c, needs))
+    .get('/account', (c) => show(c, deps))
     .post('/account/end-sessions', async (c) => {
       const { session } = c.var
       const { id } = await formOf(c)

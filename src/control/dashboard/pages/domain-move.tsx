@@ -5,7 +5,7 @@ import type { Form } from '../forms.ts'
 import { Callout } from '../ui/blocks.tsx'
 import { Action } from '../ui/controls.tsx'
 
-/** The page that asks first, if the form would move a domain away from a site that it does not name as `from`. */
+/** The URL of a confirmation page, if the form would move a domain from a site that its `from` field does not name. */
 export function askBeforeMoving(claim: DomainView | undefined, { site, from, proof }: Form): string | undefined {
   if (!claim?.site || !site || claim.site === site || claim.site === from) return undefined
   return `/domains/${claim.domain}?${new URLSearchParams({ move: site, ...(proof && { proof }) })}`

@@ -4,14 +4,14 @@ import type { DomainCheck, DomainView } from '../../services/domains.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf } from '../forms.ts'
 import type { Services } from '../services.ts'
-import { Callout, Card, Facts, Outside, Time } from '../ui/blocks.tsx'
+import { Callout, Card, DescriptionList, ExternalLink, Time } from '../ui/blocks.tsx'
 import { Action, Confirm, Copyable, SitePicker } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
 import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
 import { askBeforeMoving, MoveQuestion } from './domain-move.tsx'
 
-type Needs = Pick<Services, 'sites' | 'domains' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'domains' | 'sessions'>
 type Checked = DomainView & { readonly check?: DomainCheck }
 
 const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = ({ view, dns }) => {
@@ -56,7 +56,7 @@ const Records: FC<{ view: DomainView; dns: NonNullable<DomainView['dns']> }> = (
 const nothingFound = (check: DomainCheck, type: string): string =>
   check.unanswered?.includes(type) ? 'No answer from DNS' : 'None'
 
-const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) => (
+const DnsResults: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) => (
   <Card title="What DNS says now">
     <div class="fields">
       {view.needsProof && (
@@ -65,7 +65,7 @@ const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) =>
         </Callout>
       )}
       <Callout tone={check.warning ? 'warn' : 'good'}>{check.warning ?? 'The domain leads to this server.'}</Callout>
-      <Facts
+      <DescriptionList
         items={[
           [
             'TXT',
@@ -80,21 +80,21 @@ const Found: FC<{ view: DomainView; check: DomainCheck }> = ({ view, check }) =>
   </Card>
 )
 
-async function show(c: Ctx, needs: Needs, view: Checked): Promise<Response> {
+async function show(c: Ctx, deps: Deps, view: Checked): Promise<Response> {
   const { domain, dns, check, checkError, checkWarning } = view
-  const sites = (await needs.sites.list(c.var.actor)).map(({ name }) => name)
+  const sites = (await deps.sites.list(c.var.actor)).map(({ name }) => name)
   const release = (
     <Confirm to={`/domains/${domain}/release`} label="Release" question={`Release ${domain}?`} danger>
       <p>It stops leading to your site, and someone else may claim it.</p>
     </Confirm>
   )
-  const lead = view.verified ? <Outside url={view.url} /> : 'Not served until its TXT record is found.'
+  const lead = view.verified ? <ExternalLink url={view.url} /> : 'Not served until its TXT record is found.'
   return page(
     c,
     { section: 'Domains', title: domain, badge: <DomainBadge domain={view} />, lead, actions: release },
     <>
       <MoveQuestion c={c} view={view} sites={sites} />
-      {check && dns && <Found view={view} check={check} />}
+      {check && dns && <DnsResults view={view} check={check} />}
       {!check && view.needsProof && checkError && (
         <Callout tone="warn" title="The last check failed">
           {checkError}
@@ -112,11 +112,11 @@ async function show(c: Ctx, needs: Needs, view: Checked): Promise<Response> {
   )
 }
 
-export function domainPage(needs: Needs): Hono<DashboardEnv> {
-  const { domains, sessions } = needs
+export function domainPage(deps: Deps): Hono<DashboardEnv> {
+  const { domains, sessions } = deps
   return new Hono<DashboardEnv>()
-    .get('/domains/:domain', async (c) => show(c, needs, await domains.get(c.var.actor, c.req.param('domain'))))
-    .post('/domains/:domain', async (c) => show(c, needs, await domains.verify(c.var.actor, c.req.param('domain'))))
+    .get('/domains/:domain', async (c) => show(c, deps, await domains.get(c.var.actor, c.req.param('domain'))))
+    .post('/domains/:domain', async (c) => show(c, deps, await domains.verify(c.var.actor, c.req.param('domain'))))
     .post('/domains/:domain/site', async (c) => {
       const claim = await domains.get(c.var.actor, c.req.param('domain'))
       const form = await formOf(c)

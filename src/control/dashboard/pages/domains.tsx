@@ -6,13 +6,13 @@ import { finish, formOf, refusedForm } from '../forms.ts'
 import type { Services } from '../services.ts'
 import { sitePage } from '../site-state.ts'
 import { Card, Empty } from '../ui/blocks.tsx'
-import { Check, Field, SitePicker } from '../ui/controls.tsx'
+import { Checkbox, Field, SitePicker } from '../ui/controls.tsx'
 import { page } from '../ui/layout.tsx'
 import { DomainBadge } from '../ui/status.tsx'
 import { Table } from '../ui/table.tsx'
 import { askBeforeMoving } from './domain-move.tsx'
 
-type Needs = Pick<Services, 'sites' | 'domains' | 'addresses' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'domains' | 'addresses' | 'sessions'>
 
 const AddDomain: FC<{ c: Ctx; baseHost: string; sites: readonly string[] }> = ({ c, baseHost, sites }) => {
   const typed = refusedForm(c)
@@ -27,7 +27,7 @@ const AddDomain: FC<{ c: Ctx; baseHost: string; sites: readonly string[] }> = ({
           </button>
         </div>
         {c.var.actor.kind === 'admin' && (
-          <Check
+          <Checkbox
             name="proof"
             label="Verify it through DNS first"
             hint="Without this, a domain of the operator's is served at once."
@@ -56,7 +56,7 @@ const DomainTable: FC<{ domains: readonly DomainView[] }> = ({ domains }) => (
   />
 )
 
-export const domainsPage = ({ sites, domains, addresses, sessions }: Needs): Hono<DashboardEnv> =>
+export const domainsPage = ({ sites, domains, addresses, sessions }: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
     .get('/domains', async (c) => {
       const { actor } = c.var
@@ -77,7 +77,7 @@ export const domainsPage = ({ sites, domains, addresses, sessions }: Needs): Hon
       const { domain: typed = '', site, proof } = form
       const question = askBeforeMoving(await domains.find(c.var.actor, typed), form)
       if (question) return c.redirect(question, 303)
-      // Adding a domain that one has already changes only what the form asks for.
+      // If the owner already has the domain, only the fields that were filled in change.
       const options = { site: site || undefined, proof: proof === undefined ? undefined : true }
       const { domain, status, movedFrom } = await domains.claim(c.var.actor, typed, options)
       const added = status === 'active' ? `${domain} is yours.` : `Added ${domain}. Now create its DNS records.`

@@ -2,10 +2,10 @@ import type { FC } from 'hono/jsx'
 import type { Form } from '../forms.ts'
 import { Callout } from '../ui/blocks.tsx'
 import { Copyable, Field } from '../ui/controls.tsx'
-import { Solo } from '../ui/layout.tsx'
+import { BarePage } from '../ui/layout.tsx'
 
 export const SignIn: FC<{ brand: string; typed: Form; problem?: string }> = ({ brand, typed, problem }) => (
-  <Solo title="Sign in" brand={brand}>
+  <BarePage title="Sign in" brand={brand}>
     <h1>Sign in to {brand}</h1>
     <p class="soft">Drop a folder, and it is a website.</p>
     {problem && (
@@ -49,26 +49,26 @@ export const SignIn: FC<{ brand: string; typed: Form; problem?: string }> = ({ b
         <button type="submit">Sign in as operator</button>
       </form>
     </div>
-  </Solo>
+  </BarePage>
 )
 
-export const Leaving: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
-  <Solo title="Signing in" brand={brand}>
+export const GoToPds: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
+  <BarePage title="Signing in" brand={brand}>
     <h1>Taking you to {url.host}</h1>
     <p class="soft">You sign in there, and {brand} never sees your password.</p>
     <a class="button primary" href={url.href}>
       Continue
     </a>
-  </Solo>
+  </BarePage>
 )
 
-/** The reference PDS turns away a browser that comes by a link from its own domain, but takes a typed address. */
-export const LeavingByHand: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
-  <Solo title="Signing in" brand={brand}>
+/** The reference PDS refuses a browser that follows a link from the same domain, but accepts a pasted address. */
+export const PastePdsUrl: FC<{ brand: string; url: URL }> = ({ brand, url }) => (
+  <BarePage title="Signing in" brand={brand}>
     <h1>Paste this into the address bar</h1>
     <p class="soft">
       Your PDS shares a domain with {brand}, so it may refuse a <a href={url.href}>link from here</a>.
     </p>
     <Copyable text={url.href} what="the address" />
-  </Solo>
+  </BarePage>
 )

@@ -6,7 +6,7 @@ import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish } from '../forms.ts'
 import type { Services } from '../services.ts'
 import { isSyncing, loadSites, type SiteState } from '../site-state.ts'
-import { Callout, Card, Outside, Pending, Time } from '../ui/blocks.tsx'
+import { AutoRefresh, Callout, Card, ExternalLink, Time } from '../ui/blocks.tsx'
 import { Action } from '../ui/controls.tsx'
 import { DropZone } from '../ui/drop-zone.tsx'
 import { plural } from '../ui/format.ts'
@@ -14,7 +14,7 @@ import { Icon } from '../ui/icon.tsx'
 import { page } from '../ui/layout.tsx'
 import { SiteBadge } from '../ui/status.tsx'
 
-type Needs = Pick<Services, 'sites' | 'syncs' | 'addresses' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'syncs' | 'addresses' | 'sessions'>
 
 const Tile: FC<{ site: SiteState }> = ({ site }) => (
   <li class="card tile">
@@ -24,7 +24,7 @@ const Tile: FC<{ site: SiteState }> = ({ site }) => (
       </h2>
       <SiteBadge site={site} />
     </div>
-    <Outside url={site.url} />
+    <ExternalLink url={site.url} />
     <p class="row apart soft">
       {site.liveDeploy && site.updatedAt ? (
         <>
@@ -50,10 +50,10 @@ const NewSite: FC<{ c: Ctx; title: string }> = ({ c, title }) => (
   </div>
 )
 
-async function list(c: Ctx, needs: Needs): Promise<Response> {
+async function list(c: Ctx, deps: Deps): Promise<Response> {
   const { did, kind } = c.var.actor
-  const listing = await needs.syncs.status({ did, name: ALL_SITES })
-  const sites = await loadSites(needs, c.var.actor)
+  const listing = await deps.syncs.status({ did, name: ALL_SITES })
+  const sites = await loadSites(deps, c.var.actor)
   const actions = (
     <>
       {kind === 'owner' && <Action to="/sites">Sync from PDS</Action>}
@@ -67,7 +67,7 @@ async function list(c: Ctx, needs: Needs): Promise<Response> {
     c,
     { section: 'Sites', title: 'Sites', lead: sites.length > 0 ? plural(sites.length, 'site') : 'None yet', actions },
     <>
-      {[listing, ...sites.map(({ sync }) => sync)].some(isSyncing) && <Pending />}
+      {[listing, ...sites.map(({ sync }) => sync)].some(isSyncing) && <AutoRefresh />}
       {isSyncing(listing) && <Callout tone="info">Looking for the sites on your PDS.</Callout>}
       {listing?.state === 'failed' && (
         <Callout tone="bad" title="Your sites could not be listed">
@@ -87,12 +87,12 @@ async function list(c: Ctx, needs: Needs): Promise<Response> {
   )
 }
 
-export const sitesPage = (needs: Needs): Hono<DashboardEnv> =>
+export const sitesPage = (deps: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
-    .get('/', (c) => list(c, needs))
+    .get('/', (c) => list(c, deps))
     .get('/sites', (c) => c.redirect('/'))
     .post('/sites', async (c) => {
-      if (c.var.actor.kind === 'owner') await needs.syncs.requestOwner(c.var.actor.did)
-      return finish(c, needs.sessions, '/', 'A sync has been asked for.')
+      if (c.var.actor.kind === 'owner') await deps.syncs.requestOwner(c.var.actor.did)
+      return finish(c, deps.sessions, '/', 'A sync has been asked for.')
     })
     .get('/new', (c) => page(c, { section: 'Sites', title: 'New site' }, <NewSite c={c} title="Publish a site" />))

@@ -3,7 +3,7 @@ import type { Child, FC } from 'hono/jsx'
 import type { Token } from '../../../catalog/tokens.ts'
 import { MAX_TOKEN_NAME_LENGTH, type NewToken } from '../../services/tokens.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
-import { finish, formOf, formPage, refusedForm } from '../forms.ts'
+import { finish, formOf, referringPage, refusedForm } from '../forms.ts'
 import type { Services } from '../services.ts'
 import type { SiteState } from '../site-state.ts'
 import { Callout, Card, Empty, Time } from '../ui/blocks.tsx'
@@ -12,27 +12,27 @@ import { page } from '../ui/layout.tsx'
 import { Table } from '../ui/table.tsx'
 import { siteFrame } from './site/frame.tsx'
 
-type Needs = Pick<Services, 'sites' | 'tokens' | 'instance' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'tokens' | 'instance' | 'sessions'>
 
 const ABOUT = 'A token lets the command line or CI deploy for you.'
 const OWNER_ABOUT = `${ABOUT} What it uploads is kept on this server, and not on your PDS.`
 const PDS_SITE_ABOUT = 'A token can roll this site back and read its deploys, but cannot write to your PDS.'
 
-const FromScript: FC<{ site: SiteState }> = ({ site }) => (
+const ScriptInstructions: FC<{ site: SiteState }> = ({ site }) => (
   <Card title="Deploy from a script" about="Set FENLIGHT_APP_PASSWORD to an app password from your PDS, and run:">
     <Copyable text={`fenlight deploy ${site.did} --site ${site.name} --path dist`} what="the command" />
   </Card>
 )
 
-/** Without `server` it is for a site that it can't deploy. */
-const Secret: FC<{ made: NewToken; server?: string }> = ({ made, server }) => (
-  <Callout tone="good" title={`Copy the token "${made.name}" now. It is not shown again.`} live>
-    <Copyable text={made.secret} what="the token" />
+/** `server` is absent if the token can't deploy its site. The deploy command is then left out. */
+const Secret: FC<{ created: NewToken; server?: string }> = ({ created, server }) => (
+  <Callout tone="good" title={`Copy the token "${created.name}" now. It is not shown again.`} live>
+    <Copyable text={created.secret} what="the token" />
     {server && (
       <>
         <p>Set it as FENLIGHT_TOKEN, and deploy with:</p>
         <Copyable
-          text={`fenlight deploy --server ${server} --site ${made.site ?? 'NAME'} --path dist`}
+          text={`fenlight deploy --server ${server} --site ${created.site ?? 'NAME'} --path dist`}
           what="the command"
         />
       </>
@@ -66,17 +66,17 @@ const TokenTable: FC<{ tokens: readonly Token[] }> = ({ tokens }) => (
   />
 )
 
-/** With `site`, only the tokens that reach it, and a form for one that is limited to it. */
-async function content(c: Ctx, needs: Needs, made?: NewToken, site?: SiteState): Promise<Child> {
+/** With `site`, lists only the tokens that can access it, and limits a new token to it. */
+async function content(c: Ctx, deps: Deps, created?: NewToken, site?: SiteState): Promise<Child> {
   const { actor } = c.var
-  const tokens = (await needs.tokens.list(actor)).filter((token) => !site || (token.site ?? site.name) === site.name)
-  const sites = await needs.sites.list(actor)
+  const tokens = (await deps.tokens.list(actor)).filter((token) => !site || (token.site ?? site.name) === site.name)
+  const sites = await deps.sites.list(actor)
   const isOnPds = (name?: string | null): boolean => sites.some((each) => each.name === name && each.source === 'pds')
   const typed = refusedForm(c)
   return (
     <>
-      {made && <Secret made={made} server={isOnPds(made.site) ? undefined : needs.instance.url.origin} />}
-      {site?.source === 'pds' && <FromScript site={site} />}
+      {created && <Secret created={created} server={isOnPds(created.site) ? undefined : deps.instance.url.origin} />}
+      {site?.source === 'pds' && <ScriptInstructions site={site} />}
       <Card
         title={site ? 'Create a token for this site' : 'Create a token'}
         about={site?.source === 'pds' ? PDS_SITE_ABOUT : actor.kind === 'owner' ? OWNER_ABOUT : ABOUT}
@@ -105,25 +105,25 @@ async function content(c: Ctx, needs: Needs, made?: NewToken, site?: SiteState):
   )
 }
 
-async function create(c: Ctx, { tokens }: Needs, onlySite?: string): Promise<NewToken> {
+async function create(c: Ctx, { tokens }: Deps, onlySite?: string): Promise<NewToken> {
   const { name, site } = await formOf(c)
   return tokens.create(c.var.actor, { name: name?.trim(), site: onlySite ?? (site || null) })
 }
 
-export function tokensPage(needs: Needs): Hono<DashboardEnv> {
+export function tokensPage(deps: Deps): Hono<DashboardEnv> {
   const frame = { section: 'Tokens', title: 'Tokens', lead: 'Keys for scripts, each of which can be revoked.' } as const
   return new Hono<DashboardEnv>()
-    .get('/tokens', async (c) => page(c, frame, await content(c, needs)))
-    .post('/tokens', async (c) => page(c, frame, await content(c, needs, await create(c, needs))))
+    .get('/tokens', async (c) => page(c, frame, await content(c, deps)))
+    .post('/tokens', async (c) => page(c, frame, await content(c, deps, await create(c, deps))))
     .post('/tokens/revoke', async (c) => {
-      await needs.tokens.revoke(c.var.actor, (await formOf(c)).id ?? '')
-      return finish(c, needs.sessions, formPage(c) ?? '/tokens', 'The token is revoked.')
+      await deps.tokens.revoke(c.var.actor, (await formOf(c)).id ?? '')
+      return finish(c, deps.sessions, referringPage(c) ?? '/tokens', 'The token is revoked.')
     })
 }
 
-export const siteTokensPage = (needs: Needs): Hono<DashboardEnv> =>
+export const siteTokensPage = (deps: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().on(['GET', 'POST'], '/tokens', async (c) => {
     const { site } = c.var
-    const made = c.req.method === 'POST' ? await create(c, needs, site.name) : undefined
-    return page(c, siteFrame(site, 'Tokens'), await content(c, needs, made, site))
+    const created = c.req.method === 'POST' ? await create(c, deps, site.name) : undefined
+    return page(c, siteFrame(site, 'Tokens'), await content(c, deps, created, site))
   })

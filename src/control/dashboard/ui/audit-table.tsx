@@ -1,13 +1,13 @@
 import type { FC } from 'hono/jsx'
 import type { AuditEntry } from '../../../catalog/audit.ts'
 import { Empty, Time } from './blocks.tsx'
-import { visible } from './format.ts'
+import { escapeControls } from './format.ts'
 import { Table } from './table.tsx'
 
 export const Details: FC<{ detail: AuditEntry['detail'] }> = ({ detail }) => (
   <small class="mono">
     {Object.entries(detail)
-      .flatMap(([field, value]) => (value === null ? [] : visible(`${field}=${value}`)))
+      .flatMap(([field, value]) => (value === null ? [] : escapeControls(`${field}=${value}`)))
       .join('  ')}
   </small>
 )
@@ -26,7 +26,7 @@ export const AuditTable: FC<{ entries: readonly AuditEntry[]; withOwner?: boolea
         'Subject',
         ({ subject, detail }) => (
           <>
-            {visible(subject)}
+            {escapeControls(subject)}
             <Details detail={detail} />
           </>
         ),

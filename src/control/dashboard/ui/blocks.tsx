@@ -1,6 +1,6 @@
 import type { Child, FC, PropsWithChildren } from 'hono/jsx'
 import type { Warning } from '../../../site/files.ts'
-import { bareUrl, formatInstant, formatRelative, plural, visible } from './format.ts'
+import { bareUrl, escapeControls, formatInstant, formatRelative, plural } from './format.ts'
 import { Icon, type IconName } from './icon.tsx'
 
 export type Tone = 'good' | 'warn' | 'bad' | 'info' | 'plain'
@@ -28,7 +28,7 @@ export const Badge: FC<PropsWithChildren<{ tone: Tone }>> = ({ tone, children })
 
 type CalloutProps = PropsWithChildren<{ tone: Tone; title?: string; action?: Child; live?: boolean }>
 
-/** With `live` it is the outcome of what was just done, and a screen reader says so. */
+/** With `live`, screen readers announce it. Use that for the result of an action. */
 export const Callout: FC<CalloutProps> = ({ tone, title, action, live, children }) => (
   <div class={`callout ${tone}`} role={live ? (tone === 'bad' ? 'alert' : 'status') : undefined}>
     <Icon name={TONE_ICONS[tone]} />
@@ -62,7 +62,7 @@ export const Stats: FC<{ items: readonly (readonly [label: string, value: Child,
   </dl>
 )
 
-export const Facts: FC<{ items: readonly (readonly [label: string, value: Child])[] }> = ({ items }) => (
+export const DescriptionList: FC<{ items: readonly (readonly [label: string, value: Child])[] }> = ({ items }) => (
   <dl class="facts">
     {items.map(([label, value]) => (
       <div>
@@ -79,20 +79,20 @@ export const Time: FC<{ at: Date }> = ({ at }) => (
   </time>
 )
 
-/** When something is next tried, which may be overdue. */
-export const Due: FC<{ at: Date }> = ({ at }) =>
+/** The time of the next retry, which may be overdue. */
+export const NextAttempt: FC<{ at: Date }> = ({ at }) =>
   at.getTime() - Date.now() < 60_000 ? <>within a minute</> : <Time at={at} />
 
-/** A link to a hosted site, which gets no hold on this window. */
-export const Outside: FC<PropsWithChildren<{ url: string; button?: boolean }>> = ({ url, button, children }) => (
+/** A link to a hosted site. The opened page gets no access to this window. */
+export const ExternalLink: FC<PropsWithChildren<{ url: string; button?: boolean }>> = ({ url, button, children }) => (
   <a class={button ? 'button' : 'outside'} href={url} target="_blank" rel="noopener noreferrer">
     {children ?? bareUrl(url)}
     <Icon name="external" />
   </a>
 )
 
-/** Keeps the page up to date for as long as this is on it. */
-export const Pending: FC = () => <span hidden data-pending />
+/** While this is on a page, the page refreshes itself. */
+export const AutoRefresh: FC = () => <span hidden data-pending />
 
 export const Warnings: FC<{ title?: string; warnings: readonly Warning[] }> = ({ title, warnings }) =>
   warnings.length === 0 ? null : (
@@ -100,8 +100,8 @@ export const Warnings: FC<{ title?: string; warnings: readonly Warning[] }> = ({
       <ul class="findings">
         {warnings.map(({ file, line, message }) => (
           <li>
-            <code>{visible(line > 0 ? `${file}:${line}` : file)}</code>
-            <span>{visible(message)}</span>
+            <code>{escapeControls(line > 0 ? `${file}:${line}` : file)}</code>
+            <span>{escapeControls(message)}</span>
           </li>
         ))}
       </ul>

@@ -9,12 +9,12 @@ export interface Series {
 interface ChartProps {
   readonly label: string
   readonly hours: readonly TrafficHour[]
-  /** For more hours than there is room for bars. */
+  /** One bar for each day, when hourly bars would not fit. */
   readonly daily?: boolean
   /** Stacked from the bottom up. */
   readonly series: readonly Series[]
   readonly format: (value: number) => string
-  /** Whose powers make round numbers: 10 for counts, 2 for bytes. */
+  /** The base for rounding the axis: 10 for counts, 2 for bytes. */
   readonly base: 2 | 10
 }
 
@@ -26,8 +26,8 @@ const day = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric', time
 const clock = (at: Date): string => at.toISOString().slice(11, 16)
 export const formatHour = (at: Date): string => `${day.format(at)}, ${clock(at)}`
 
-/** A round number, no less than `most`, whose half is whole. */
-function ceilingOf(most: number, base: number): number {
+/** A round, even number that is at least `most`. Even, so that the middle label is a whole number. */
+function axisMaximum(most: number, base: number): number {
   const power = base ** Math.floor(Math.log(Math.max(most, 1)) / Math.log(base))
   return FACTORS.map((factor) => factor * power).find((top) => top >= most && top % 2 === 0) ?? 10 * power
 }
@@ -63,11 +63,11 @@ const Bar: FC<Pick<ChartProps, 'series' | 'format' | 'daily'> & { hour: TrafficH
   )
 }
 
-/** The bars stretch to any width, so the labels are outside the picture, where they keep their shape. */
+/** The SVG stretches to any width, so the labels are outside it, where they are not distorted. */
 export const Chart: FC<ChartProps> = ({ label, hours: all, daily, series, format, base }) => {
   const hours = daily ? daysOf(all, series) : all
   const totals = hours.map((hour) => series.reduce((sum, { field }) => sum + hour[field], 0))
-  const top = ceilingOf(Math.max(...totals), base)
+  const top = axisMaximum(Math.max(...totals), base)
   const ticks = TICKS.flatMap((share) => hours[Math.round(share * (hours.length - 1))]?.hour ?? [])
   return (
     <div class="chart">

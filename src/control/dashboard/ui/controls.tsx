@@ -5,8 +5,8 @@ import { Icon } from './icon.tsx'
 
 type Values = Readonly<Record<string, string>>
 
-/** Names, paths and secrets, which a phone must not correct. */
-export const VERBATIM = { autocomplete: 'off', autocapitalize: 'none', spellcheck: false } as const
+/** For names, paths and secrets, which a phone must not autocorrect. */
+export const NO_AUTOCORRECT = { autocomplete: 'off', autocapitalize: 'none', spellcheck: false } as const
 
 type FieldProps = { label: string; hint?: Child } & JSX.IntrinsicElements['input']
 
@@ -15,13 +15,13 @@ export const Field: FC<FieldProps> = ({ label, hint, ...input }) => {
   return (
     <div class="field">
       <label for={id}>{label}</label>
-      <input id={id} type="text" aria-describedby={hint ? `${id}-hint` : undefined} {...VERBATIM} {...input} />
+      <input id={id} type="text" aria-describedby={hint ? `${id}-hint` : undefined} {...NO_AUTOCORRECT} {...input} />
       {hint && <small id={`${id}-hint`}>{hint}</small>}
     </div>
   )
 }
 
-export const Check: FC<{ name: string; label: string; hint: string; checked?: boolean }> = (props) => (
+export const Checkbox: FC<{ name: string; label: string; hint: string; checked?: boolean }> = (props) => (
   <label class="check">
     <input type="checkbox" name={props.name} checked={props.checked} />
     <span>
@@ -59,7 +59,7 @@ const Hidden: FC<{ values?: Values }> = ({ values = {} }) => (
   </>
 )
 
-/** A button that is a form of its own. */
+/** A button that posts its own form. */
 export const Action: FC<PropsWithChildren<{ to: string; values?: Values; style?: string }>> = (props) => (
   <form method="post" action={props.to}>
     <Hidden values={props.values} />
@@ -77,7 +77,7 @@ interface ConfirmProps {
   readonly danger?: boolean
 }
 
-/** A button that asks first, with no need of script. */
+/** A button that asks for confirmation. It works without JavaScript. */
 export const Confirm: FC<PropsWithChildren<ConfirmProps>> = ({ to, values, label, question, danger, children }) => {
   const id = randomUUID()
   return (
@@ -119,7 +119,7 @@ export const SearchBox: FC<{ label: string; value: string; values?: Values }> = 
   <search>
     <form class="search">
       <Hidden values={values} />
-      <input type="search" name="q" value={value} aria-label={label} placeholder={label} {...VERBATIM} />
+      <input type="search" name="q" value={value} aria-label={label} placeholder={label} {...NO_AUTOCORRECT} />
       <button type="submit">
         <Icon name="search" />
         Search

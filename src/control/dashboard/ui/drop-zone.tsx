@@ -1,6 +1,6 @@
 import type { FC } from 'hono/jsx'
 import type { Source } from '../../../catalog/sites.ts'
-import { Check, Field } from './controls.tsx'
+import { Checkbox, Field } from './controls.tsx'
 import { Icon } from './icon.tsx'
 
 const NAME_HINTS: Record<Source, string> = {
@@ -47,7 +47,11 @@ export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }
       Try the same files again
     </button>
     {site !== undefined && source === 'direct' && (
-      <Check name="preview" label="Preview first" hint="It gets a URL of its own, and the live site stays as it is." />
+      <Checkbox
+        name="preview"
+        label="Preview first"
+        hint="It gets a URL of its own, and the live site stays as it is."
+      />
     )}
     <dialog class="dialog" role="alertdialog" aria-labelledby="question" aria-describedby="reasons" data-question>
       <div class="fields">

@@ -29,9 +29,9 @@ export function formatRelative(at: Date): string {
   return unit && length ? relative.format(Math.trunc(seconds / length), unit) : 'just now'
 }
 
-/** A URL as people say it, which is without spelling out a DID. */
+/** A URL shortened for display: no scheme, no final slash, and a `did:plc` replaced by an ellipsis. */
 export const bareUrl = (url: string): string =>
   url.replace(/^https?:\/\/|\/$/g, '').replace(/\/did:plc:[a-z\d]+\//, '/…/')
 
-/** Control and direction characters would let one name pass for another. */
-export const visible = (text: string): string => text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, encodeURIComponent)
+/** Escapes control and text-direction characters, which could make one name look like another. */
+export const escapeControls = (text: string): string => text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, encodeURIComponent)

@@ -28,8 +28,8 @@ export const Document: FC<PropsWithChildren<{ title: string }>> = ({ title, chil
   </>
 )
 
-/** A page with nothing around it, for those who may not be signed in. */
-export const Solo: FC<PropsWithChildren<{ title: string; brand: string }>> = ({ title, brand, children }) => (
+/** A page without navigation, for visitors who may not be signed in. */
+export const BarePage: FC<PropsWithChildren<{ title: string; brand: string }>> = ({ title, brand, children }) => (
   <Document title={`${title} · ${brand}`}>
     <main class="solo">
       <img src="/assets/lantern.svg" alt="" width="52" height="52" />

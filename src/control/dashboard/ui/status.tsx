@@ -13,7 +13,7 @@ export const SiteBadge: FC<{ site: Pick<SiteState, 'takedown' | 'liveDeploy'> & 
   return liveDeploy ? <Badge tone="good">Live</Badge> : <Badge tone="plain">Not live</Badge>
 }
 
-const DOMAIN_FAULTS = {
+const DOMAIN_PROBLEMS = {
   pending: ['warn', 'Awaiting DNS'],
   'at-risk': ['bad', 'Check failing'],
   'dns-unchecked': ['plain', 'DNS not checked'],
@@ -25,7 +25,7 @@ const DOMAIN_FAULTS = {
 export const DomainBadge: FC<{ domain: Pick<DomainView, 'status' | 'needsProof' | 'site'> }> = ({
   domain: { status, needsProof, site },
 }) => {
-  if (status !== 'active') return <Badge tone={DOMAIN_FAULTS[status][0]}>{DOMAIN_FAULTS[status][1]}</Badge>
+  if (status !== 'active') return <Badge tone={DOMAIN_PROBLEMS[status][0]}>{DOMAIN_PROBLEMS[status][1]}</Badge>
   if (!site) return <Badge tone="plain">No site</Badge>
   return <Badge tone="good">{needsProof ? 'Verified' : 'Active'}</Badge>
 }

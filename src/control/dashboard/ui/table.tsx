@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx'
 import type { JSX } from 'hono/jsx/jsx-runtime'
 
-/** A phone leaves out a `minor` column. A `roomy` one has the width of a DID. */
+/** A `minor` column is hidden on phones. A `roomy` column is wide enough for a DID. */
 type ColumnStyle = 'number' | 'actions' | 'tight' | 'roomy' | 'minor'
 type Column<Row> = readonly [heading: string, cell: (row: Row) => Child, style?: ColumnStyle]
 
@@ -10,7 +10,7 @@ interface TableProps<Row> {
   readonly columns: readonly Column<Row>[]
   /** Shown in place of a table with no rows. */
   readonly empty?: JSX.Element
-  /** Narrow enough to stay a table on a phone, where the others become a list. */
+  /** Stays a table on phones. Other tables become lists there. */
   readonly slim?: boolean
 }
 

@@ -2,10 +2,10 @@ import { leftOutWarnings } from '../../../publish/ignore-rules.ts'
 import type { Warning } from '../../../site/files.ts'
 import type { Choice } from './choose.ts'
 
-/** Well within what servers and proxies take. */
+/** Well below the URL limits of servers and proxies. */
 const MAX_QUERY_LENGTH = 4000
 
-/** What a folder's plan left out is never uploaded. The browser repeats this query, so that the deploy can name it. */
+/** Ignored files are never uploaded. The browser sends this query with the upload, so that the deploy can list them. */
 export function queryOfLeftOut({ paths, count }: Choice['leftOut']): string {
   let query = `leftOutCount=${count}`
   for (const path of paths) {

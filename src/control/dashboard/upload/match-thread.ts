@@ -6,7 +6,7 @@ const { paths: given, rules }: { paths: string[]; rules: string[] } = workerData
 const paths = given.map((path) => path.normalize('NFC'))
 const ignoreRules = new IgnoreRules(rules)
 
-/** The outermost folder of an ignored file that is ignored itself, or else the file. */
+/** The file's outermost ignored folder, or the file itself if none of its folders is ignored. */
 function ignoredPartOf(path: string): string {
   for (let end = path.indexOf('/') + 1; end > 0; end = path.indexOf('/', end) + 1) {
     if (ignoreRules.ignores(path.slice(0, end))) return path.slice(0, end)

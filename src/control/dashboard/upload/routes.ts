@@ -17,12 +17,12 @@ import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
 import { queryOfLeftOut, warningsOfQuery } from './left-out.ts'
 import type { Question } from './question.ts'
 
-type Needs = Pick<Services, 'editor' | 'sessions'>
-/** The page that shows the outcome, or what must be asked first. */
+type Deps = Pick<Services, 'editor' | 'sessions'>
+/** Either the page that shows the result, or a question that the owner must confirm first. */
 type Outcome = { location: string } | { question: Question }
 
 const MAX_PLAN_BYTES = 32 * 1024 ** 2
-/** With those that will be ignored, such as all of `node_modules`. */
+/** Includes the files that will be ignored, such as all of `node_modules`. */
 const MAX_PLANNED_FILES = 500_000
 const REPORT_MS = 250
 
@@ -48,8 +48,8 @@ async function readPlan(body: AsyncIterable<Uint8Array>): Promise<PlanRequest> {
   return { ...(await jsonWithList(body, planRequest, { field: 'files', item: plannedFile, each })), paths, sizes }
 }
 
-/** Refuses what it can before any bytes are sent, and tells which of a folder's files to send, and what to ask. */
-async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> {
+/** Runs before the upload: checks the limits, and tells the browser which files to send and what to confirm. */
+async function plan(c: Ctx, { editor }: Deps, name: string): Promise<Response> {
   const { actor } = c.var
   const site = siteOf(actor, name)
   const { source, exists, limits } = await editor.destination(actor, site)
@@ -70,14 +70,14 @@ async function plan(c: Ctx, { editor }: Needs, name: string): Promise<Response> 
   })
 }
 
-async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) => void): Promise<Outcome> {
+async function publish(c: Ctx, deps: Deps, name: string, report: (step: Step) => void): Promise<Outcome> {
   const { actor, session } = c.var
   const preview = c.req.query('preview') !== undefined
   const tidy = c.req.query('packed') === undefined
   const ask = c.req.query('ask') !== undefined
   const leftOut = warningsOfQuery(new URL(c.req.url).searchParams)
   const upload = { site: siteOf(actor, name), actor, body: bodyOf(c), signal: c.req.raw.signal }
-  const { deploy, warnings, unchanged, question } = await needs.editor.upload({
+  const { deploy, warnings, unchanged, question } = await deps.editor.upload({
     ...upload,
     preview,
     tidy,
@@ -88,22 +88,22 @@ async function publish(c: Ctx, needs: Needs, name: string, report: (step: Step) 
   if (question) return { question }
   const live = `Deployed. ${unchanged ? NOTHING_CHANGED : 'Your site is live.'}`
   const text = !deploy ? 'Saved to your PDS.' : preview ? 'The preview is ready.' : live
-  await needs.sessions.setNotice(session.id, { tone: 'good', text, warnings })
+  await deps.sessions.setNotice(session.id, { tone: 'good', text, warnings })
   return { location: preview ? `${sitePage(name)}/deploys/${deploy}` : sitePage(name) }
 }
 
 /** Answers in lines of JSON: any number of steps, and then a `location`, a `question` or a `message`. */
-async function receive(c: Ctx, needs: Needs, name: string): Promise<Response> {
+async function receive(c: Ctx, deps: Deps, name: string): Promise<Response> {
   let latest: Step | undefined
   let begin = (): void => {}
   const begun = new Promise<void>((resolve) => {
     begin = resolve
   })
-  const published = publish(c, needs, name, (step) => {
+  const published = publish(c, deps, name, (step) => {
     latest = step
     begin()
   })
-  // Some proxies stop passing a request's body once its answer has begun.
+  // Don't respond until the body is read: some proxies stop forwarding it once the response begins.
   const early = await Promise.race([begun, published])
   if (early) return c.json(early)
 
@@ -118,7 +118,7 @@ async function receive(c: Ctx, needs: Needs, name: string): Promise<Response> {
   })
 }
 
-export const uploadRoutes = (needs: Needs): Hono<DashboardEnv> =>
+export const uploadRoutes = (deps: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
-    .post('/uploads/:name/plan', (c) => plan(c, needs, c.req.param('name')))
-    .post('/uploads/:name', (c) => receive(c, needs, c.req.param('name')))
+    .post('/uploads/:name/plan', (c) => plan(c, deps, c.req.param('name')))
+    .post('/uploads/:name', (c) => receive(c, deps, c.req.param('name')))

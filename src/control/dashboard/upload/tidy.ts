@@ -9,17 +9,17 @@ export interface Contents {
   readonly warnings: readonly Warning[]
 }
 
-const FINDER_LITTER = /^(__MACOSX\/|\.DS_Store$|\._)/
+const MACOS_METADATA = /^(__MACOSX\/|\.DS_Store$|\._)/
 
 /** Zipping a folder in a file manager puts everything inside that folder. */
 function unwrap(files: Contents['files']): Map<string, Piece> {
-  const entries = [...files].filter(([path]) => !FINDER_LITTER.test(path))
+  const entries = [...files].filter(([path]) => !MACOS_METADATA.test(path))
   const top = /^[^/]+\//.exec(entries[0]?.[0] ?? '')?.[0] ?? ''
   const isWrapper = top !== '.well-known/' && entries.every(([path]) => path.startsWith(top))
   return new Map(entries.map(([path, piece]) => [isWrapper ? path.slice(top.length) : path, piece]))
 }
 
-/** Makes of an archive the same site that dropping its folder would. */
+/** Unwraps an archive and applies ignore rules, so that it gives the same site as dropping its folder. */
 export async function tidyArchive(owner: string, archive: Contents): Promise<Contents> {
   const unwrapped = unwrap(archive.files)
   const ignoreFile = unwrapped.get(IGNORE_FILE)

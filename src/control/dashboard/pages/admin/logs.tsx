@@ -5,7 +5,7 @@ import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import { Details } from '../../ui/audit-table.tsx'
 import { Badge, Card, Empty, Time } from '../../ui/blocks.tsx'
-import { visible } from '../../ui/format.ts'
+import { escapeControls } from '../../ui/format.ts'
 import { type Link, Links, page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
@@ -27,7 +27,7 @@ const Lines: FC<{ lines: readonly LogLine[] }> = ({ lines }) => (
         'Message',
         ({ message, detail }) => (
           <>
-            {visible(message)}
+            {escapeControls(message)}
             <Details detail={detail} />
           </>
         ),

@@ -8,9 +8,9 @@ import type { Addresses } from '../../../addresses.ts'
 import { describeRouting, domainStatus } from '../../../services/domain-status.ts'
 import { MAX_REASON_LENGTH } from '../../../services/takedowns.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
-import { finish, formOf, formPage } from '../../forms.ts'
+import { finish, formOf, referringPage } from '../../forms.ts'
 import type { Services } from '../../services.ts'
-import { Card, Outside, Time } from '../../ui/blocks.tsx'
+import { Card, ExternalLink, Time } from '../../ui/blocks.tsx'
 import { Action, Confirm, Field, SearchBox } from '../../ui/controls.tsx'
 import { plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
@@ -18,13 +18,13 @@ import { DomainBadge, SiteBadge } from '../../ui/status.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
 
-type Needs = Pick<Services, 'survey' | 'domains' | 'addresses' | 'sessions'>
+type Deps = Pick<Services, 'survey' | 'domains' | 'addresses' | 'sessions'>
 
 const MAX_RESULTS = 50
-/** The rest come first in the next round. */
+/** Domains not checked in this time come first in the next round. */
 const CHECK_ALL_MS = 20_000
 
-const More: FC<{ shown: number }> = ({ shown }) =>
+const MoreResults: FC<{ shown: number }> = ({ shown }) =>
   shown < MAX_RESULTS ? null : <footer>The latest {MAX_RESULTS} are listed. Search to find others.</footer>
 
 const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
@@ -57,7 +57,7 @@ const Sites: FC<{ sites: readonly FoundSite[]; addresses: Addresses }> = ({ site
           'Site',
           (site) => (
             <>
-              <Outside url={addresses.site(site)}>{site.name}</Outside>
+              <ExternalLink url={addresses.site(site)}>{site.name}</ExternalLink>
               <small>{site.did}</small>
             </>
           ),
@@ -69,7 +69,7 @@ const Sites: FC<{ sites: readonly FoundSite[]; addresses: Addresses }> = ({ site
         ['Actions', (site) => <TakeDown site={site} />, 'actions'],
       ]}
     />
-    <More shown={sites.length} />
+    <MoreResults shown={sites.length} />
   </Card>
 )
 
@@ -107,11 +107,11 @@ const Domains: FC<{ domains: readonly Domain[]; baseHost: string }> = ({ domains
         ['Actions', (claim) => <DomainActions claim={claim} domain={hostOfDomain(claim.name, baseHost)} />, 'actions'],
       ]}
     />
-    <More shown={domains.length} />
+    <MoreResults shown={domains.length} />
   </Card>
 )
 
-/** A report of abuse comes with a URL, which may be a deploy's, or name the owner by their handle. */
+/** Turns a URL from an abuse report into a search term. The URL may be a deploy's, or name the owner by handle. */
 function searchTermOf(text: string, baseHost: string): string {
   const url = URL.parse(/^https?:/i.test(text) ? text : `http://${text}`)
   if (!url) return text
@@ -122,7 +122,7 @@ function searchTermOf(text: string, baseHost: string): string {
   return `${owner.startsWith('did:') ? owner : ''}/${site}`
 }
 
-async function show(c: Ctx, { survey, addresses }: Needs): Promise<Response> {
+async function show(c: Ctx, { survey, addresses }: Deps): Promise<Response> {
   const text = c.req.query('q')?.trim() ?? ''
   const wanted = searchTermOf(text, addresses.baseHost)
   const [sites, domains] = await Promise.all([survey.sites(wanted, MAX_RESULTS), survey.domains(wanted, MAX_RESULTS)])
@@ -137,11 +137,11 @@ async function show(c: Ctx, { survey, addresses }: Needs): Promise<Response> {
   )
 }
 
-export function searchPage(needs: Needs): Hono<DashboardEnv> {
-  const { domains, sessions } = needs
-  const back = (c: Ctx): string => formPage(c) ?? '/admin/search'
+export function searchPage(deps: Deps): Hono<DashboardEnv> {
+  const { domains, sessions } = deps
+  const back = (c: Ctx): string => referringPage(c) ?? '/admin/search'
   return new Hono<DashboardEnv>()
-    .get('/search', (c) => show(c, needs))
+    .get('/search', (c) => show(c, deps))
     .post('/domains/check', async (c) => {
       const { did = '', domain = '' } = await formOf(c)
       const { check } = await domains.verify({ ...c.var.actor, did }, domain)

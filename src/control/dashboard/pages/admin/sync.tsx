@@ -4,14 +4,14 @@ import type { SyncStatus } from '../../../../catalog/sync-jobs.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf } from '../../forms.ts'
 import type { Services } from '../../services.ts'
-import { Card, Due, Empty, Stats, Time } from '../../ui/blocks.tsx'
+import { Card, Empty, NextAttempt, Stats, Time } from '../../ui/blocks.tsx'
 import { Action } from '../../ui/controls.tsx'
-import { formatNumber, formatSeconds, plural, visible } from '../../ui/format.ts'
+import { escapeControls, formatNumber, formatSeconds, plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
 
-type Needs = Pick<Services, 'syncs' | 'instance' | 'sessions'>
+type Deps = Pick<Services, 'syncs' | 'instance' | 'sessions'>
 
 const MAX_JOBS = 100
 
@@ -35,12 +35,12 @@ const Failed: FC<{ jobs: readonly SyncStatus[] }> = ({ jobs }) => (
           ),
           'roomy',
         ],
-        ['Reason', ({ reason }) => visible(reason ?? '')],
+        ['Reason', ({ reason }) => escapeControls(reason ?? '')],
         [
           'Next try',
           ({ state, nextTryAt, attempts }) => (
             <>
-              {state !== 'failed' ? 'now' : nextTryAt ? <Due at={nextTryAt} /> : 'at a commit'}
+              {state !== 'failed' ? 'now' : nextTryAt ? <NextAttempt at={nextTryAt} /> : 'at a commit'}
               <small>after {plural(attempts, 'attempt')}</small>
             </>
           ),
@@ -60,7 +60,7 @@ const Failed: FC<{ jobs: readonly SyncStatus[] }> = ({ jobs }) => (
   </Card>
 )
 
-async function show(c: Ctx, { syncs, instance }: Needs): Promise<Response> {
+async function show(c: Ctx, { syncs, instance }: Deps): Promise<Response> {
   const [firehose, depth, jobs] = await Promise.all([syncs.firehoseStatus(), syncs.depth(), syncs.failed(MAX_JOBS)])
   const quiet = instance.hasFirehose ? 'no event yet' : 'set FIREHOSE_URL for live updates'
   return page(
@@ -82,11 +82,11 @@ async function show(c: Ctx, { syncs, instance }: Needs): Promise<Response> {
   )
 }
 
-export const syncPage = (needs: Needs): Hono<DashboardEnv> =>
+export const syncPage = (deps: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
-    .get('/sync', (c) => show(c, needs))
+    .get('/sync', (c) => show(c, deps))
     .post('/sync', async (c) => {
       const { did = '', name = '' } = await formOf(c)
-      await needs.syncs.retry({ did, name })
-      return finish(c, needs.sessions, '/admin/sync', `${name || did} is queued again.`)
+      await deps.syncs.retry({ did, name })
+      return finish(c, deps.sessions, '/admin/sync', `${name || did} is queued again.`)
     })

@@ -33,7 +33,7 @@ const NewTakedown: FC<{ typed: Form }> = ({ typed }) => (
   </Card>
 )
 
-const InForce: FC<{ takedowns: readonly Takedown[] }> = ({ takedowns }) => (
+const ActiveTakedowns: FC<{ takedowns: readonly Takedown[] }> = ({ takedowns }) => (
   <Card title="In force">
     <Table
       rows={takedowns}
@@ -76,7 +76,7 @@ export const takedownsPage = ({ takedowns, sessions }: Pick<Services, 'takedowns
         adminFrame('Takedowns'),
         <>
           <NewTakedown typed={refusedForm(c)} />
-          <InForce takedowns={await takedowns.list(c.var.actor)} />
+          <ActiveTakedowns takedowns={await takedowns.list(c.var.actor)} />
         </>,
       ),
     )

@@ -7,26 +7,26 @@ import { describeLive } from '../../../deploy-outcome.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish } from '../../forms.ts'
 import type { Services } from '../../services.ts'
-import { Card, Facts, Outside, Time, Warnings } from '../../ui/blocks.tsx'
+import { Card, DescriptionList, ExternalLink, Time, Warnings } from '../../ui/blocks.tsx'
 import { Confirm } from '../../ui/controls.tsx'
-import { plural, visible } from '../../ui/format.ts'
+import { escapeControls, plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { siteFrame } from './frame.tsx'
-import { Changes, type Compared, compare, DeployBadge, MakeLive } from './history.tsx'
+import { Changes, type ComparedDeploy, compare, DeployBadge, MakeLive } from './history.tsx'
 
-type Needs = Pick<Services, 'sites' | 'files' | 'addresses' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'files' | 'addresses' | 'sessions'>
 
 const MAX_CHANGES = 300
 
-const ChangedFiles: FC<{ deploy: Compared; changes: readonly ChangedFile[] }> = ({ deploy, changes }) => (
+const ChangedFiles: FC<{ deploy: ComparedDeploy; changes: readonly ChangedFile[] }> = ({ deploy, changes }) => (
   <Card title="What changed" about={<Changes deploy={deploy} />}>
     {changes.length > 0 && (
       <Table
         slim
         rows={changes.slice(0, MAX_CHANGES)}
         columns={[
-          ['File', ({ path }) => <span class="mono">{visible(path)}</span>],
+          ['File', ({ path }) => <span class="mono">{escapeControls(path)}</span>],
           ['Change', ({ change }) => <span class={change}>{change}</span>, 'tight'],
           ['Size', ({ size }) => formatBytes(size), 'number'],
         ]}
@@ -36,7 +36,7 @@ const ChangedFiles: FC<{ deploy: Compared; changes: readonly ChangedFile[] }> = 
   </Card>
 )
 
-async function show(c: Ctx, { sites, files, addresses }: Needs, id: string): Promise<Response> {
+async function show(c: Ctx, { sites, files, addresses }: Deps, id: string): Promise<Response> {
   const { site, actor } = c.var
   const all = await sites.deploys(actor, site.name)
   const found = all.find((each) => each.id === id)
@@ -56,10 +56,10 @@ async function show(c: Ctx, { sites, files, addresses }: Needs, id: string): Pro
     siteFrame(site, 'Deploys'),
     <>
       <Card title={`Deploy ${id}`} action={actions}>
-        <Facts
+        <DescriptionList
           items={[
             ['State', <DeployBadge site={site} deploy={deploy} />],
-            ['URL', <Outside url={addresses.deploy(site, id)} />],
+            ['URL', <ExternalLink url={addresses.deploy(site, id)} />],
             ['Created', <Time at={deploy.createdAt} />],
             ['By', deploy.actor],
             ['Size', <a href={`${site.path}/files?deploy=${id}`}>{size}</a>],
@@ -75,10 +75,10 @@ async function show(c: Ctx, { sites, files, addresses }: Needs, id: string): Pro
   )
 }
 
-export function deployPage(needs: Needs): Hono<DashboardEnv> {
-  const { sites, sessions } = needs
+export function deployPage(deps: Deps): Hono<DashboardEnv> {
+  const { sites, sessions } = deps
   return new Hono<DashboardEnv>()
-    .get('/deploys/:id', (c) => show(c, needs, c.req.param('id')))
+    .get('/deploys/:id', (c) => show(c, deps, c.req.param('id')))
     .post('/deploys/:id/activate', async (c) => {
       const { site, actor } = c.var
       const { id, state } = await sites.deploy(actor, site.name, c.req.param('id'))

@@ -5,17 +5,21 @@ import type { Addresses } from '../../../addresses.ts'
 import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
-import { Card, Outside, Time } from '../../ui/blocks.tsx'
+import { Card, ExternalLink, Time } from '../../ui/blocks.tsx'
 import { Confirm } from '../../ui/controls.tsx'
 import { plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
-import { Conditions, NothingLive, siteFrame } from './frame.tsx'
-import { Changes, type Compared, compare, DeployBadge, MakeLive } from './history.tsx'
+import { NothingLive, SiteAlerts, siteFrame } from './frame.tsx'
+import { Changes, type ComparedDeploy, compare, DeployBadge, MakeLive } from './history.tsx'
 
 const PAGE_SIZE = 20
 
-const History: FC<{ site: SiteState; deploys: Compared[]; addresses: Addresses }> = ({ site, deploys, addresses }) => (
+const History: FC<{ site: SiteState; deploys: ComparedDeploy[]; addresses: Addresses }> = ({
+  site,
+  deploys,
+  addresses,
+}) => (
   <Table
     rows={deploys}
     empty={<NothingLive site={site} />}
@@ -51,9 +55,9 @@ const History: FC<{ site: SiteState; deploys: Compared[]; addresses: Addresses }
         (deploy) => (
           <>
             <MakeLive site={site} deploy={deploy} />
-            <Outside url={addresses.deploy(site, deploy.id)} button>
+            <ExternalLink url={addresses.deploy(site, deploy.id)} button>
               Preview
-            </Outside>
+            </ExternalLink>
           </>
         ),
         'actions',
@@ -69,24 +73,24 @@ const Undo: FC<{ site: SiteState }> = ({ site }) => (
   </Confirm>
 )
 
-export const deploysPage = (needs: Pick<Services, 'sites' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
+export const deploysPage = (deps: Pick<Services, 'sites' | 'files' | 'addresses'>): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().get('/deploys', async (c) => {
     const { site, actor } = c.var
-    const all = await needs.sites.deploys(actor, site.name)
+    const all = await deps.sites.deploys(actor, site.name)
     const start = all.findIndex(({ id }) => id === c.req.query('after')) + 1
-    const shown: Compared[] = []
-    for (const deploy of all.slice(start, start + PAGE_SIZE)) shown.push(await compare(needs.files, deploy, all))
+    const shown: ComparedDeploy[] = []
+    for (const deploy of all.slice(start, start + PAGE_SIZE)) shown.push(await compare(deps.files, deploy, all))
     return page(
       c,
       siteFrame(site, 'Deploys'),
       <>
-        <Conditions site={site} />
+        <SiteAlerts site={site} />
         <Card
           title="Deploy history"
           about="Each kept deploy has a URL of its own, and can be made live again."
           action={all.some(({ state }) => state === 'retired') && <Undo site={site} />}
         >
-          <History site={site} deploys={shown} addresses={needs.addresses} />
+          <History site={site} deploys={shown} addresses={deps.addresses} />
           {all.length > start + PAGE_SIZE && (
             <footer>
               <a href={`?after=${shown.at(-1)?.id}`}>Older deploys</a>

@@ -9,13 +9,13 @@ import type { Ctx, DashboardEnv } from '../../env.ts'
 import type { Form } from '../../forms.ts'
 import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
-import { Badge, Callout, Card, Facts } from '../../ui/blocks.tsx'
+import { Badge, Callout, Card, DescriptionList } from '../../ui/blocks.tsx'
 import { Field } from '../../ui/controls.tsx'
-import { visible } from '../../ui/format.ts'
+import { escapeControls } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { NothingLive, siteFrame } from './frame.tsx'
 
-/** The site's own address is known without its scheme, too. */
+/** Also recognises the site's own address when it is typed without a scheme. */
 function urlOf(site: SiteState, text: string): URL | null {
   if (/^https?:/i.test(text)) return URL.parse(text)
   const { protocol, host } = new URL(site.url)
@@ -51,7 +51,7 @@ function outcomeOf(decision: Decision): string {
 const Answer: FC<{ decision: Decision; steps: readonly string[] }> = ({ decision, steps }) => (
   <div class="pair">
     <Card
-      title={visible(outcomeOf(decision))}
+      title={escapeControls(outcomeOf(decision))}
       action={
         decision.kind !== 'proxy' && (
           <Badge tone={decision.status < 300 ? 'good' : decision.status < 400 ? 'info' : 'bad'}>
@@ -62,12 +62,14 @@ const Answer: FC<{ decision: Decision; steps: readonly string[] }> = ({ decision
     >
       <ol class="steps">
         {steps.map((step) => (
-          <li>{visible(step)}</li>
+          <li>{escapeControls(step)}</li>
         ))}
       </ol>
     </Card>
     <Card title="Response headers">
-      <Facts items={Object.entries(decision.headers).map(([name, value]) => [name, <code>{String(value)}</code>])} />
+      <DescriptionList
+        items={Object.entries(decision.headers).map(([name, value]) => [name, <code>{String(value)}</code>])}
+      />
     </Card>
   </div>
 )
@@ -95,17 +97,17 @@ const Question: FC<{ asked: Form }> = ({ asked }) => (
 
 const MAX_WAITING = 50
 
-async function show(c: Ctx, { catalog }: Pick<Services, 'catalog'>, turn: LimitFunction): Promise<Response> {
+async function show(c: Ctx, { catalog }: Pick<Services, 'catalog'>, queue: LimitFunction): Promise<Response> {
   const { site } = c.var
   const frame = siteFrame(site, 'Explain')
   if (!site.liveDeploy) return page(c, frame, <NothingLive site={site} />)
   const asked = c.req.query()
   const visit = asked.url ? visitOf(site, asked) : undefined
   const { liveDeploy } = site
-  if (turn.pendingCount >= MAX_WAITING) throw new Refusal('RateLimitExceeded', 'Too many requests are being explained')
+  if (queue.pendingCount >= MAX_WAITING) throw new Refusal('RateLimitExceeded', 'Too many requests are being explained')
   const answer =
     visit &&
-    (await turn(async () => {
+    (await queue(async () => {
       const manifest = await catalog.serving.manifest(liveDeploy)
       return manifest && explain(await compileSite(manifest), visit)
     }))
@@ -120,8 +122,8 @@ async function show(c: Ctx, { catalog }: Pick<Services, 'catalog'>, turn: LimitF
   )
 }
 
-export function explainPage(needs: Pick<Services, 'catalog'>): Hono<DashboardEnv> {
+export function explainPage(deps: Pick<Services, 'catalog'>): Hono<DashboardEnv> {
   // One at a time, as each holds a whole deploy in memory.
-  const turn = pLimit(1)
-  return new Hono<DashboardEnv>().get('/explain', (c) => show(c, needs, turn))
+  const queue = pLimit(1)
+  return new Hono<DashboardEnv>().get('/explain', (c) => show(c, deps, queue))
 }

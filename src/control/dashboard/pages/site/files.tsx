@@ -7,12 +7,12 @@ import type { Ctx, DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import { Card, Empty } from '../../ui/blocks.tsx'
 import { SearchBox } from '../../ui/controls.tsx'
-import { plural, visible } from '../../ui/format.ts'
+import { escapeControls, plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { NothingLive, siteFrame } from './frame.tsx'
 
-type Needs = Pick<Services, 'sites' | 'files' | 'addresses'>
+type Deps = Pick<Services, 'sites' | 'files' | 'addresses'>
 
 const PAGE_SIZE = 100
 
@@ -21,7 +21,7 @@ const FileLink: FC<{ base: string; path: string }> = ({ base, path }) =>
     <span class="mono">{path}</span>
   ) : (
     <a class="mono" href={base + path.split('/').map(encodeURIComponent).join('/')} target="_blank" rel="noreferrer">
-      {visible(path)}
+      {escapeControls(path)}
     </a>
   )
 
@@ -42,7 +42,7 @@ const FileTable: FC<{ base: string; files: readonly DeployFile[] }> = ({ base, f
   />
 )
 
-async function show(c: Ctx, { sites, files, addresses }: Needs): Promise<Response> {
+async function show(c: Ctx, { sites, files, addresses }: Deps): Promise<Response> {
   const { site, actor } = c.var
   const frame = siteFrame(site, 'Files')
   const { deploy: named, q = '', after = '' } = c.req.query()
@@ -72,5 +72,5 @@ async function show(c: Ctx, { sites, files, addresses }: Needs): Promise<Respons
   )
 }
 
-export const filesPage = (needs: Needs): Hono<DashboardEnv> =>
-  new Hono<DashboardEnv>().get('/files', (c) => show(c, needs))
+export const filesPage = (deps: Deps): Hono<DashboardEnv> =>
+  new Hono<DashboardEnv>().get('/files', (c) => show(c, deps))

@@ -1,8 +1,8 @@
 import type { FC } from 'hono/jsx'
 import { isSyncing, type SiteState } from '../../site-state.ts'
-import { Callout, Due, Empty, Outside, Pending } from '../../ui/blocks.tsx'
+import { AutoRefresh, Callout, Empty, ExternalLink, NextAttempt } from '../../ui/blocks.tsx'
 import { Action } from '../../ui/controls.tsx'
-import { plural, visible } from '../../ui/format.ts'
+import { escapeControls, plural } from '../../ui/format.ts'
 import type { Frame, Link } from '../../ui/layout.tsx'
 import { SiteBadge } from '../../ui/status.tsx'
 
@@ -14,18 +14,18 @@ export function siteFrame(site: SiteState, current: (typeof TABS)[number]): Fram
     section: 'Sites',
     title: site.name,
     badge: <SiteBadge site={site} />,
-    lead: <Outside url={site.url} />,
+    lead: <ExternalLink url={site.url} />,
     actions: site.liveDeploy && site.takedown === null && (
-      <Outside url={site.url} button>
+      <ExternalLink url={site.url} button>
         Open site
-      </Outside>
+      </ExternalLink>
     ),
     tabs: { links, current },
   }
 }
 
-/** Whatever keeps visitors from seeing the site as its source has it. */
-export const Conditions: FC<{ site: SiteState }> = ({ site: { takedown, sync, liveDeploy, path } }) => (
+/** Shows why visitors may not see the latest version: a takedown, an unfinished or failed sync, or a pin. */
+export const SiteAlerts: FC<{ site: SiteState }> = ({ site: { takedown, sync, liveDeploy, path } }) => (
   <>
     {takedown !== null && (
       <Callout tone="bad" title="The operator has taken this site down">
@@ -35,16 +35,16 @@ export const Conditions: FC<{ site: SiteState }> = ({ site: { takedown, sync, li
     )}
     {isSyncing(sync) && (
       <Callout tone="info">
-        <Pending />
+        <AutoRefresh />
         Syncing from your PDS.
       </Callout>
     )}
     {sync?.state === 'failed' && (
       <Callout tone="bad" title="The last sync failed" action={<Action to={`${path}/sync`}>Try again</Action>}>
-        <p>{visible(sync.reason ?? '')}</p>
+        <p>{escapeControls(sync.reason ?? '')}</p>
         <p>
           {plural(sync.attempts, 'attempt')} so far. {liveDeploy && 'The earlier deploy is still live. '}
-          The next is {sync.nextTryAt ? <Due at={sync.nextTryAt} /> : 'at your next commit'}.
+          The next is {sync.nextTryAt ? <NextAttempt at={sync.nextTryAt} /> : 'at your next commit'}.
         </p>
       </Callout>
     )}

@@ -7,18 +7,18 @@ import { Badge } from '../../ui/blocks.tsx'
 import { Confirm } from '../../ui/controls.tsx'
 import { formatNumber } from '../../ui/format.ts'
 
-export interface Compared extends Deploy {
-  /** Null if it replaced nothing, or a deploy that is no longer kept. */
+export interface ComparedDeploy extends Deploy {
+  /** The deploy that it replaced. Null if there was none, or that deploy is no longer kept. */
   readonly before: string | null
   /** Undefined if what it replaced is no longer kept. */
   readonly counts: ChangeCounts | undefined
   readonly changesSettings: boolean
-  /** Whether making it live would be a step back. */
+  /** Whether making it live would be a rollback. */
   readonly isOlder: boolean
 }
 
 /** `all` are the site's kept deploys, newest first. */
-export async function compare(files: DeployFiles, deploy: Deploy, all: readonly Deploy[]): Promise<Compared> {
+export async function compare(files: DeployFiles, deploy: Deploy, all: readonly Deploy[]): Promise<ComparedDeploy> {
   const replaced = all.find(({ id }) => id === deploy.replaced)
   const before = replaced?.id ?? null
   return {
@@ -30,7 +30,7 @@ export async function compare(files: DeployFiles, deploy: Deploy, all: readonly 
   }
 }
 
-export const Changes: FC<{ deploy: Compared }> = ({ deploy: { counts, changesSettings } }) => {
+export const Changes: FC<{ deploy: ComparedDeploy }> = ({ deploy: { counts, changesSettings } }) => {
   if (!counts) return <span class="soft">The deploy before it is no longer kept</span>
   const kinds = (['added', 'changed', 'removed'] as const).filter((kind) => counts[kind] > 0)
   return (
@@ -51,7 +51,7 @@ export const DeployBadge: FC<{ site: SiteState; deploy: Deploy }> = ({ site, dep
   return state === 'preview' ? <Badge tone="info">Preview</Badge> : <Badge tone="plain">Kept</Badge>
 }
 
-export const MakeLive: FC<{ site: SiteState; deploy: Compared }> = ({ site, deploy: { id, state, isOlder } }) =>
+export const MakeLive: FC<{ site: SiteState; deploy: ComparedDeploy }> = ({ site, deploy: { id, state, isOlder } }) =>
   state === 'live' ? null : (
     <Confirm
       to={`${site.path}/deploys/${id}/activate`}

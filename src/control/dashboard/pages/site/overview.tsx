@@ -7,22 +7,22 @@ import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish } from '../../forms.ts'
 import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
-import { Card, Empty, Facts, Time, Warnings } from '../../ui/blocks.tsx'
+import { Card, DescriptionList, Empty, Time, Warnings } from '../../ui/blocks.tsx'
 import { Chart, STATUS_SERIES } from '../../ui/chart.tsx'
 import { Action } from '../../ui/controls.tsx'
 import { DropZone } from '../../ui/drop-zone.tsx'
 import { formatNumber, plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { DomainBadge } from '../../ui/status.tsx'
-import { Conditions, siteFrame } from './frame.tsx'
-import { Changes, type Compared, compare } from './history.tsx'
+import { SiteAlerts, siteFrame } from './frame.tsx'
+import { Changes, type ComparedDeploy, compare } from './history.tsx'
 
-type Needs = Pick<Services, 'sites' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
 
-const LiveDeploy: FC<{ site: SiteState; live: Compared | undefined }> = ({ site, live }) => (
+const LiveDeploy: FC<{ site: SiteState; live: ComparedDeploy | undefined }> = ({ site, live }) => (
   <Card title="Live deploy" action={site.source === 'pds' && <Action to={`${site.path}/sync`}>Sync now</Action>}>
     {live ? (
-      <Facts
+      <DescriptionList
         items={[
           [
             'Deploy',
@@ -63,7 +63,7 @@ const SiteDomains: FC<{ site: SiteState; domains: readonly DomainView[] }> = ({ 
   </Card>
 )
 
-async function show(c: Ctx, { sites, domains, files, traffic }: Needs): Promise<Response> {
+async function show(c: Ctx, { sites, domains, files, traffic }: Deps): Promise<Response> {
   const { site, actor } = c.var
   const [deploys, claimed, hours] = await Promise.all([
     sites.deploys(actor, site.name),
@@ -76,7 +76,7 @@ async function show(c: Ctx, { sites, domains, files, traffic }: Needs): Promise<
     c,
     siteFrame(site, 'Overview'),
     <>
-      <Conditions site={site} />
+      <SiteAlerts site={site} />
       <Warnings warnings={live?.warnings ?? []} />
       <div class="pair">
         <div class="stack">
@@ -101,13 +101,13 @@ async function show(c: Ctx, { sites, domains, files, traffic }: Needs): Promise<
   )
 }
 
-export const overviewPage = (needs: Needs): Hono<DashboardEnv> =>
+export const overviewPage = (deps: Deps): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>()
-    .get('/', (c) => show(c, needs))
+    .get('/', (c) => show(c, deps))
     .post('/sync', async (c) => {
       const { site } = c.var
       if (site.source !== 'pds') throw new Refusal('Conflict', `${site.name} does not come from a PDS`)
-      // Any other outcome is told by the page itself.
-      if (!(await needs.editor.sync(site))) return c.redirect(site.path, 303)
-      return finish(c, needs.sessions, site.path, 'Synced from your PDS.')
+      // The site's page itself shows a failed or unfinished sync.
+      if (!(await deps.editor.sync(site))) return c.redirect(site.path, 303)
+      return finish(c, deps.sessions, site.path, 'Synced from your PDS.')
     })

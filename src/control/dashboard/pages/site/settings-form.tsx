@@ -2,7 +2,7 @@ import type { FC } from 'hono/jsx'
 import type { SettingsChange } from '../../../../atproto/settings-record.ts'
 import type { Settings } from '../../../../site/settings.ts'
 import type { Form } from '../../forms.ts'
-import { Check, Field } from '../../ui/controls.tsx'
+import { Checkbox, Field } from '../../ui/controls.tsx'
 
 const HEADER_PARTS = ['name', 'value', 'path'] as const
 
@@ -29,7 +29,7 @@ function headersIn(form: Form): NonNullable<Settings['headers']> {
   })
 }
 
-/** Every field is named, so that an emptied one is removed. They are checked where they are saved. */
+/** Includes every setting, so that an emptied field removes its setting. The values are validated on saving. */
 export function settingsOfForm(form: Form): SettingsChange {
   const indexFiles = (form.indexFiles ?? '').split(',').flatMap((name) => name.trim() || [])
   const headers = headersIn(form)
@@ -59,8 +59,8 @@ const HeaderRows: FC<{ form: Form }> = ({ form }) => (
 
 export const SettingsForm: FC<{ action: string; form: Form }> = ({ action, form }) => (
   <form method="post" action={action} class="fields">
-    <Check name="cleanUrls" label="Clean URLs" hint="Serve page.html at /page." checked={!!form.cleanUrls} />
-    <Check
+    <Checkbox name="cleanUrls" label="Clean URLs" hint="Serve page.html at /page." checked={!!form.cleanUrls} />
+    <Checkbox
       name="directoryListing"
       label="List folders"
       hint="Show the files of a folder that has no index file."

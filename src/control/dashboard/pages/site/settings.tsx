@@ -8,10 +8,10 @@ import type { SiteState } from '../../site-state.ts'
 import { Callout, Card } from '../../ui/blocks.tsx'
 import { Confirm, Copyable, Field } from '../../ui/controls.tsx'
 import { page } from '../../ui/layout.tsx'
-import { Conditions, siteFrame } from './frame.tsx'
+import { SiteAlerts, siteFrame } from './frame.tsx'
 import { formOfSettings, SettingsForm, settingsOfForm } from './settings-form.tsx'
 
-type Needs = Pick<Services, 'sites' | 'editor' | 'sessions'>
+type Deps = Pick<Services, 'sites' | 'editor' | 'sessions'>
 
 const SAVING = {
   direct: 'Saving makes a new deploy of the same files, which can be rolled back.',
@@ -54,7 +54,7 @@ const DeleteSite: FC<{ site: SiteState }> = ({ site }) => {
   )
 }
 
-async function show(c: Ctx, { sites }: Needs, secret?: string): Promise<Response> {
+async function show(c: Ctx, { sites }: Deps, secret?: string): Promise<Response> {
   const { site, actor } = c.var
   const live = await sites.liveDeploy(actor, site.name)
   const refused = refusedForm(c)
@@ -67,7 +67,7 @@ async function show(c: Ctx, { sites }: Needs, secret?: string): Promise<Response
           <Copyable text={secret} what="the secret" />
         </Callout>
       ) : (
-        <Conditions site={site} />
+        <SiteAlerts site={site} />
       )}
       {live && (
         <>
@@ -85,10 +85,10 @@ async function show(c: Ctx, { sites }: Needs, secret?: string): Promise<Response
   )
 }
 
-export function settingsPage(needs: Needs): Hono<DashboardEnv> {
-  const { sites, editor, sessions } = needs
+export function settingsPage(deps: Deps): Hono<DashboardEnv> {
+  const { sites, editor, sessions } = deps
   return new Hono<DashboardEnv>()
-    .on('GET', ['/settings', '/settings/role-secret'], (c) => show(c, needs))
+    .on('GET', ['/settings', '/settings/role-secret'], (c) => show(c, deps))
     .post('/settings', async (c) => {
       const { site, actor } = c.var
       await editor.changeSettings(site, settingsOfForm(await formOf(c)), actor)
@@ -96,7 +96,7 @@ export function settingsPage(needs: Needs): Hono<DashboardEnv> {
     })
     .post('/settings/role-secret', async (c) => {
       const secret = await sites.setRoleSecret(c.var.actor, c.var.site.name)
-      return show(c, needs, secret)
+      return show(c, deps, secret)
     })
     .post('/settings/role-secret/remove', async (c) => {
       await sites.removeRoleSecret(c.var.actor, c.var.site.name)

@@ -7,7 +7,7 @@ import type { Services } from '../../services.ts'
 import type { SiteState } from '../../site-state.ts'
 import { Card, Empty, Stats } from '../../ui/blocks.tsx'
 import { Chart, formatHour, type Series, STATUS_SERIES } from '../../ui/chart.tsx'
-import { formatNumber, formatShare, visible } from '../../ui/format.ts'
+import { escapeControls, formatNumber, formatShare } from '../../ui/format.ts'
 import { type Link, Links, page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { siteFrame } from './frame.tsx'
@@ -31,7 +31,7 @@ const Totals: FC<{ hours: readonly TrafficHour[] }> = ({ hours }) => {
   )
 }
 
-const Figures: FC<{ hours: readonly TrafficHour[] }> = ({ hours }) => (
+const HourlyTable: FC<{ hours: readonly TrafficHour[] }> = ({ hours }) => (
   <details class="card">
     <summary>The figures for each hour</summary>
     <Table
@@ -59,7 +59,7 @@ const Missing: FC<{ site: SiteState; paths: readonly MissingPath[] }> = ({ site,
           'Path',
           ({ path }) => (
             <a class="mono" href={`${site.path}/explain?${new URLSearchParams({ url: path })}`}>
-              {visible(path)}
+              {escapeControls(path)}
             </a>
           ),
         ],
@@ -103,7 +103,7 @@ export const trafficPage = ({ traffic }: Pick<Services, 'traffic'>): Hono<Dashbo
               </Card>
               <Missing site={site} paths={missing} />
             </div>
-            <Figures hours={hours} />
+            <HourlyTable hours={hours} />
           </>
         ) : (
           <Empty icon="chart" title={`No visits in the last ${span.label}`}>
