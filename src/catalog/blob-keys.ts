@@ -9,6 +9,9 @@ export const blobKey = (hash: string): string => `blobs/${hash.slice(0, 2)}/${ha
 export const formKey = (blob: Content, encoding: Encoding, form: Content): string =>
   `${blobKey(blob.hash)}.${form.hash.slice(0, 16)}.${encoding === 'br' ? 'br' : 'gz'}`
 
+/** The hash of the blob that an object belongs to, whichever of its forms that is. */
+export const hashOfKey = (key: string): string => key.replace(/^.*\/|\..*$/g, '')
+
 export interface StoredObject {
   readonly key: string
   readonly size: number

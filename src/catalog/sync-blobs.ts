@@ -1,4 +1,5 @@
 import type { Content } from '../site/files.ts'
+import type { SiteId } from '../site/site-id.ts'
 import type { Sql } from './database.ts'
 
 const MAX_ORIGINS = 4
@@ -44,6 +45,15 @@ export class SyncBlobs<Origin> {
     return this.sql<Content[]>`
       with taken as (update sync_blobs set lost = false where did = ${did} and lost returning hash)
       select hash, size from blobs where hash in (select hash from taken)`
+  }
+
+  /** The blobs of a site's live deploy that are lost, or suspected of it. */
+  doubtful({ did, name }: SiteId): Promise<Content[]> {
+    return this.sql<Content[]>`
+      select hash, size from blobs where (suspect or not stored) and hash in (
+        select hash from sites s join deploys on id = live_deploy join deploy_files on deploy = seq
+        where s.did = ${did} and name = ${name}
+      )`
   }
 
   /** Makes the next publisher that has these bytes write them to the cold tier. */

@@ -10,6 +10,7 @@ import { errorPage } from '../site/pages.ts'
 import { StorageUnavailable } from '../storage/errors.ts'
 import { Exchange, type Observer } from './exchange.ts'
 import { IntactBodies } from './intact-bodies.ts'
+import { Losses } from './losses.ts'
 import { SiteServer, type SiteServerOptions } from './site-server.ts'
 import { ObjectLost } from './stored-forms.ts'
 import { StreamLimit, TooManyStreams } from './stream-limit.ts'
@@ -22,6 +23,8 @@ const OUTAGE_LOG_MS = 5000
 export interface EdgeOptions extends SiteServerOptions {
   readonly log: Logger
   readonly observe?: Observer
+  /** By default they are only logged. */
+  readonly losses?: Losses
   /** What is answered on hosts that are no site's: health, metrics, the ask endpoint. */
   readonly instanceRoutes?: Hono<NodeEnv>
 }
@@ -60,8 +63,8 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
  * segments and backslashes of a path before we saw them, and costs more than a whole hit in memory.
  */
 export function createEdge(options: EdgeOptions): RequestListener {
-  const { observe = (): void => {} } = options
-  const sites = new SiteServer({ ...options, bodies: new IntactBodies(options.bodies, options.log) })
+  const { observe = (): void => {}, losses = new Losses(options.log) } = options
+  const sites = new SiteServer({ ...options, bodies: new IntactBodies(options.bodies, losses) })
   const streams = new StreamLimit(options.trustedProxies)
   const fail = failureHandler(options.log)
   const app = new Hono<NodeEnv>()

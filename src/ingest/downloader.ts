@@ -24,7 +24,7 @@ const BATCH_BYTES = 32 * 1024 ** 2
 export interface DownloaderOptions {
   readonly repos: Pick<Repos, 'getBlob'>
   readonly publisher: Publisher
-  readonly blobs: Pick<Blobs, 'held' | 'room' | 'unownedBytes'>
+  readonly blobs: Pick<Blobs, 'room' | 'unownedBytes'>
   readonly seen: SyncBlobs<PdsFile>
 }
 
@@ -82,10 +82,13 @@ export class Downloader {
     return gathered
   }
 
-  /** Stores again what edges have reported missing from every tier, and gives how many blobs that was. */
+  /** Stores again what is known to be lost, and gives how many blobs that was. */
   async restoreLost(site: SiteId, signal: AbortSignal): Promise<number> {
     const { repos, publisher, seen } = this.options
-    const lost = await seen.takeLost(site.did)
+    const doubtful = await seen.doubtful(site)
+    const held = await publisher.held(site.did, null, doubtful.map(({ hash }) => hash))
+    const found = [...doubtful.filter(({ hash }) => !held.has(hash)), ...(await seen.takeLost(site.did))]
+    const lost = [...new Map(found.map((content) => [content.hash, content])).values()]
     await each(lost, LANES, (content) =>
       publisher.withSpool(async (spool) => {
         const bytes = await refetch(repos, await seen.origins(site.did, content.hash), content, signal)
@@ -101,7 +104,7 @@ export class Downloader {
   async #held(did: string, wanted: readonly Wanted[]): Promise<Map<string, ReceivedBlob | undefined>> {
     const keys = wanted.map(({ key }) => key)
     const hashes = await this.options.seen.hashes(did, keys)
-    const byHash = await this.options.blobs.held(did, null, [...hashes.values()])
+    const byHash = await this.options.publisher.held(did, null, [...hashes.values()])
     return new Map([...hashes].filter(([, hash]) => byHash.has(hash)).map(([key, hash]) => [key, byHash.get(hash)]))
   }
 

@@ -1,4 +1,5 @@
 import { inTurns } from '../async/turns.ts'
+import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
@@ -30,11 +31,23 @@ export interface Listing extends DeployOptions {
 /** Reads a request's body, once the upload has been admitted. */
 type Read<T> = (intake: Intake) => Promise<T>
 
+type Held = ReadonlyMap<string, ReceivedBlob>
+
 /** Roughly what a file takes in memory while its deploy is published again. */
 const BYTES_PER_FILE = 600
 
 export const patchSettings = (settings: Settings, patch: SettingsPatch = {}): Settings =>
   parseSettings(Object.fromEntries(Object.entries({ ...settings, ...patch }).filter(([, value]) => value !== null)))
+
+async function resolve(hashes: Listing['hashes'], held: Held, whyNotHeld: string): Promise<Map<string, DraftFile>> {
+  const files = new Map<string, DraftFile>()
+  await inTurns(hashes, ([path, hash]) => {
+    const content = held.get(hash)
+    if (!content) throw new Refusal('MissingBlobs', `The content of ${quoted(path)} ${whyNotHeld}`)
+    files.set(path, { content })
+  })
+  return files
+}
 
 /** The ways in which a site is published by direct upload. */
 export class DirectPublisher {
@@ -61,7 +74,7 @@ export class DirectPublisher {
     return this.publisher.admit(upload, 'direct', async (intake) => {
       const hashes = await read(intake)
       await intake.recheck()
-      const held = await this.catalog.blobs.held(upload.site.did, upload.confined ? upload.site.name : null, hashes)
+      const held = await this.#held(upload, hashes)
       return hashes.filter((hash) => !held.has(hash))
     })
   }
@@ -82,7 +95,8 @@ export class DirectPublisher {
       // Or a deleted site would be reported as missing blobs, which a client answers by sending them again.
       await intake.recheck()
       const draft = await this.#draft({ ...upload, ...options }, intake)
-      return this.publisher.publish({ ...draft, files: await this.#resolve(upload, hashes) })
+      const held = await this.#held(upload, [...hashes.values()])
+      return this.publisher.publish({ ...draft, files: await resolve(hashes, held, 'has not been uploaded') })
     })
   }
 
@@ -97,9 +111,11 @@ export class DirectPublisher {
       if (!live) throw new Refusal('Conflict', `${site.name} has no live deploy to change the settings of`)
       const hashes = new Map<string, string>()
       await inTurns(live.files, ([path, { hash }]) => hashes.set(path, hash))
+      // A suspected loss is not checked here, since this call could not mend it.
+      const held = await this.catalog.blobs.held(site.did, site.name, [...hashes.values()])
       return this.publisher.publish({
         ...(await this.#draft(upload, intake)),
-        files: await this.#resolve({ site, confined: true }, hashes),
+        files: await resolve(hashes, held, 'was lost from storage. Deploy the site again first.'),
         precondition: async (_tx, liveNow) => {
           if (liveNow !== liveDeploy) throw new Refusal('Conflict', `${site.name} was deployed meanwhile. Try again.`)
         },
@@ -123,17 +139,7 @@ export class DirectPublisher {
     }
   }
 
-  async #resolve(
-    { site, confined }: Pick<Upload, 'site' | 'confined'>,
-    hashes: Listing['hashes'],
-  ): Promise<Map<string, DraftFile>> {
-    const held = await this.catalog.blobs.held(site.did, confined ? site.name : null, [...hashes.values()])
-    const files = new Map<string, DraftFile>()
-    await inTurns(hashes, ([path, hash]) => {
-      const content = held.get(hash)
-      if (!content) throw new Refusal('MissingBlobs', `The content of ${quoted(path)} has not been uploaded`)
-      files.set(path, { content })
-    })
-    return files
+  #held({ site, confined }: Upload, hashes: readonly string[]): Promise<Held> {
+    return this.publisher.held(site.did, confined ? site.name : null, hashes)
   }
 }

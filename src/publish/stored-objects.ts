@@ -9,11 +9,11 @@ export interface BlobObject extends StoredObject {
   readonly form: 'identity' | 'br' | 'gzip'
 }
 
-class DamagedObject extends Error {
+export class DamagedObject extends Error {
   override readonly name = 'DamagedObject'
 
   constructor(
-    key: string,
+    readonly key: string,
     readonly problem: Problem,
   ) {
     super(`The stored object ${key} is ${problem}. Run "fenlight verify" to see whose it is and set it aside.`)

@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto'
 import type { RequestListener } from 'node:http'
 import type { Logger } from 'pino'
+import { reportSuspect } from '../../catalog/suspect-blobs.ts'
 import { Traffic } from '../../catalog/traffic.ts'
 import { CatalogLocator } from '../../edge/catalog-locator.ts'
 import { createEdge } from '../../edge/edge.ts'
 import type { Exchange } from '../../edge/exchange.ts'
+import { Losses } from '../../edge/losses.ts'
 import { Prewarmer } from '../../edge/prewarm.ts'
 import { TrafficCounter } from '../../edge/traffic-counter.ts'
 import { Proxier } from '../../net/proxy.ts'
@@ -50,6 +52,12 @@ function prewarmDeploys({ config, directory, notices, log, teardown }: Runtime, 
   teardown.add(() => prewarmer.stop())
 }
 
+function reportLosses({ catalog, directory, log }: Runtime): Losses {
+  const losses = new Losses(log, (hash) => reportSuspect(catalog.db.sql, hash))
+  directory.on('deploy', () => losses.forget())
+  return losses
+}
+
 function countTraffic(runtime: Runtime): TrafficCounter {
   const counter = new TrafficCounter()
   const traffic = new Traffic(runtime.catalog.db)
@@ -81,6 +89,7 @@ export async function startEdge(runtime: Runtime, report: Pick<SelfReport, 'watc
       catchUp: config.databaseUrl ? catchUp : undefined,
     }),
     bodies: cache,
+    losses: reportLosses(runtime),
     proxier: new Proxier(outbound),
     trustedProxies: config.trustedProxies,
     instanceRoutes: instanceRoutes(runtime, 'edge'),

@@ -3,6 +3,8 @@ import { buffer } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
 import { pack } from 'tar-stream'
 import type { StoredObject } from '../../catalog/blob-keys.ts'
+import { hashOfKey } from '../../catalog/blob-keys.ts'
+import { reportSuspect } from '../../catalog/suspect-blobs.ts'
 import type { Database } from '../../catalog/database.ts'
 import { dumpCatalog } from '../../catalog/dump.ts'
 import type { KeptBlob } from '../../catalog/kept-blobs.ts'
@@ -10,7 +12,7 @@ import { withSweepPaused } from '../../catalog/sweep-pause.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import { inParallel } from '../in-parallel.ts'
 import type { Piece, Spool } from '../spool.ts'
-import { objectsOf, problemOf, readChecked } from '../stored-objects.ts'
+import { DamagedObject, objectsOf, problemOf, readChecked } from '../stored-objects.ts'
 import { Contents, FORMAT, HEADER_NAME, pageName, SEAL_NAME, sha256 } from './format.ts'
 
 /** Small objects are fetched several at once, or a backup from S3 would take a round trip for each. */
@@ -114,11 +116,20 @@ async function* tarOf(entries: AsyncIterable<Entry>): AsyncGenerator<Buffer> {
   }
 }
 
+async function* reportingDamage(db: Database, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  try {
+    yield* chunks
+  } catch (error) {
+    if (error instanceof DamagedObject) await reportSuspect(db.sql, hashOfKey(error.key))
+    throw error
+  }
+}
+
 /** Streams one snapshot of the catalog, and the objects of its kept deploys, while deploys and collectors go on. */
 export function writeBackup(db: Database, cold: ColdStore, spool: Spool, sink: BackupSink): Promise<void> {
   return withSweepPaused(db, async () => {
     await cold.check()
     const snapshot = await takeSnapshot(db, spool)
-    await sink(tarOf(sealed(entriesOf(cold, snapshot))), snapshot.damagedBlobs)
+    await sink(reportingDamage(db, tarOf(sealed(entriesOf(cold, snapshot)))), snapshot.damagedBlobs)
   })
 }

@@ -1,0 +1,20 @@
+import type { Queries } from '../catalog/database.ts'
+import { settleSuspect, suspectsAmong } from '../catalog/suspect-blobs.ts'
+import type { Blob } from '../site/files.ts'
+import type { ColdStore } from '../storage/types.ts'
+import { inParallel } from './in-parallel.ts'
+import { objectsOf, problemOf } from './stored-objects.ts'
+
+const READS_AT_ONCE = 8
+
+async function isWhole(cold: ColdStore, blob: Blob): Promise<boolean> {
+  for (const object of objectsOf(blob)) if (await problemOf(cold, object)) return false
+  return true
+}
+
+/** Reads those of `hashes` that were reported lost. One that really is no longer counts as stored. */
+export async function checkSuspects(sql: Queries, cold: ColdStore, hashes: readonly string[]): Promise<void> {
+  for await (const suspects of suspectsAmong(sql, hashes)) {
+    await inParallel(suspects, READS_AT_ONCE, async (blob) => settleSuspect(sql, blob.hash, await isWhole(cold, blob)))
+  }
+}
