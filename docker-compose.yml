@@ -131,6 +131,8 @@ services:
   s3:
     <<: *service
     image: chrislusf/seaweedfs:4.48
+    # Or a power cut would lose the files of the last deploys. /entrypoint.sh is the image's own.
+    entrypoint: [/bin/sh, /sync-writes.sh, /data, /entrypoint.sh]
     command:
       - mini
       - -dir=/data
@@ -146,7 +148,9 @@ services:
       AWS_ACCESS_KEY_ID: ${S3_ACCESS_KEY_ID:?set S3_ACCESS_KEY_ID in .env}
       AWS_SECRET_ACCESS_KEY: ${S3_SECRET_ACCESS_KEY:?set S3_SECRET_ACCESS_KEY in .env}
     networks: [back]
-    volumes: ["s3:/data"]
+    volumes:
+      - ./scripts/sync-writes.sh:/sync-writes.sh:ro
+      - s3:/data
     healthcheck:
       <<: *checks
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]

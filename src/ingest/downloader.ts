@@ -86,7 +86,11 @@ export class Downloader {
   async restoreLost(site: SiteId, signal: AbortSignal): Promise<number> {
     const { repos, publisher, seen } = this.options
     const doubtful = await seen.doubtful(site)
-    const held = await publisher.held(site.did, null, doubtful.map(({ hash }) => hash))
+    const held = await publisher.held(
+      site.did,
+      null,
+      doubtful.map(({ hash }) => hash),
+    )
     const found = [...doubtful.filter(({ hash }) => !held.has(hash)), ...(await seen.takeLost(site.did))]
     const lost = [...new Map(found.map((content) => [content.hash, content])).values()]
     await each(lost, LANES, (content) =>

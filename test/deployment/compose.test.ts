@@ -1,35 +1,16 @@
-import { execFileSync } from 'node:child_process'
-import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { parseEnv } from 'node:util'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { parseConfig } from '../../src/cli/config/config.ts'
-import { findBinary, lacks } from '../support/binaries.ts'
+import { lacks } from '../support/binaries.ts'
 import { ROOT } from '../support/fenlight.ts'
 import { listen } from '../support/ports.ts'
 import { launch } from '../support/process.ts'
-import { tempFolder } from '../support/temp.ts'
+import { COMPOSE, EXAMPLE, FILLED, read, runCompose, servicesFor } from './compose.ts'
 
-const read = (file) => readFileSync(join(ROOT, file), 'utf8')
-const EXAMPLE = read('.env.example')
 const SECRETS = ['ADMIN_TOKEN', 'POSTGRES_PASSWORD', 'S3_ACCESS_KEY_ID', 'S3_SECRET_ACCESS_KEY']
-const FILLED = EXAMPLE.replace('\nBASE_HOST=', '$&example.com').replace(/^(\w+)=$/gm, '$1=my/$1@')
-const COMPOSE = { 'docker-compose': 'docker-compose', '/usr/lib/python3/dist-packages/yaml': 'python3-yaml' }
 const ROLES = ['control', 'ingest', 'edge']
-
-function runCompose(envFile) {
-  const cwd = tempFolder({ '.env': envFile, 'docker-compose.yml': read('docker-compose.yml') })
-  return launch(findBinary('docker-compose'), ['config'], { cwd, env: { PATH: process.env.PATH } }).exited
-}
-
-async function servicesFor(envFile) {
-  const { code, stdout, stderr } = await runCompose(envFile)
-  expect({ code, stderr }).toEqual({ code: 0, stderr: '' })
-  // Debian's docker-compose prints only YAML, and brings Python's parser for it along.
-  const toJson = 'import json, sys, yaml; json.dump(yaml.safe_load(sys.stdin), sys.stdout)'
-  return JSON.parse(execFileSync('/usr/bin/python3', ['-c', toJson], { input: stdout })).services
-}
 
 const configOf = ({ environment, command }) => parseConfig(environment, command.at(-1))
 

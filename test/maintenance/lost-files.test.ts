@@ -26,7 +26,8 @@ describe.skipIf(lacks(POSTGRES))('a lost file', () => {
     return keys.sort().map((key) => join(cold, key))
   }
   const rot = (path) => writeFileSync(path, readFileSync(path).reverse())
-  const stateOf = async (content) => (await db.sql`select suspect, stored from blobs where hash = ${hashOf(content)}`)[0]
+  const stateOf = async (content) =>
+    (await db.sql`select suspect, stored from blobs where hash = ${hashOf(content)}`)[0]
   const reported = (content) => expect.poll(() => stateOf(content)).toEqual({ suspect: true, stored: true })
   const expectAllWhole = async () =>
     expect((await server.api('POST', '/maintenance/verify')).json).toMatchObject({ damagedBlobs: 0 })
@@ -66,7 +67,9 @@ describe.skipIf(lacks(POSTGRES))('a lost file', () => {
     expect((await server.visit('form', '/', { headers: { 'accept-encoding': 'br' } })).text).toBe(text)
     await reported(text)
     expect((await server.api('PATCH', '/sites/form/settings', { directoryListing: true })).status).toBe(200)
-    expect(await deployFolder('form', { 'index.html': text, 'same.html': text })).toMatchObject({ uploaded: { blobs: 1 } })
+    expect(await deployFolder('form', { 'index.html': text, 'same.html': text })).toMatchObject({
+      uploaded: { blobs: 1 },
+    })
     await expectAllWhole()
   })
 
