@@ -36,19 +36,22 @@ it('deploys through 4 s of SlowDown, with new files and with stored rules to rea
     server.api('PATCH', '/sites/old/settings', { directoryListing: true }),
     server.deploy('new', { 'index.html': page('new') }),
   ])
-  expect([changed.status, (await server.visit('new')).text]).toEqual([200, page('new')])
+  expect(changed.status).toBe(200)
+  expect((await server.visit('new')).text).toBe(page('new'))
 })
 
 it('reports what gc frees in a versioned bucket, also of a site that was taken down', async () => {
   const bucket = await startStrictBucket({ versioned: true })
   const server = await start({ env: bucket.env })
+  const before = [...bucket.versions]
+  const bytesBefore = bucket.storedBytes()
   await server.deploy('bad', { 'index.html': page('bad') })
-  const bytes = bucket.storedBytes()
+  const bytes = bucket.storedBytes() - bytesBefore
   await server.api('PUT', '/takedowns/did:web:localhost/bad', { reason: 'Phishing' })
   expect((await server.api('POST', '/maintenance/gc', {})).json).toMatchObject({ bytes: 0 })
   await server.api('DELETE', '/sites/bad')
   expect((await server.api('POST', '/maintenance/gc', {})).json).toMatchObject({ bytes, retainedBytes: 0 })
-  expect(bucket.versions).toEqual([])
+  expect(bucket.versions).toEqual(before)
 
   bucket.intercept = ({ query }) => query.has('versionId') && DENIED
   await server.deploy('locked', { 'index.html': 'locked' })

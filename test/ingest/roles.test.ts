@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto'
-import { readdirSync, rmSync } from 'node:fs'
+import { existsSync, readdirSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it, onTestFailed, onTestFinished } from 'vitest'
+import { keyOf } from '../maintenance/installation.ts'
 import { startNetwork } from '../support/atproto.ts'
 import { mount } from '../support/atproto-account.ts'
 import { lacks } from '../support/binaries.ts'
@@ -148,6 +149,25 @@ describe.skipIf(lacks(POSTGRES))('with PostgreSQL', () => {
 
     expect(await owner.visit('site/lost.txt')).toMatchObject({ text: 'precious', headers: { 'x-cache-tier': 'pds' } })
     await expect.poll(stored).toHaveLength(1)
+  })
+
+  it('stores again what a verification found lost, at the next sync or deploy', async () => {
+    const server = await (await newInstance({ PREWARM_SIZE: '0' }))()
+    const account = await network.createAccount('mender')
+    const owner = ownerOn(server, account)
+    const files = { 'index.html': 'home', 'lost.txt': 'precious' }
+    await account.putSite('site', files)
+    await owner.serves('site/', 'home')
+    const path = join(server.dataDir, 'cold', keyOf('precious'))
+
+    for (const change of [() => {}, () => account.putSite('site', files)]) {
+      rmSync(path)
+      expect((await server.api('POST', '/maintenance/verify')).json.damagedBlobs).toBe(1)
+      await change()
+      await owner.api('POST', '/sites/site/sync')
+      await expect.poll(() => existsSync(path)).toBe(true)
+      await owner.reaches('site', { state: 'done' })
+    }
   })
 
   it('knows a handle after a restart, with Postgres and the identity services away', async () => {
