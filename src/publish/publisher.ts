@@ -1,11 +1,12 @@
 import { buffer } from 'node:stream/consumers'
 import { inTurns } from '../async/turns.ts'
-import { blobKey } from '../catalog/blob-keys.ts'
+import { objectOf } from '../catalog/blob-keys.ts'
 import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { Committed, DeployFile, NewDeploy, NewFile } from '../catalog/deploys.ts'
 import { MAX_NOTICE_FILES, type Notices } from '../catalog/notices.ts'
 import type { Source } from '../catalog/sites.ts'
+import { reportSuspect } from '../catalog/suspect-blobs.ts'
 import { findBuildHashed } from '../site/build-hash.ts'
 import { contentTypeOf } from '../site/content-type.ts'
 import type { Warning } from '../site/files.ts'
@@ -17,10 +18,12 @@ import type { ColdStore } from '../storage/types.ts'
 import type { Receiver } from './archive/collector.ts'
 import { readArchive } from './archive/index.ts'
 import { BlobWriter, receivedBlob, type StoreOptions } from './blob-writer.ts'
+import { checkSuspects } from './check-suspects.ts'
 import { clashOf, quoted } from './file-path.ts'
 import { type Intake, Intakes, type UploadRequest } from './intake.ts'
 import { QuotaMeter } from './quota-meter.ts'
 import { type Piece, Spool } from './spool.ts'
+import { DamagedObject, readChecked } from './stored-objects.ts'
 import { Tally } from './tally.ts'
 
 const MEMORY_PER_RULE_BYTE = 30
@@ -139,9 +142,22 @@ export class Publisher {
     })
   }
 
-  /** Stores blobs ahead of the deploy that will name them. */
-  stage(site: SiteId, pieces: Iterable<Piece>, options: StoreOptions): Promise<void> {
-    return this.#writer.store(site, pieces, options)
+  /** Those of `hashes` that the owner need not send: as `Blobs.held`, less the ones that prove to be lost. */
+  async held(did: string, site: string | null, hashes: readonly string[]): Promise<Map<string, ReceivedBlob>> {
+    const { catalog, cold } = this.options
+    await checkSuspects(catalog.db.sql, cold, hashes)
+    return catalog.blobs.held(did, site, hashes)
+  }
+
+  /** Stores blobs ahead of the deploy that will name them, and stores lost ones anew. */
+  async stage(site: SiteId, pieces: Iterable<Piece>, options: StoreOptions): Promise<void> {
+    const all = [...pieces]
+    await checkSuspects(
+      this.options.catalog.db.sql,
+      this.options.cold,
+      all.map(({ hash }) => hash),
+    )
+    await this.#writer.store(site, all, options)
   }
 
   /** Nothing is stored until the draft has passed every check, and nothing changes for visitors until all is stored. */
@@ -205,8 +221,15 @@ export class Publisher {
 
   async #read(path: string, file: DraftFile | undefined): Promise<Uint8Array> {
     if (file && isPiece(file.content)) return file.content.bytes()
-    const stored = file && (await this.options.cold.read(blobKey(file.content.hash)))
-    if (!stored) throw new Refusal('MissingBlobs', `The content of ${quoted(path)} is no longer stored. Deploy again.`)
-    return buffer(stored)
+    const lost = (): Refusal =>
+      new Refusal('MissingBlobs', `The content of ${quoted(path)} is no longer stored. Deploy again.`)
+    if (!file) throw lost()
+    try {
+      return await buffer(readChecked(this.options.cold, objectOf(file.content)))
+    } catch (error) {
+      if (!(error instanceof DamagedObject)) throw error
+      await reportSuspect(this.options.catalog.db.sql, file.content.hash)
+      throw lost()
+    }
   }
 }

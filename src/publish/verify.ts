@@ -39,7 +39,7 @@ async function faultsOf(cold: ColdStore, blob: KeptBlob, signal?: AbortSignal): 
 /** Reads every blob of every kept deploy, in all its forms, and records in the catalog which are whole. */
 export function verifyBlobs(db: Database, cold: ColdStore, signal?: AbortSignal): Promise<Verdict> {
   return withSweepPaused(db, async () => {
-    await cold.check()
+    await cold.check({ patient: true })
     const verdict = { blobs: 0, bytes: 0, damagedBlobs: 0, damagedFiles: [] as DamagedFile[] }
     for await (const page of keptBlobs(db.sql)) {
       const read = await inParallel(page, READS_AT_ONCE, async (blob) => ({

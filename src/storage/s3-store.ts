@@ -110,8 +110,10 @@ export class S3Store implements ColdStore {
     }
   }
 
-  async check(): Promise<void> {
-    await this.#connection.ask((s3, call) => s3.headBucket({ Bucket: this.#bucket }, call))
+  async check({ patient }: Pick<ColdReadOptions, 'patient'> = {}): Promise<void> {
+    await this.#connection[patient ? 'askPatiently' : 'ask']((s3, call) =>
+      s3.headBucket({ Bucket: this.#bucket }, call),
+    )
   }
 
   /** Creates the bucket if it is absent. Safe when several processes do so at once. */

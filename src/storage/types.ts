@@ -54,7 +54,7 @@ export interface ColdStore {
   /** Removes what killed writers left behind before this time. Never touches an object. */
   sweep(olderThan: Date): Promise<void>
   /** Throws, naming the cause, unless the store can be used. */
-  check(): Promise<void>
+  check(options?: Pick<ColdReadOptions, 'patient'>): Promise<void>
   close(): void
 }
 

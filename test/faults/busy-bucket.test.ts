@@ -26,17 +26,18 @@ describe.skipIf(lacks(POSTGRES))('with one write a second to a key', () => {
   })
 })
 
-it('deploys through 4 s of SlowDown, with new files and with stored rules to read', async () => {
+it('deploys and verifies through 4 s of SlowDown, with new files and with stored rules to read', async () => {
   const bucket = await startStrictBucket()
   const server = await start({ env: bucket.env })
   await server.deploy('old', { 'index.html': 'old', _redirects: '/a /b' })
   const endsAt = performance.now() + 4000
   bucket.intercept = () => performance.now() < endsAt && SLOW_DOWN
-  const [changed] = await Promise.all([
+  const [changed, verified] = await Promise.all([
     server.api('PATCH', '/sites/old/settings', { directoryListing: true }),
+    server.api('POST', '/maintenance/verify'),
     server.deploy('new', { 'index.html': page('new') }),
   ])
-  expect(changed.status).toBe(200)
+  expect([changed.status, verified.json.damagedBlobs]).toEqual([200, 0])
   expect((await server.visit('new')).text).toBe(page('new'))
 })
 

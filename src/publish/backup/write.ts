@@ -128,7 +128,7 @@ async function* reportingDamage(db: Database, chunks: AsyncIterable<Buffer>): As
 /** Streams one snapshot of the catalog, and the objects of its kept deploys, while deploys and collectors go on. */
 export function writeBackup(db: Database, cold: ColdStore, spool: Spool, sink: BackupSink): Promise<void> {
   return withSweepPaused(db, async () => {
-    await cold.check()
+    await cold.check({ patient: true })
     const snapshot = await takeSnapshot(db, spool)
     await sink(reportingDamage(db, tarOf(sealed(entriesOf(cold, snapshot)))), snapshot.damagedBlobs)
   })
