@@ -32,6 +32,7 @@ const BUILDS = {
   ),
   Docusaurus: [
     'js/main.3f2a9c1b.js',
+    'js/main.3f2a9c1b.js.LICENSE.txt',
     'js/17896441.48151623.js',
     'css/styles.a1234567.css',
     `images/plan-${hex(32)}.png`,

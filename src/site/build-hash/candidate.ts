@@ -27,9 +27,9 @@ export interface Candidate {
   readonly isCode: boolean
 }
 
-/** `reserved` if only a generator gives such a name. A source map is read as the file that it describes. */
+/** `reserved` if only a generator gives such a name. A source map or a licence is read as the file it belongs to. */
 export function readName(path: string): Candidate | 'reserved' | undefined {
-  const file = path.replace(/\.map$/, '')
+  const file = path.replace(/\.(?:map|LICENSE\.txt)$/, '')
   if (file.length > LONGEST_PATH || PAGE.test(file)) return undefined
   if (isReservedByGenerator(file)) return 'reserved'
 
