@@ -62,12 +62,38 @@ describe.skipIf(lacks({ tar: 'tar', zip: 'zip', git: 'git', python3: 'python3' }
       `info.extra = b'up' + len(${field}).to_bytes(2, 'little') + ${field}`,
       "add(info, 'yes')",
     ])
-    expect((await read(zip)).files).toEqual({ 'Да.html': 'yes' })
+    expect(await read(zip)).toEqual({ files: { 'Да.html': 'yes' }, warnings: [] })
+  })
+
+  it.each([
+    // The second byte of 表 and of ソ is a backslash.
+    ['cp932', ['表.html', 'ソフト/使い方.html', '画像/写真1.png']],
+    ['cp932', ['日本語.html']],
+    ['cp932', ['あいさつ.html']],
+    ['cp932', ['会社概要.html']],
+    ['cp866', ['Главная.html', 'фото/Ёлка №1.jpg', 'О нас.html']],
+    ['cp866', ['привет.html']],
+    ['cp866', ['ОТЧЕТ.pdf']],
+    ['cp949', ['회사소개.html', '사진/바다.jpg']],
+    ['cp936', ['关于我们.html', '图片/首页.png']],
+    ['cp437', ['Größe.html', 'Über uns.html', 'año/été.html']],
+    ['cp437', ['à propos.html']],
+  ])('reads zip names in %s, and warns that it guessed: %j', async (codePage, names) => {
+    const zip = pythonZip([
+      `zipfile.ZipInfo._encodeFilenameFlags = lambda info: (info.filename.encode('${codePage}'), 0)`,
+      ...['index.html', ...names].map((name) => `add('${name}', 'x')`),
+    ])
+    const { files, warnings } = await read(zip)
+    expect(Object.keys(files)).toEqual(['index.html', ...names])
+    expect(warnings).toEqual([{ file: names[0], line: 0, message: expect.stringContaining(codePage.toUpperCase()) }])
   })
 
   it('reads Latin-1 names in a tar', async () => {
     const tar = pythonTar(["add('café.html', b'menu')"], "format=tarfile.GNU_FORMAT, encoding='latin1'")
-    expect((await read(tar)).files).toEqual({ 'café.html': 'menu' })
+    expect(await read(tar)).toEqual({
+      files: { 'café.html': 'menu' },
+      warnings: [{ file: 'café.html', line: 0, message: expect.stringContaining('read as Latin-1') }],
+    })
   })
 
   it.each([pythonTar, pythonZip])('keeps the last of repeated entries', async (make) => {

@@ -40,6 +40,7 @@ export class Collector {
   readonly #pace = pacer()
   readonly #files = new Map<string, Piece>()
   readonly #warnings: Warning[] = []
+  #guessedName: Warning | undefined
   #leftOut = 0
   #entries = 0
   #litterBytes = 0
@@ -63,6 +64,7 @@ export class Collector {
     const path = sitePath(entry.name, 'InvalidArchive')
     if (LITTER.test(path)) return this.#discard(path, entry)
     if (entry.kind !== 'folder') await this.#weigh(path, path.split('/').length - 1)
+    if (entry.kind !== 'folder' && entry.guessedEncoding) this.#guessedName ??= guessedName(path, entry.guessedEncoding)
     if ('target' in entry) this.#countLink(path, entry.target)
 
     switch (entry.kind) {
@@ -83,6 +85,7 @@ export class Collector {
     await this.#gather(this.#tree.root, '', new Set(), false)
     const unlisted = this.#leftOut - this.#warnings.length
     if (unlisted > 0) this.#warnings.push({ file: '.', line: 0, message: `${unlisted} more entries were left out` })
+    if (this.#guessedName) this.#warnings.push(this.#guessedName)
     return { files: this.#files, warnings: this.#warnings }
   }
 
@@ -147,6 +150,13 @@ export class Collector {
   #leaveOut(file: string, reason: string): void {
     if (++this.#leftOut <= MAX_LEFT_OUT_WARNINGS) this.#warnings.push({ file, line: 0, message: `Left out: ${reason}` })
   }
+}
+
+function guessedName(file: string, encoding: string): Warning {
+  const message =
+    `The archive does not say how this name and others like it are encoded, so they were read as ${encoding}. ` +
+    'If the name looks wrong, deploy the folder itself, or pack it with UTF-8 names'
+  return { file, line: 0, message }
 }
 
 function tooLarge(name: string, limit: string): Refusal {

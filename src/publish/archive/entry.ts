@@ -1,7 +1,13 @@
 import { Refusal } from '../../site/refusal.ts'
 
+export interface Naming {
+  readonly name: string
+  /** Set if the archive does not give the name in Unicode. */
+  readonly guessedEncoding?: string | undefined
+}
+
 /** What tar and zip have in common. A file's content must be read to its end before the next entry is asked for. */
-export type Entry = { readonly name: string } & (
+export type Entry = Naming & (
   | { readonly kind: 'file'; readonly size: number; readonly content: AsyncIterable<Uint8Array> }
   | { readonly kind: 'symlink' | 'hardlink'; readonly target: string }
   | { readonly kind: 'folder' | 'special' }

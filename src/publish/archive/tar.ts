@@ -128,7 +128,9 @@ function tooMuchOverhead(limit: number, where: string): Refusal {
 }
 
 function entryOf({ type, size, pax, ...header }: Header, content: AsyncIterable<Uint8Array>): Entry {
-  const name = pax?.['GNU.sparse.name'] || pax?.path || decodeName(header.name)
+  const paxName = pax?.['GNU.sparse.name'] || pax?.path
+  const name = paxName || decodeName(header.name)
+  const naming = paxName || isUtf8(Buffer.from(header.name, 'latin1')) ? { name } : { name, guessedEncoding: 'Latin-1' }
   // The parser would wait for ever on such an entry.
   if (!Number.isInteger(size)) throw invalid(`The archive is damaged: the size of ${quoted(name)} is not a number`)
   const fields = Object.keys(pax ?? {})
@@ -140,12 +142,12 @@ function entryOf({ type, size, pax, ...header }: Header, content: AsyncIterable<
       `${quoted(name)} is a sparse file or another special entry. Pack with tar --format=ustar or without --sparse`,
     )
   }
-  if (type === 'file' || type === 'contiguous-file') return { kind: 'file', name, size, content }
+  if (type === 'file' || type === 'contiguous-file') return { kind: 'file', ...naming, size, content }
   if (type === 'directory') return { kind: 'folder', name }
   if (size > 0) throw invalid(`The archive is damaged: ${quoted(name)} is not a file, yet has content`)
   if (type !== 'link' && type !== 'symlink') return { kind: 'special', name }
   const target = pax?.linkpath || decodeName(header.linkname ?? '')
-  return { kind: type === 'link' ? 'hardlink' : 'symlink', name, target }
+  return { kind: type === 'link' ? 'hardlink' : 'symlink', ...naming, target }
 }
 
 function decodeName(latin1: string): string {

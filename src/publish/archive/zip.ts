@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer'
 import { pipeline } from 'node:stream'
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib'
 import yauzl, { type Entry as ZipEntry, type ZipFile } from 'yauzl'
@@ -6,6 +5,7 @@ import { Refusal } from '../../site/refusal.ts'
 import { quoted } from '../file-path.ts'
 import { ScratchFile } from '../scratch-file.ts'
 import { type Entry, invalid } from './entry.ts'
+import { ZipNames } from './zip-names.ts'
 
 const STORED = 0
 const DEFLATED = 8
@@ -17,7 +17,6 @@ const OTHER_METHODS: Record<number, string> = {
   95: 'xz',
   98: 'PPMd',
 }
-const UTF8_FLAG = 0x800
 const FILE_TYPE = { mask: 0o170000, folder: 0o040000, symlink: 0o120000 }
 const MAX_TARGET_BYTES = 4096
 /** Up to here, setting up a stream costs more than inflating on the spot. */
@@ -36,29 +35,23 @@ export async function* zipEntries(source: AsyncIterable<Uint8Array>, tempDir: st
 }
 
 async function* entriesIn(reader: Reader): AsyncGenerator<Entry> {
+  const open = (): Promise<ZipFile> =>
+    yauzl.fromRandomAccessReaderPromise(reader, reader.file.size, { decodeStrings: false, autoClose: false })
+  const names = new ZipNames(async () => (await open()).eachEntry())
   try {
-    const zip = await yauzl.fromRandomAccessReaderPromise(reader, reader.file.size, {
-      decodeStrings: false,
-      autoClose: false,
-    })
+    const zip = await open()
     let packedBytes = 0
     for await (const entry of zip.eachEntry()) {
-      const name = nameOf(entry)
+      const { name, guessedEncoding } = await names.of(entry)
       // Entries that share their bytes would have the same data inflated again and again.
       packedBytes += entry.compressedSize
       if (packedBytes > reader.file.size)
         throw invalid(`The archive is damaged: ${quoted(name)} overlaps other entries`)
-      yield await entryOf(entry, name, contentOf(reader, zip, entry, name))
+      yield { ...(await entryOf(entry, name, contentOf(reader, zip, entry, name))), guessedEncoding }
     }
   } catch (error) {
     throw refusalOf(error, "The archive is cut short or damaged: the zip's index can't be read")
   }
-}
-
-function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: ZipEntry): string {
-  // Many tools write UTF-8 and don't say so. CP437 is hardly ever valid UTF-8 by chance.
-  const flags = isUtf8(fileNameRaw) ? UTF8_FLAG : generalPurposeBitFlag
-  return yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false)
 }
 
 async function entryOf(entry: ZipEntry, name: string, content: AsyncIterable<Uint8Array>): Promise<Entry> {
