@@ -1,6 +1,4 @@
-import type { Blob, Content } from '../site/files.ts'
-
-export type Encoding = 'br' | 'gzip'
+import type { Blob, Content, Encoding } from '../site/files.ts'
 
 /** The key of a blob's own bytes in storage, and the prefix of the keys of its compressed forms. */
 export const blobKey = (hash: string): string => `blobs/${hash.slice(0, 2)}/${hash}`

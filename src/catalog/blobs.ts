@@ -3,6 +3,7 @@ import { inTurns } from '../async/turns.ts'
 import { formatBytes } from '../site/bytes.ts'
 import type { Blob, Content } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
+import type { Signature } from '../site/signature.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { Database, Queries, Transaction } from './database.ts'
 import { currentErasures, type Erasure } from './erasures.ts'
@@ -14,6 +15,8 @@ import type { Check } from './sites.ts'
 export interface ReceivedBlob extends Content {
   /** Whether the bytes are UTF-8 text. */
   readonly utf8: boolean
+  /** Null for a blob that was stored before signatures were. */
+  readonly signature: Signature | null
 }
 
 export interface BlobRow extends Content {
@@ -82,9 +85,10 @@ async function noteReceived(
 ): Promise<Content[]> {
   const hashes = blobs.map((blob) => blob.hash)
   await tx`
-    insert into blobs (hash, size, utf8)
+    insert into blobs (hash, size, utf8, signature)
     select * from unnest(
-      ${hashes}::text[], ${blobs.map((blob) => blob.size)}::bigint[], ${blobs.map((blob) => blob.utf8)}::boolean[]
+      ${hashes}::text[], ${blobs.map((blob) => blob.size)}::bigint[], ${blobs.map((blob) => blob.utf8)}::boolean[],
+      ${blobs.map((blob) => blob.signature)}::text[]
     ) order by 1
     on conflict do nothing`
   await tx`
@@ -112,7 +116,7 @@ export class Blobs {
     const held = new Map<string, ReceivedBlob>()
     for (const page of pagesOf(hashes)) {
       const blobs = await this.db.sql<ReceivedBlob[]>`
-        select hash, size, utf8 from blobs
+        select hash, size, utf8, signature from blobs
         where hash = any(${page}::text[]) and stored and (
           exists (select from uploads where hash = blobs.hash and did = ${did} and site = coalesce(${site}, site) offset 0)
           or exists (
@@ -195,6 +199,20 @@ export class Blobs {
         br_hash = br->>'hash', br_size = (br->>'size')::bigint,
         gzip_hash = gzip->>'hash', gzip_size = (gzip->>'size')::bigint
       from new where blobs.hash = new.hash`
+  }
+
+  /** By hash. It only spares a later deploy a read, so it waits for no row. */
+  async noteSignatures(signatures: ReadonlyMap<string, Signature>): Promise<void> {
+    for (const page of pagesOf([...signatures])) {
+      await this.db.sql`
+        with new as (
+          select new.*
+          from unnest(${page.map(([hash]) => hash)}::text[], ${page.map(([, signature]) => signature)}::text[])
+            as new (hash, signature)
+          join blobs using (hash) for no key update of blobs skip locked
+        )
+        update blobs set signature = new.signature from new where blobs.hash = new.hash`
+    }
   }
 
   async usage(did: string): Promise<Usage> {

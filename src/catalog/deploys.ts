@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { pagesOf, stringifyInTurns } from '../async/large-lists.ts'
 import { inTurns } from '../async/turns.ts'
-import type { Warning } from '../site/files.ts'
+import type { Encoding, Warning } from '../site/files.ts'
 import type { Rules } from '../site/manifest.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { Settings } from '../site/settings.ts'
@@ -26,6 +26,7 @@ export interface DeployFile {
 export interface NewFile extends DeployFile {
   /** Whether its name holds a build hash, going by this deploy alone. */
   readonly hashed: boolean
+  readonly encoding: Encoding | undefined
 }
 
 export interface NewDeploy {
@@ -104,9 +105,10 @@ async function columnsOf(
 async function insertFiles(tx: Transaction, deploySeq: number, files: readonly NewFile[]): Promise<void> {
   for (const rows of pagesOf(files)) {
     const inserted = await tx`
-      insert into deploy_files (deploy, path, hash, type, hashed)
-      select ${deploySeq}, path, hash, type, hashed
-      from json_to_recordset(${JSON.stringify(rows)}::text::json) as file (path text, hash text, type text, hashed boolean)
+      insert into deploy_files (deploy, path, hash, type, hashed, encoding)
+      select ${deploySeq}, path, hash, type, hashed, encoding
+      from json_to_recordset(${JSON.stringify(rows)}::text::json)
+        as file (path text, hash text, type text, hashed boolean, encoding text)
       where (select stored from blobs where hash = file.hash)`
     if (inserted.count < rows.length) {
       throw new Refusal('MissingBlobs', 'Some files were removed from storage during the deploy. Deploy again.')

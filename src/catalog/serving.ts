@@ -1,4 +1,4 @@
-import type { FileEntry } from '../site/files.ts'
+import type { Encoding, FileEntry } from '../site/files.ts'
 import type { HeaderBlock, Manifest, RedirectRule, Rules } from '../site/manifest.ts'
 import type { SiteId } from '../site/site-id.ts'
 import { type BlobRow, blobOfRow } from './blobs.ts'
@@ -9,7 +9,7 @@ const ROWS_PER_FETCH = 2000
 /** More rules than this are read in pages, as parsing them at once would hold up visitors. */
 const MAX_RULE_CHARACTERS = 500_000
 
-type FileRow = BlobRow & { path: string; type: string; immutable: boolean | null }
+type FileRow = BlobRow & { path: string; type: string; immutable: boolean | null; encoding: Encoding | null }
 type DeployHead = Omit<Manifest, 'files'> & { seq: number; fileCount: number }
 
 /** A verified domain. */
@@ -33,6 +33,13 @@ export interface SiteRecord extends SiteId {
   /** Every kept deploy, the most recently replaced first. `retiredAt` is in epoch milliseconds. */
   readonly deploys: readonly { id: string; retiredAt: number | null }[]
 }
+
+const entryOf = (row: FileRow, type: string): FileEntry => ({
+  ...blobOfRow(row),
+  type,
+  immutable: row.immutable ?? undefined,
+  encoding: row.encoding ?? undefined,
+})
 
 /** All that an edge asks of Postgres. It only reads, so a replica will do. */
 export class ServingQueries {
@@ -69,14 +76,14 @@ export class ServingQueries {
     // One string for each type, and not one for each file.
     const types = new Map<string, string>()
     const pages = this.sql<FileRow[]>`
-      select path, type, hashed and not reused as immutable, hash, size, br_hash, br_size, gzip_hash, gzip_size
+      select path, type, encoding, hashed and not reused as immutable, hash, size, br_hash, br_size, gzip_hash, gzip_size
       from deploy_files join blobs using (hash) where deploy = ${head.seq}
       ${head.settings.directoryListing ? this.sql`order by path` : this.sql``}`.cursor(ROWS_PER_FETCH)
     for await (const rows of pages) {
       for (const row of rows) {
         const type = types.get(row.type) ?? row.type
         types.set(type, type)
-        files.set(row.path, { ...blobOfRow(row), type, immutable: row.immutable ?? undefined })
+        files.set(row.path, entryOf(row, type))
       }
     }
     return files.size === head.fileCount ? { files, rules: head.rules, settings: head.settings } : null
@@ -91,17 +98,15 @@ export class ServingQueries {
   /** Single files, each named as `<deploy>/<path>`. */
   async files(names: readonly string[]): Promise<Map<string, FileEntry>> {
     const rows = await this.sql<(FileRow & { name: string })[]>`
-      select name, type, hashed and not reused as immutable, hash, size, br_hash, br_size, gzip_hash, gzip_size
+      select name, type, encoding, hashed and not reused as immutable, hash, size, br_hash, br_size, gzip_hash, gzip_size
       from unnest(${names}::text[]) as wanted (name)
       join deploys on id = split_part(name, '/', 1)
       cross join lateral (
-        select type, hash, hashed, reused from deploy_files
+        select type, encoding, hash, hashed, reused from deploy_files
         where deploy = seq and path = substr(name, length(id) + 2) collate "C" limit 1
       ) file
       join blobs using (hash)`
-    return new Map(
-      rows.map((row) => [row.name, { ...blobOfRow(row), type: row.type, immutable: row.immutable ?? undefined }]),
-    )
+    return new Map(rows.map((row) => [row.name, entryOf(row, row.type)]))
   }
 
   async #head(deploy: string): Promise<DeployHead | undefined> {

@@ -6,7 +6,7 @@ import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
 import { compileSite } from '../site/site.ts'
 import { readFolder } from './folder.ts'
-import { checkLimits, hashFiles, inspectFolder } from './local-files.ts'
+import { checkLimits, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface Question {
   /** A path, or a full URL to try rules that name a host. */
@@ -59,12 +59,12 @@ export async function checkFolder(dir: string, patch: SettingsPatch, question?: 
   const settings = patchSettings({}, patch)
   const folder = await readFolder(dir)
   checkLimits(folder, DIRECT_LIMITS)
-  const { rules, findings } = await inspectFolder(folder, settings, DIRECT_LIMITS)
+  const { rules, findings, encodings } = await inspectFolder(folder, settings, DIRECT_LIMITS)
   const result = { files: folder.files.size, findings }
   if (!question) return result
 
   const { decision, steps } = explain(
-    await compileSite({ files: await hashFiles(folder), rules, settings }),
+    await compileSite({ files: withEncodings(await hashFiles(folder), encodings), rules, settings }),
     visitOf(question),
   )
   const outcome =

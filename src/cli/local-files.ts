@@ -1,19 +1,24 @@
 import { createHash } from 'node:crypto'
 import { createReadStream, readFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
+import { LRU } from 'tiny-lru'
 import { inParallel } from '../publish/in-parallel.ts'
+import { isBrotli } from '../publish/is-brotli.ts'
 import { Tally } from '../publish/tally.ts'
 import { TextCheck } from '../publish/text-check.ts'
-import { contentTypeOf } from '../site/content-type.ts'
-import type { FileEntry } from '../site/files.ts'
-import { type Finding, inspectSite } from '../site/inspect.ts'
+import { contentTypeOf, decodedTypeOf } from '../site/content-type.ts'
+import type { Encoding, Encodings, FileEntry, Files } from '../site/files.ts'
+import { type Finding, type Inspection, inspectSite } from '../site/inspect.ts'
 import type { Limits } from '../site/limits.ts'
-import type { Rules } from '../site/manifest.ts'
 import type { Settings } from '../site/settings.ts'
+import { SIGNATURE_BYTES, SignatureCheck, signatureOf } from '../site/signature.ts'
 import type { Folder, LocalFile } from './folder.ts'
 
 const FILES_AT_ONCE = 8
 const READ_WHOLE_BYTES = 1024 ** 2
+/** A preview inspects its folder for every request. */
+const encodingVerdicts = new LRU<boolean>(100_000)
 
 export type HashedFile = LocalFile & FileEntry
 
@@ -24,13 +29,16 @@ export const chunksOf = ({ absolute, size }: LocalFile): Iterable<Buffer> | Asyn
 async function hashFile(path: string, file: LocalFile): Promise<HashedFile> {
   const hash = createHash('sha256')
   const text = new TextCheck()
+  const signature = new SignatureCheck()
   let size = 0
   for await (const chunk of chunksOf(file)) {
     hash.update(chunk)
     text.update(chunk)
+    signature.update(chunk)
     size += chunk.length
   }
-  return { ...file, size, hash: hash.digest('hex'), type: contentTypeOf(path, text.verdict) }
+  const type = contentTypeOf(path, text.verdict, undefined, signature.verdict)
+  return { ...file, size, hash: hash.digest('hex'), type }
 }
 
 /** A file is not read again if `known` has it with the same size and time. */
@@ -51,22 +59,48 @@ export function checkLimits({ files }: Folder, limits: Limits): void {
   for (const [path, { size }] of files) tally.add(path, size)
 }
 
+async function isEncoded({ absolute, size, mtimeMs }: LocalFile, encoding: Encoding): Promise<boolean> {
+  const key = `${encoding} ${size} ${mtimeMs} ${absolute}`
+  const verdict =
+    encodingVerdicts.get(key) ??
+    (encoding === 'br'
+      ? await isBrotli(createReadStream(absolute), size)
+      : signatureOf(await buffer(createReadStream(absolute, { end: SIGNATURE_BYTES - 1 }))) === 'gzip')
+  encodingVerdicts.set(key, verdict)
+  return verdict
+}
+
+async function confirmEncodings({ files }: Folder, claims: Encodings): Promise<Encodings> {
+  const verdicts = await inParallel([...claims], FILES_AT_ONCE, async ([path, encoding]) => {
+    const file = files.get(path)
+    return file !== undefined && isEncoded(file, encoding)
+  })
+  return new Map([...claims].filter((_, index) => verdicts[index]))
+}
+
+/** The files as a deploy would list them. */
+export function withEncodings(files: Files, encodings: Encodings): Files {
+  const listed = new Map(files)
+  for (const [path, encoding] of encodings) {
+    const entry = files.get(path)
+    if (entry) listed.set(path, { ...entry, type: decodedTypeOf(path), encoding })
+  }
+  return listed
+}
+
 /** The folder's rules, and all that a deploy of it would warn of. */
-export async function inspectFolder(
-  folder: Folder,
-  settings: Settings,
-  limits: Limits,
-): Promise<{ rules: Rules; findings: Finding[] }> {
+export async function inspectFolder(folder: Folder, settings: Settings, limits: Limits): Promise<Inspection> {
   const { files, warnings } = folder
-  const { rules, findings } = await inspectSite({
+  const { findings, ...inspection } = await inspectSite({
     paths: new Set(files.keys()),
     sizeOf: (path) => files.get(path)?.size ?? 0,
     read: (path) => readFile(files.get(path)?.absolute ?? ''),
+    confirmEncodings: (claims) => confirmEncodings(folder, claims),
     settings,
     limits,
   })
   return {
-    rules,
+    ...inspection,
     findings: [...warnings.map((warning): Finding => ({ ...warning, severity: 'warning' })), ...findings],
   }
 }

@@ -13,7 +13,7 @@ import { DIRECT_LIMITS } from '../site/limits.ts'
 import type { Settings } from '../site/settings.ts'
 import { compileSite, type Site } from '../site/site.ts'
 import { readFolder } from './folder.ts'
-import { type HashedFile, hashFiles, inspectFolder } from './local-files.ts'
+import { type HashedFile, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface FolderServerOptions {
   readonly dir: string
@@ -94,10 +94,10 @@ class FolderSite implements Locator, Bodies {
     const { settings } = this
     const folder = await readFolder(this.options.dir)
     this.#files = await hashFiles(folder, this.#files)
-    const { rules, findings } = await inspectFolder(folder, settings, DIRECT_LIMITS)
+    const { rules, findings, encodings } = await inspectFolder(folder, settings, DIRECT_LIMITS)
     if (JSON.stringify(findings) !== this.#findings) this.options.onFindings?.(findings)
     this.#findings = JSON.stringify(findings)
-    return compileSite({ files: this.#files, rules, settings })
+    return compileSite({ files: withEncodings(this.#files, encodings), rules, settings })
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Encoding } from '../catalog/blob-keys.ts'
+import type { Encoding } from '../site/files.ts'
 
 const MAX_REMEMBERED = 200
 /** Browsers send a handful of distinct values between them. */

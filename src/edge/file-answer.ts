@@ -1,4 +1,4 @@
-import type { Encoding } from '../catalog/blob-keys.ts'
+import type { Encoding } from '../site/files.ts'
 import type { Headers } from '../site/visit.ts'
 import type { ReadOptions } from '../storage/types.ts'
 import { acceptedEncodings } from './encoding.ts'
@@ -84,7 +84,7 @@ export class FileAnswer {
     const { method, headers } = exchange.request
     // Validators and ranges speak of the resource asked for, which an error page is not.
     const isResource = this.status === 200
-    const range = isResource && method === 'GET' ? headers.range : undefined
+    const range = isResource && method === 'GET' && headers.range && this.#hasRanges ? headers.range : undefined
     const prepared = this.#choose(range === undefined ? headers['accept-encoding'] : undefined)
     const failed = isResource ? failedPrecondition(headers, prepared.etag, this.modifiedAt) : undefined
     if (failed === 304) return void exchange.send(prepared.unchanged ?? this.#prepareUnchanged(prepared))
@@ -99,6 +99,11 @@ export class FileAnswer {
     }
     exchange.tier = bytes.tier
     return void exchange.send(prepared.head, bytes.body)
+  }
+
+  /** Ranges are of the plain form, and so need its size. */
+  get #hasRanges(): boolean {
+    return this.forms.identity.size !== undefined
   }
 
   #choose(acceptEncoding: string | undefined): Prepared {
@@ -143,7 +148,7 @@ export class FileAnswer {
     // Deploys within one second are dated a second apart, and the header may not lie in the future.
     if (this.status === 200 && this.modifiedAt)
       headers['last-modified'] ??= new Date(Math.min(this.modifiedAt, Date.now())).toUTCString()
-    if (this.status === 200 && form.size !== undefined) headers['accept-ranges'] = 'bytes'
+    if (this.status === 200 && this.#hasRanges) headers['accept-ranges'] = 'bytes'
     if (encoding) headers['content-encoding'] = encoding
     if (form.size !== undefined) headers['content-length'] = String(form.size)
     return headers

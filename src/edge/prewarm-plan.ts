@@ -1,7 +1,7 @@
 import { inTurns } from '../async/turns.ts'
-import { type Encoding, objectOf } from '../catalog/blob-keys.ts'
-import { isCompressible } from '../site/content-type.ts'
-import type { FileEntry, Files } from '../site/files.ts'
+import { objectOf } from '../catalog/blob-keys.ts'
+import { isCompressible } from '../site/compressible.ts'
+import type { Encoding, FileEntry, Files } from '../site/files.ts'
 import type { TierName } from '../storage/types.ts'
 import type { NamedObject } from './hosting.ts'
 import { Neighbours } from './neighbours.ts'
@@ -18,7 +18,7 @@ type TierOf = (object: NamedObject) => TierName
 
 /** What a visitor who accepts `encoding` is sent. */
 function formOf(path: string, entry: FileEntry, encoding: Encoding | undefined): NamedObject {
-  return { ...objectOf(entry, isCompressible(entry.type) ? encoding : undefined), name: path }
+  return { ...objectOf(entry, isCompressible(path, entry) ? encoding : undefined), name: path }
 }
 
 function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: FileEntry) => void): Promise<void> {

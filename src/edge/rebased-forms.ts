@@ -76,7 +76,9 @@ function streamedForms(job: Job): Forms {
   })
   return {
     identity: form('identity', (plain) => plain),
-    gzip: job.entry.gzip && form('gzip', (plain) => pipeline(plain, createGzip({ level: 3 }), () => {})),
+    gzip:
+      (job.entry.encoding ?? job.entry.gzip) &&
+      form('gzip', (plain) => pipeline(plain, createGzip({ level: 3 }), () => {})),
   }
 }
 
@@ -103,7 +105,8 @@ export class RebasedForms {
 
   /** `source` is the file's plain form. */
   async of(source: Form, entry: FileEntry, prefix: string): Promise<Forms> {
-    const job = { key: `${entry.hash} ${entry.type} ${prefix}`, source, entry, prefix }
+    const key = [entry.hash, entry.type, prefix, entry.encoding ?? []].flat().join(' ')
+    const job = { key, source, entry, prefix }
     return (entry.size <= MAX_CACHED_BYTES && (await this.#cached(job))) || streamedForms(job)
   }
 
@@ -127,8 +130,8 @@ export class RebasedForms {
     }
     // If compression did not pay for the original, it won't for this.
     const [br, gzipped] = await Promise.all([
-      job.entry.br && toBrotli(plain, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }),
-      job.entry.gzip && toGzip(plain),
+      (job.entry.encoding ?? job.entry.br) && toBrotli(plain, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }),
+      (job.entry.encoding ?? job.entry.gzip) && toGzip(plain),
     ])
     const forms = { identity: formInMemory(plain), br: br && formInMemory(br), gzip: gzipped && formInMemory(gzipped) }
     const from = (tier: Tier): Forms => ({

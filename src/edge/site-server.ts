@@ -3,7 +3,7 @@ import { FailureLimit } from '../net/failure-limit.ts'
 import type { TrustedProxies } from '../net/forwarded.ts'
 import type { Proxier } from '../net/proxy.ts'
 import { proxiedHeaders } from '../site/answer/proxied.ts'
-import { isCompressible } from '../site/content-type.ts'
+import { isCompressible } from '../site/compressible.ts'
 import { type Decision, decide, type Visit } from '../site/decide.ts'
 import { normalizeHost } from '../site/host.ts'
 import { needsRebase } from '../site/rebase.ts'
@@ -12,6 +12,7 @@ import type { Exchange } from './exchange.ts'
 import { FairShare } from './fair-share.ts'
 import { FileAnswer, type Forms } from './file-answer.ts'
 import type { Bodies, Hosted, Locator } from './hosting.ts'
+import { PrecompressedForms } from './precompressed-forms.ts'
 import { RebasedForms } from './rebased-forms.ts'
 import { RememberedAnswers } from './remembered.ts'
 import { ObjectLost, recoveredForms, StoredForms } from './stored-forms.ts'
@@ -46,6 +47,7 @@ export class SiteServer {
   readonly #share = new FairShare()
   readonly #logins = new FailureLimit()
   readonly #rebased = new RebasedForms()
+  readonly #precompressed = new PrecompressedForms()
 
   constructor(private readonly options: SiteServerOptions) {}
 
@@ -131,9 +133,11 @@ export class SiteServer {
     const { status, headers, path, entry } = decision
     const { key, prefix, basis, modifiedAt = 0 } = hosted
     const isRebased = prefix !== '' && needsRebase(entry.type)
-    const answerWith = async (forms: Forms): Promise<FileAnswer> => {
+    const varies = entry.encoding !== undefined || isCompressible(path, entry)
+    const answerWith = async (stored: Forms): Promise<FileAnswer> => {
+      const forms = entry.encoding ? this.#precompressed.of(stored.identity, entry.encoding) : stored
       const sent = isRebased ? await this.#rebased.of(forms.identity, entry, prefix) : forms
-      return new FileAnswer(status, headers, sent, isCompressible(entry.type), hosted.modifiedAt)
+      return new FileAnswer(status, headers, sent, varies, hosted.modifiedAt)
     }
     try {
       const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))

@@ -1,8 +1,8 @@
 import { pipeline, Readable, Transform } from 'node:stream'
 import { createBrotliDecompress, createGunzip } from 'node:zlib'
-import { type Encoding, objectOf } from '../catalog/blob-keys.ts'
-import { isCompressible } from '../site/content-type.ts'
-import type { FileEntry } from '../site/files.ts'
+import { objectOf } from '../catalog/blob-keys.ts'
+import { isCompressible } from '../site/compressible.ts'
+import type { Encoding, FileEntry } from '../site/files.ts'
 import type { ByteRange, ReadOptions } from '../storage/types.ts'
 import type { Form, Forms } from './file-answer.ts'
 import type { Bodies, Body, Bytes, Hosted, NamedObject, Streamed, Tier } from './hosting.ts'
@@ -65,7 +65,7 @@ export class StoredForms implements Forms {
   }
 
   #encoded(encoding: Encoding): Form | undefined {
-    return this.entry[encoding] && isCompressible(this.entry.type) ? this.#form(encoding) : undefined
+    return this.entry[encoding] && isCompressible(this.path, this.entry) ? this.#form(encoding) : undefined
   }
 
   #form(encoding?: Encoding): Form {

@@ -1,18 +1,17 @@
-import { createHash } from 'node:crypto'
 import pLimit from 'p-limit'
 import { inTurns } from '../async/turns.ts'
-import { blobKey, type Encoding, formKey } from '../catalog/blob-keys.ts'
 import type { Blobs, ReceivedBlob } from '../catalog/blobs.ts'
 import type { Check } from '../catalog/sites.ts'
-import type { Blob, Content } from '../site/files.ts'
+import type { Blob } from '../site/files.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { awaitErasures } from './await-erasures.ts'
-import { compress, mayCompress } from './compress.ts'
 import { inParallel } from './in-parallel.ts'
 import type { Piece } from './spool.ts'
+import { writeBlob } from './write-blob.ts'
 
 const LARGE_BYTES = 1024 ** 2
+const HUGE_BYTES = 32 * 1024 ** 2
 const SMALL_AT_ONCE = 8
 /** The least that a file takes on a disk. */
 const BLOCK_BYTES = 4096
@@ -27,18 +26,26 @@ export interface StoreOptions {
   readonly recheck?: Check
 }
 
-export const receivedBlob = ({ hash, size, text }: Piece): ReceivedBlob => ({ hash, size, utf8: text === 'utf8' })
+export const receivedBlob = ({ hash, size, text, signature }: Piece): ReceivedBlob => ({
+  hash,
+  size,
+  utf8: text === 'utf8',
+  signature,
+})
 
 /** Brings received bytes into the cold tier. */
 export class BlobWriter {
   /** Shared by all deploys: this bounds the memory that compression takes. */
   readonly #largeTurn = pLimit(2)
+  /** A huge file may take a minute, for which other deploys should not wait. */
+  readonly #hugeTurn = pLimit(1)
   /** Roughly, since this process started. */
   writtenBytes = 0
 
   constructor(
     private readonly blobs: Blobs,
     private readonly cold: ColdStore,
+    private readonly tempDir: string,
   ) {}
 
   /** When this resolves every piece is durable, and `site`'s owner may name it in a deploy. */
@@ -51,32 +58,14 @@ export class BlobWriter {
     if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(lacking), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
       const writeAll = (store: Store): Promise<Blob[]> =>
-        inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) =>
-          piece.size < LARGE_BYTES ? write(store, piece, signal) : this.#largeTurn(write, store, piece, signal),
-        )
+        inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) => {
+          const write = (): Promise<Blob> => writeBlob(piece, { store, tempDir: this.tempDir, signal })
+          if (piece.size < LARGE_BYTES) return write()
+          return (piece.size < HUGE_BYTES ? this.#largeTurn : this.#hugeTurn)(write)
+        })
       const written = await (this.cold.batch?.(writeAll) ?? writeAll(this.cold))
       for (const { size } of written) this.writtenBytes += Math.max(size, BLOCK_BYTES)
       await this.blobs.markStored(written)
     }
   }
-}
-
-async function write(store: Store, piece: Piece, signal: AbortSignal | undefined): Promise<Blob> {
-  signal?.throwIfAborted()
-  const { hash, size } = piece
-  if (size >= LARGE_BYTES && !mayCompress(size)) {
-    await store.put(blobKey(hash), piece, signal)
-    return { hash, size }
-  }
-  const bytes = await piece.bytes()
-  const [forms] = await Promise.all([compress(bytes, piece.text === 'utf8'), store.put(blobKey(hash), bytes, signal)])
-  const put = async (encoding: Encoding): Promise<Content | undefined> => {
-    const encoded = forms[encoding]
-    if (!encoded) return undefined
-    const form = { hash: createHash('sha256').update(encoded).digest('hex'), size: encoded.length }
-    await store.put(formKey(piece, encoding, form), encoded, signal)
-    return form
-  }
-  const [br, gzip] = await Promise.all([put('br'), put('gzip')])
-  return { hash, size, br, gzip }
 }

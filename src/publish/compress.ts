@@ -1,48 +1,84 @@
+import { pipeline, type Readable } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
 import { promisify } from 'node:util'
-import { brotliCompress, constants, gzip } from 'node:zlib'
+import {
+  type BrotliOptions,
+  brotliCompress,
+  constants,
+  createBrotliCompress,
+  createGzip,
+  gzip,
+  type ZlibOptions,
+} from 'node:zlib'
+import type { Encoding } from '../site/files.ts'
+import type { Piece } from './spool.ts'
 
 /** Below this, the saving is less than the headers that announce it. */
 const MIN_BYTES = 256
-/** Compression happens in memory. */
-const MAX_BYTES = 32 * 1024 ** 2
 const SAMPLE_BYTES = 16 * 1024
+const SAMPLES_OF_LARGE_FILE = 32
 /** A form is kept only if it is at most this share of the original. */
 const WORTHWHILE = 0.9
 
 const toGzip = promisify(gzip)
 const toBrotli = promisify(brotliCompress)
 
-export interface Forms {
-  readonly br?: Buffer
-  readonly gzip?: Buffer
-}
+export type Forms = Partial<Record<Encoding, Buffer>>
 
 const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most)
 
-export const mayCompress = (size: number): boolean => size >= MIN_BYTES && size <= MAX_BYTES
+/** Room for the likely result saves a trip to the thread pool for every 16 KiB of it. */
+const chunkSizeFor = (size: number): number => clamp(size >> 2, 4096, 256 * 1024)
+
+// The levels favour speed, as a deploy waits for this; that of gzip the more, as browsers take Brotli.
+const gzipOptions = (size: number): ZlibOptions => ({ level: 3, chunkSize: chunkSizeFor(size) })
+
+const brotliOptions = (size: number): BrotliOptions => ({
+  chunkSize: chunkSizeFor(size),
+  params: {
+    [constants.BROTLI_PARAM_QUALITY]: 5,
+    [constants.BROTLI_PARAM_SIZE_HINT]: Math.min(size, 2 ** 30),
+    // The default window takes megabytes for each file, however small, and twice the time.
+    [constants.BROTLI_PARAM_LGWIN]: clamp(Math.ceil(Math.log2(size + 16)), 10, 22),
+  },
+})
+
+export const pays = (formSize: number, size: number): boolean => formSize <= size * WORTHWHILE
+
+const quickRatioOf = async (sample: Buffer): Promise<number> =>
+  (await toGzip(sample, { level: 1 })).length / sample.length
 
 /** Spares images and archives a full pass. The middle is sampled, as their first bytes are often plain metadata. */
 async function looksCompressible(bytes: Buffer): Promise<boolean> {
   const start = Math.max(0, (bytes.length - SAMPLE_BYTES) >> 1)
-  const sample = bytes.subarray(start, start + SAMPLE_BYTES)
-  return (await toGzip(sample, { level: 1 })).length < sample.length * 0.97
+  return (await quickRatioOf(bytes.subarray(start, start + SAMPLE_BYTES))) < 0.97
 }
 
-/**
- * The compressed forms that pay. It goes by the bytes and not by a name, as one blob may have many names.
- * The levels favour speed, as a deploy waits for this; that of gzip the more, as browsers take Brotli.
- */
+/** The compressed forms that pay. It goes by the bytes and not by a name, as one blob may have many names. */
 export async function compress(bytes: Buffer, isText: boolean): Promise<Forms> {
-  if (!mayCompress(bytes.length) || !(isText || (await looksCompressible(bytes)))) return {}
-  // Room for the likely result saves a trip to the thread pool for every 16 KiB of it.
-  const chunkSize = clamp(bytes.length >> 2, 4096, 1024 ** 2)
-  const params = {
-    [constants.BROTLI_PARAM_QUALITY]: 5,
-    [constants.BROTLI_PARAM_SIZE_HINT]: bytes.length,
-    // The default window takes megabytes for each file, however small, and twice the time.
-    [constants.BROTLI_PARAM_LGWIN]: clamp(Math.ceil(Math.log2(bytes.length + 16)), 10, 22),
-  }
-  const [br, gzip] = await Promise.all([toBrotli(bytes, { params, chunkSize }), toGzip(bytes, { level: 3, chunkSize })])
-  const ifItPays = (form: Buffer): Buffer | undefined => (form.length <= bytes.length * WORTHWHILE ? form : undefined)
+  const size = bytes.length
+  if (size < MIN_BYTES || !(isText || (await looksCompressible(bytes)))) return {}
+  const [br, gzip] = await Promise.all([toBrotli(bytes, brotliOptions(size)), toGzip(bytes, gzipOptions(size))])
+  const ifItPays = (form: Buffer): Buffer | undefined => (pays(form.length, size) ? form : undefined)
   return { br: ifItPays(br), gzip: ifItPays(gzip) }
+}
+
+/** Samples a large file all along, since a game's data mixes compressed media with plain tables. */
+export async function isWorthCompressing(piece: Piece): Promise<boolean> {
+  const stride = piece.size / SAMPLES_OF_LARGE_FILE
+  let sum = 0
+  for (let index = 0; index < SAMPLES_OF_LARGE_FILE; index++) {
+    const start = Math.floor((index + 0.5) * stride)
+    sum += await quickRatioOf(await buffer(piece.open({ start, end: start + SAMPLE_BYTES - 1 })))
+  }
+  // A full pass does a little better than the samples.
+  return sum / SAMPLES_OF_LARGE_FILE < WORTHWHILE + 0.03
+}
+
+/** Takes the same memory whatever the file's size. */
+export function compressAsStream(piece: Piece, encoding: Encoding): Readable {
+  const { size } = piece
+  const compressor = encoding === 'br' ? createBrotliCompress(brotliOptions(size)) : createGzip(gzipOptions(size))
+  // A failure reaches whoever reads the result.
+  return pipeline(piece.open(), compressor, () => {})
 }

@@ -8,8 +8,8 @@ import { MAX_NOTICE_FILES, type Notices } from '../catalog/notices.ts'
 import type { Source } from '../catalog/sites.ts'
 import { reportSuspect } from '../catalog/suspect-blobs.ts'
 import { findBuildHashed } from '../site/build-hash.ts'
-import { contentTypeOf } from '../site/content-type.ts'
-import type { Warning } from '../site/files.ts'
+import { contentTypeOf, decodedTypeOf } from '../site/content-type.ts'
+import type { Encodings, Warning } from '../site/files.ts'
 import { inspectSite } from '../site/inspect.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
@@ -22,6 +22,7 @@ import { checkSuspects } from './check-suspects.ts'
 import { clashOf, quoted } from './file-path.ts'
 import { type Intake, Intakes, type UploadRequest } from './intake.ts'
 import { QuotaMeter } from './quota-meter.ts'
+import { Signatures } from './signatures.ts'
 import { type Piece, Spool } from './spool.ts'
 import { DamagedObject, readChecked } from './stored-objects.ts'
 import { Tally } from './tally.ts'
@@ -79,6 +80,20 @@ async function checkFiles(files: Draft['files'], limits: Limits): Promise<Set<st
   return paths
 }
 
+async function listFiles(draft: Draft['files'], signatures: Signatures, encodings: Encodings): Promise<NewFile[]> {
+  const files: NewFile[] = []
+  const hashed = await findBuildHashed(draft.keys())
+  await inTurns(draft, ([path, { content, declaredType }]) => {
+    const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
+    const encoding = encodings.get(path)
+    const type = encoding
+      ? decodedTypeOf(path)
+      : contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType, signatures.of(content))
+    files.push({ path, hash, size, type, encoding, hashed: hashed.has(path) })
+  })
+  return files
+}
+
 export async function draftFilesOf(pieces: ReadonlyMap<string, Piece>): Promise<Map<string, DraftFile>> {
   const files = new Map<string, DraftFile>()
   await inTurns(pieces, ([path, content]) => files.set(path, { content }))
@@ -93,7 +108,7 @@ export class Publisher {
 
   constructor(private readonly options: PublisherOptions) {
     this.limits = options.limits
-    this.#writer = new BlobWriter(options.catalog.blobs, options.cold)
+    this.#writer = new BlobWriter(options.catalog.blobs, options.cold, options.tempDir)
     this.#intakes = new Intakes(options.catalog.sites)
   }
 
@@ -164,13 +179,15 @@ export class Publisher {
   async publish({ files: draftFiles, signal, intake, ...draft }: Draft): Promise<Published> {
     const limits = this.limits[draft.source]
     const sizeOf = (path: string): number => draftFiles.get(path)?.content.size ?? 0
-    const { rules, findings } = await inspectSite({
+    const signatures = new Signatures(draftFiles, this.options.cold, signal)
+    const { rules, findings, encodings } = await inspectSite({
       paths: await checkFiles(draftFiles, limits),
       sizeOf,
       read: async (path) => {
         await intake?.weigh(sizeOf(path) * MEMORY_PER_RULE_BYTE)
         return this.#read(path, draftFiles.get(path))
       },
+      confirmEncodings: (claims) => signatures.confirm(claims),
       settings: draft.settings,
       limits,
     })
@@ -179,21 +196,12 @@ export class Publisher {
       ...findings.map(({ file, line, message }) => ({ file, line, message })),
     ]
 
+    await signatures.learnForTypes()
+    const files = await listFiles(draftFiles, signatures, encodings)
     const pieces: Piece[] = []
-    const files: NewFile[] = []
-    const hashed = await findBuildHashed(draftFiles.keys())
-    await inTurns(draftFiles, ([path, { content, declaredType }]) => {
-      if (isPiece(content)) pieces.push(content)
-      const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
-      files.push({
-        path,
-        hash,
-        size,
-        type: contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType),
-        hashed: hashed.has(path),
-      })
-    })
+    await inTurns(draftFiles.values(), ({ content }) => isPiece(content) && pieces.push(content))
     if (pieces.length > 0) await this.stage(draft.site, pieces, { signal, recheck: intake?.recheck })
+    await this.options.catalog.blobs.noteSignatures(signatures.learned)
 
     const preview = draft.preview ?? false
     if (!preview) await this.#giveNotice(draft.site, files)

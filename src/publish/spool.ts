@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { Readable } from 'node:stream'
+import { type Signature, SignatureCheck } from '../site/signature.ts'
 import { ScratchFile } from './scratch-file.ts'
 import { TextCheck } from './text-check.ts'
 
@@ -10,6 +11,7 @@ export interface Piece {
   readonly size: number
   /** `utf8` is valid UTF-8 with no NUL. */
   readonly text: 'utf8' | 'other'
+  readonly signature: Signature
   bytes(): Promise<Buffer>
   /** `end` is inclusive. Destroying the stream affects no other reader. */
   open(range?: { start: number; end: number }): Readable
@@ -52,16 +54,19 @@ export class Spool {
     const offset = this.#file.size
     const hash = createHash('sha256')
     const text = new TextCheck()
+    const signature = new SignatureCheck()
     for await (const chunk of source) {
       hash.update(chunk)
       text.update(chunk)
+      signature.update(chunk)
       await this.#file.write(chunk)
     }
-    return pieceOf(this.#file, offset, { hash: hash.digest('hex'), size: this.#file.size - offset, text: text.verdict })
+    const content = { hash: hash.digest('hex'), size: this.#file.size - offset }
+    return pieceOf(this.#file, offset, { ...content, text: text.verdict, signature: signature.verdict })
   }
 }
 
-function pieceOf(file: ScratchFile, offset: number, facts: Pick<Piece, 'hash' | 'size' | 'text'>): Piece {
+function pieceOf(file: ScratchFile, offset: number, facts: Omit<Piece, 'bytes' | 'open'>): Piece {
   return {
     ...facts,
     bytes: () => file.read(offset, facts.size),

@@ -1,6 +1,7 @@
 import { posix } from 'node:path'
-import mimeDb from 'mime-db'
 import { types } from 'mime-types'
+import { declarationsIn } from './declared-charset.ts'
+import type { Signature } from './signature.ts'
 
 /** Where the registry is silent, or names a type that browsers don't act on. */
 const FOR_BROWSERS = new Map([
@@ -19,9 +20,24 @@ const FOR_BROWSERS = new Map([
   ['webmanifest', 'application/manifest+json'],
 ])
 
+const wellKnown = (names: string): RegExp => new RegExp(`^\\.well-known/(?:${names})$`)
+
+/** Files with no extension, whose readers insist on a type. */
+const WELL_KNOWN: readonly (readonly [RegExp, string])[] = [
+  [/^(?:\.well-known\/)?apple-app-site-association$/, 'application/json'],
+  [wellKnown('matrix/(?:client|server|support)|nodeinfo|passkey-endpoints|web-identity|webauthn'), 'application/json'],
+  [wellKnown('openid-configuration|oauth-authorization-server|oauth-protected-resource'), 'application/json'],
+  [wellKnown('webfinger'), 'application/jrd+json'],
+  [wellKnown('host-meta'), 'application/xrd+xml'],
+  [wellKnown('api-catalog'), 'application/linkset+json'],
+  [wellKnown('traffic-advice'), 'application/trafficadvice+json'],
+]
+
+const UNKNOWN = 'application/octet-stream'
 const WELL_FORMED = /^[a-z\d][\w!#$&^.+-]{0,126}\/[a-z\d][\w!#$&^.+-]{0,126}$/
 const TEXT = /^text\/|^application\/(?:json|xml|javascript|toml|yaml|.+\+(?:json|xml))$/
-const UNPACKED = /^(?:font\/(?:ttf|otf|collection)|image\/(?:bmp|x-icon|svg\+xml)|application\/wasm)$/
+
+export const isTextType = (essence: string): boolean => TEXT.test(essence)
 
 /** A `Content-Type` without its parameters. */
 export function essenceOf(type: string): string {
@@ -33,19 +49,35 @@ export function typeByExtension(path: string): string | undefined {
   return FOR_BROWSERS.get(extension) ?? types[extension]
 }
 
-/**
- * A file's whole `Content-Type`. `text` is 'utf8' for valid UTF-8 without NUL. The type that the uploader
- * `declared` counts only where the extension says nothing.
- */
-export function contentTypeOf(path: string, text: 'utf8' | 'other', declared?: string): string {
-  const claimed = essenceOf(declared ?? '')
-  const fallback = text === 'utf8' ? 'text/plain' : 'application/octet-stream'
-  const type = typeByExtension(path) ?? (WELL_FORMED.test(claimed) ? claimed : fallback)
-  return text === 'utf8' && TEXT.test(type) ? `${type}; charset=utf-8` : type
+/** The type that the extension gives, or a name that some standard or tool has fixed. */
+function typeByName(path: string): string | undefined {
+  return typeByExtension(path) ?? WELL_KNOWN.find(([name]) => name.test(path))?.[1]
 }
 
-export function isCompressible(type: string): boolean {
-  const essence = essenceOf(type)
-  if (essence === 'application/octet-stream') return false
-  return TEXT.test(essence) || UNPACKED.test(essence) || mimeDb[essence]?.compressible === true
+const hasExtension = (path: string): boolean => posix.extname(path) !== ''
+
+/** Whether `contentTypeOf` would look at the file's signature. */
+export function typeNeedsSignature(path: string, isUtf8: boolean): boolean {
+  return isUtf8 ? declarationsIn(typeByName(path) ?? '').length > 0 : !hasExtension(path)
+}
+
+/**
+ * A file's whole `Content-Type`. `text` is 'utf8' for valid UTF-8 without NUL. The type that the uploader
+ * `declared` counts only where the name and the signature say nothing.
+ */
+export function contentTypeOf(path: string, text: 'utf8' | 'other', declared?: string, signature?: Signature): string {
+  const isUtf8 = text === 'utf8'
+  const picture = !isUtf8 && !hasExtension(path) && signature?.startsWith('image/') ? signature : undefined
+  const claimed = essenceOf(declared ?? '')
+  const fallback = isUtf8 ? 'text/plain' : UNKNOWN
+  const type = typeByName(path) ?? picture ?? (WELL_FORMED.test(claimed) ? claimed : fallback)
+  // A charset in the header would overrule the file's own.
+  const declaresAnother = signature !== undefined && declarationsIn(type).includes(signature)
+  return isUtf8 && isTextType(type) && !declaresAnother ? `${type}; charset=utf-8` : type
+}
+
+/** The type of a file that is sent with a `Content-Encoding`: that of `game.wasm` for `game.wasm.br`. */
+export function decodedTypeOf(path: string): string {
+  // Unity's `.data.gz` so stays application/gzip, which its manual asks for because of Safari.
+  return typeByName(path.replace(/\.(?:br|gz)$/i, '')) ?? typeByExtension(path) ?? UNKNOWN
 }

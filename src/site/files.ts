@@ -4,6 +4,11 @@ export interface Content {
   readonly size: number
 }
 
+export type Encoding = 'br' | 'gzip'
+
+/** By path. */
+export type Encodings = ReadonlyMap<string, Encoding>
+
 /** A file's bytes, with the compressed forms that were worth keeping. */
 export interface Blob extends Content {
   readonly br?: Content
@@ -13,6 +18,8 @@ export interface Blob extends Content {
 export interface FileEntry extends Blob {
   /** The whole `Content-Type` value. */
   readonly type: string
+  /** Set if the build compressed the file. `type` is then that of the decoded bytes. */
+  readonly encoding?: Encoding | undefined
   /** Whether its name holds a build hash, and has held no other content. Absent if it was not judged at publish. */
   readonly immutable?: boolean | undefined
 }

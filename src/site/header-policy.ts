@@ -1,11 +1,10 @@
-/** Framing, encoding, validators and hop-by-hop headers: a wrong one would corrupt the answer or the connection. */
+/** Framing, validators and hop-by-hop headers: a wrong one would corrupt the answer or the connection. */
 const RESERVED = new Set([
   'accept-ranges',
   'age',
   'allow',
   'alt-svc',
   'connection',
-  'content-encoding',
   'content-length',
   'content-range',
   'date',
@@ -54,6 +53,8 @@ export function isForFrontProxy(name: string): boolean {
 
 /** Why a site may not set this header, if it may not. `name` is in lower case. */
 export function objectionTo(name: string, value: string): string | undefined {
+  if (name === 'content-encoding')
+    return 'Content-Encoding can only be gzip or br, for files that are compressed already'
   if (RESERVED.has(name) || isForFrontProxy(name)) return `Only the server can set ${name}`
   if (name.startsWith('set-cookie') && /;\s*domain\s*=/i.test(value)) {
     return "Set-Cookie can't name a Domain, as other sites may share it"

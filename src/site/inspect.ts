@@ -1,4 +1,5 @@
 import { inTurns } from '../async/turns.ts'
+import type { Encodings } from './files.ts'
 import { objectionTo } from './header-policy.ts'
 import { describeMissingHomePage, lacksHomePage } from './home-page.ts'
 import { fileNamed, Layout } from './layout.ts'
@@ -6,6 +7,7 @@ import { isLogin } from './logins.ts'
 import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE, type RedirectRule, type Rules } from './manifest.ts'
 import { parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
+import { declaresEncoding, findPrecompressed, withoutEncodings } from './precompressed.ts'
 import { type Content, checkCoverage, type Guard } from './rules/coverage.ts'
 import { type Finding, Findings } from './rules/findings.ts'
 import { looksLikeGuard } from './rules/guard-words.ts'
@@ -21,13 +23,20 @@ import type { Settings } from './settings.ts'
 
 export type { Finding, SiteSource }
 
+export interface Inspection {
+  readonly rules: Rules
+  readonly findings: Finding[]
+  /** The files that the build compressed. */
+  readonly encodings: Encodings
+}
+
 const SETTINGS = 'settings'
 
 /**
  * Parses a deploy's rule files and finds what its owner should know. Bad lines are findings. It throws a `Refusal` only
  * for a rule file past a limit, or a guard with no path. Other work on the event loop goes on meanwhile.
  */
-export async function inspectSite(source: SiteSource): Promise<{ rules: Rules; findings: Finding[] }> {
+export async function inspectSite(source: SiteSource): Promise<Inspection> {
   const { paths, settings } = source
   const layout = new Layout(paths, settings)
   const findings = new Findings()
@@ -44,7 +53,9 @@ export async function inspectSite(source: SiteSource): Promise<{ rules: Rules; f
     if (cause) report('warning', rule.line, cause)
   })
   const headersParser = new HeadersParser(HEADERS_FILE, findings.reportFor(HEADERS_FILE))
-  const headers = (await parseFile(source, HEADERS_FILE, headersParser)).finish()
+  const written = (await parseFile(source, HEADERS_FILE, headersParser)).finish()
+  const encodings = await findPrecompressed(source, written, findings)
+  const headers = written.map(withoutEncodings)
   checkSettings(source, findings.reportFor(SETTINGS))
 
   const guards = await guardsOf(redirects, [...headers, ...blocks], settings)
@@ -56,7 +67,7 @@ export async function inspectSite(source: SiteSource): Promise<{ rules: Rules; f
   }
   // The last block decides. What a guard may have missed yields to real guards, and a guard that was not read does not.
   const rules: Rules = { version: 2, redirects, headers: [...missed, ...headers, ...blocks, ...unread] }
-  return { rules, findings: findings.list() }
+  return { rules, findings: findings.list(), encodings }
 }
 
 async function guardsOf(
@@ -105,7 +116,7 @@ function checkSettings({ paths, settings }: SiteSource, report: Report): void {
     report('warning', 0, `indexFiles names ${indexFiles.join(', ')}, and no folder has such a file`)
   }
   for (const { name, value } of settings.headers ?? []) {
-    const objection = objectionTo(name.toLowerCase(), value)
+    const objection = !declaresEncoding(name, value) && objectionTo(name.toLowerCase(), value)
     if (objection) report('warning', 0, objection)
     if (!looksLikeGuard(`${name}: ${value}`)) continue
     if (/^basic-auth$/i.test(name) && value.split(/\s+/).some(isLogin)) {

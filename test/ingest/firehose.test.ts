@@ -49,6 +49,9 @@ describe('commits', () => {
       'untyped.txt': await owner.file(gzipSync('untyped'), { mimeType: 'application/octet-stream' }),
       'blank.txt': await owner.file(gzipSync('blank'), { mimeType: '' }),
       _redirects: await owner.file(gzipSync('/old /raw.txt 302')),
+      'logo.svgz': await owner.file(gzipSync('<svg/>'), { mimeType: 'image/svg+xml' }),
+      '0.pbf': await owner.file(gzipSync('tile'), { mimeType: 'application/octet-stream' }),
+      _headers: '/*.pbf\n  Content-Encoding: gzip',
       LICENSE: await owner.file('free', { mimeType: 'application/octet-stream' }),
     })
     await owner.serves('site/raw.txt', 'aGVsbG8gd29ybGQh')
@@ -57,6 +60,8 @@ describe('commits', () => {
     }
     expect((await owner.visit('site/same-blob.txt')).text).toBe(zipped('both'))
     expect((await owner.visit('site/old')).status).toBe(302)
+    expect((await owner.visit('site/logo.svgz')).text).toBe('<svg/>')
+    expect((await owner.visit('site/0.pbf', { headers: { 'accept-encoding': 'gzip' } })).text).toBe('tile')
     expect((await owner.visit('site/LICENSE')).headers['content-type']).toBe('text/plain; charset=utf-8')
   })
 

@@ -24,7 +24,7 @@ export const named = (...paths) => Object.fromEntries(paths.map((path) => [path,
 /** Inspects and compiles a site, passing its rules through JSON as storing them does. */
 export async function build(contents, settings = {}, limits = DIRECT_LIMITS) {
   const bytes = new Map(Object.entries(contents).map(([path, content]) => [path, Buffer.from(content)]))
-  const { rules, findings } = await inspectSite({
+  const { rules, findings, encodings } = await inspectSite({
     paths: new Set(bytes.keys()),
     read: async (path) => bytes.get(path),
     sizeOf: (path) => bytes.get(path).length,
@@ -45,5 +45,5 @@ export async function build(contents, settings = {}, limits = DIRECT_LIMITS) {
   }
   // Most sites in these tests have no home page.
   const homePage = findings.find(({ file }) => file === 'index.html')
-  return { site, rules, findings: findings.filter((each) => each !== homePage), homePage, get, answer }
+  return { site, rules, encodings, findings: findings.filter((each) => each !== homePage), homePage, get, answer }
 }

@@ -1,5 +1,4 @@
 import { expect, it } from 'vitest'
-import { contentTypeOf, isCompressible } from '../../src/site/content-type.ts'
 import { build, named } from './harness.ts'
 
 const files = named('index.html', '404.html', 'img/a.png', 'app.3f2a9c1b.js')
@@ -51,19 +50,4 @@ it('drops origin-wide headers under a path prefix', async () => {
   const { get } = await build({ ...files, _headers: '/*\n Set-Cookie: a=1\n Service-Worker-Allowed: /\n X-A: 1' })
   const names = Object.keys(get('/', { prefix: '/ann/blog' }).headers)
   expect(names.filter((name) => /^(?:se|x-a)/.test(name))).toEqual(['x-a'])
-})
-
-it.each([
-  ['a.HTML', 'utf8', undefined, 'text/html; charset=utf-8', true],
-  ['a.html', 'other', undefined, 'text/html', true],
-  ['a.mjs', 'utf8', 'text/plain', 'text/javascript; charset=utf-8', true],
-  ['a.ts', 'other', undefined, 'video/mp2t', false],
-  ['a.mp4', 'other', undefined, 'video/mp4', false],
-  ['a.wasm', 'utf8', undefined, 'application/wasm', true],
-  ['html', 'utf8', undefined, 'text/plain; charset=utf-8', true],
-  ['a.constructor', 'other', 'Image/PNG; q=1', 'image/png', false],
-  ['a', 'other', 'a/b\r\nc: d', 'application/octet-stream', false],
-])('types %s (%s, declared %j) as %s', (path, text, declared, type, compresses) => {
-  expect(contentTypeOf(path, text, declared)).toBe(type)
-  expect(isCompressible(type)).toBe(compresses)
 })

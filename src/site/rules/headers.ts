@@ -2,6 +2,7 @@ import { isHeaderName, objectionTo } from '../header-policy.ts'
 import { isLogin, sealLogins } from '../logins.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import { splitOnce } from '../path.ts'
+import { declaresEncoding } from '../precompressed.ts'
 import { indexOfPassword, looksLikeGuard, looksLikeLogin, startsLikeRole } from './guard-words.ts'
 import { likelyPaths } from './likely-paths.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
@@ -179,7 +180,7 @@ function checkName(draft: Draft, written: string): string {
 
 function remove(draft: Draft, text: string): void {
   const name = checkName(draft, wordsOf(text).join(' '))
-  const objection = objectionTo(name, '')
+  const objection = name !== 'content-encoding' && objectionTo(name, '')
   if (objection) throw new BadLine(objection)
   if (name === 'basic-auth') draft.logins = null
   else draft.values.set(name, null)
@@ -192,6 +193,7 @@ function set(draft: Draft, text: string): void {
   const name = checkName(draft, written.trim())
   const value = rest.trim()
   if (value === '') throw new BadLine('The header has no value. To remove one, write ! before its name')
+  if (declaresEncoding(name, value)) return void draft.values.set(name, [value])
   const objection = objectionTo(name, value)
   if (objection) throw new BadLine(objection)
   const list = [...(draft.values.get(name) ?? []), value]

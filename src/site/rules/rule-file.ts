@@ -1,5 +1,6 @@
 import { inTurns } from '../../async/turns.ts'
 import { formatBytes } from '../bytes.ts'
+import type { Encodings } from '../files.ts'
 import type { Limits } from '../limits.ts'
 import { Refusal } from '../refusal.ts'
 import type { Settings } from '../settings.ts'
@@ -10,6 +11,8 @@ export interface SiteSource {
   /** Called only for the rule files, and for files with names like theirs. */
   read(path: string): Promise<Uint8Array>
   sizeOf(path: string): number
+  /** Gives those of the files that really are so compressed. Without it, all are taken to be. */
+  confirmEncodings?(claims: Encodings): Promise<Encodings>
   readonly settings: Settings
   readonly limits: Limits
 }
