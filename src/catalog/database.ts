@@ -1,6 +1,9 @@
 import { EventEmitter } from 'node:events'
 import postgres from 'postgres'
 import { appendChanges, type Change, type LoggedChange } from './changes.ts'
+import type { Host } from './host-list.ts'
+import { type ServerAddress, ServerPool } from './server-pool.ts'
+import { begin } from './transaction.ts'
 
 export type Sql = postgres.Sql
 export type Transaction = postgres.TransactionSql
@@ -9,9 +12,7 @@ export type Queries = Sql | Transaction
 /** Notes a change for the log. It is written with the transaction, and made known once that has committed. */
 export type Announce = (change: Change) => void
 
-export type DatabaseAddress =
-  /** A query that outlasts `timeoutSeconds` is cancelled, and its connection is closed if that goes unanswered too. */
-  { url: string; timeoutSeconds?: number } | { embeddedSocket: string }
+export type DatabaseAddress = ServerAddress | { embeddedSocket: string }
 
 const common = {
   // Column names only: the keys inside JSON values are data.
@@ -23,38 +24,35 @@ const common = {
   types: { bigint: { to: 20, from: [20], serialize: String, parse: Number } },
 }
 
-function connect(address: DatabaseAddress): Sql {
-  if ('embeddedSocket' in address) {
-    // PGlite is a single session, so a second or a renewed connection would trip over the first one's statements.
-    const login = { username: 'postgres', database: 'postgres', ssl: false }
-    return postgres({ ...common, ...login, path: address.embeddedSocket, max: 1, max_lifetime: null })
-  }
-  return postgres(address.url, {
-    ...common,
-    connect_timeout: 3,
-    queue_timeout: 30,
-    query_timeout: address.timeoutSeconds ?? 300,
-    cancel_timeout: 1,
-    keep_alive: 10,
-    // A process cut off in mid-transaction would otherwise keep its locks until TCP gives up.
-    connection: { application_name: 'fenlight', idle_in_transaction_session_timeout: 120_000 },
-  })
+function connectEmbedded(path: string): Sql {
+  const login = { username: 'postgres', database: 'postgres', ssl: false }
+  // No other process can be waiting for its locks.
+  const connection = { idle_in_transaction_session_timeout: 0 }
+  // PGlite is a single session, so a second or a renewed connection would trip over the first one's statements.
+  return postgres({ ...common, ...login, path, connection, max: 1, max_lifetime: null })
 }
 
-/** The connection pool. Emits `change` for each change that this process has committed. */
-export class Database extends EventEmitter<{ change: [LoggedChange] }> {
+/** The connection pool. Emits `change` for each change that this process has committed, and `move` on a failover. */
+export class Database extends EventEmitter<{ change: [LoggedChange]; move: [Host] }> {
   readonly sql: Sql
+  /** Undefined for the embedded database. */
+  readonly server: ServerPool | undefined
   /** Tells other processes of committed changes. `transact` waits for it, so it must be quick and never reject. */
   relay: ((changes: readonly Change[]) => Promise<unknown>) | undefined
 
   constructor(address: DatabaseAddress) {
     super()
-    this.sql = connect(address)
+    if ('embeddedSocket' in address) {
+      this.sql = connectEmbedded(address.embeddedSocket)
+    } else {
+      this.server = new ServerPool(address, common, (to) => this.emit('move', to))
+      this.sql = this.server.sql
+    }
   }
 
   /** Listeners have heard of every announced change by the time this resolves. */
   async transact<T>(work: (tx: Transaction, announce: Announce) => Promise<T>): Promise<T> {
-    const { result, logged } = await this.sql.begin(async (tx) => {
+    const { result, logged } = await begin(this.sql, async (tx) => {
       const changes: Change[] = []
       const result = await work(tx, (change) => changes.push(change))
       return { result, logged: await appendChanges(tx, changes) }
@@ -72,10 +70,14 @@ export class Database extends EventEmitter<{ change: [LoggedChange] }> {
 const OUTAGE_CODES =
   /^(08...|53300|57P0[123]|57014|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)|CONNECTION_\w+|\w+_TIMEOUT|CANCEL_UNANSWERED)$/
 
-/** Whether a query failed because Postgres is away or overloaded, so that trying later may help. */
+/** Whether a write was refused by a standby, or by a primary that has been set to refuse them. */
+export const isReadOnly = (error: unknown): boolean =>
+  error instanceof Error && (error as NodeJS.ErrnoException).code === '25006'
+
+/** Whether a query failed because Postgres is away, overloaded or failing over, so that trying later may help. */
 export const isOutage = (error: unknown): boolean => {
   if (!(error instanceof Error)) return false
   const { code, syscall } = error as NodeJS.ErrnoException
   // A Unix socket is gone while its server restarts.
-  return OUTAGE_CODES.test(String(code)) || (code === 'ENOENT' && syscall === 'connect')
+  return OUTAGE_CODES.test(String(code)) || isReadOnly(error) || (code === 'ENOENT' && syscall === 'connect')
 }

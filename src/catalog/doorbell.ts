@@ -1,9 +1,10 @@
-import { Redis } from 'ioredis'
+import type { Redis } from 'ioredis'
 import type { Logger } from 'pino'
 import { broadcastChange, type Change, type LoggedChange } from './changes.ts'
+import { connectRedis } from './redis.ts'
 import { type Repeating, repeat } from './timing.ts'
 
-const CHANNEL = 'wisp:cache-invalidate'
+export const CHANNEL = 'wisp:cache-invalidate'
 const HEARTBEAT_MS = 1000
 const ANSWER_MS = 2000
 
@@ -74,7 +75,7 @@ export class Doorbell {
   }
 
   #connect(url: string): Redis {
-    return new Redis(url, {
+    return connectRedis(url, {
       enableOfflineQueue: false,
       autoResubscribe: false,
       autoResendUnfulfilledCommands: false,

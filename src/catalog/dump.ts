@@ -2,6 +2,7 @@ import type { Database, Transaction } from './database.ts'
 import { type KeptBlob, keptBlobs } from './kept-blobs.ts'
 import { appliedMigrations } from './migrate.ts'
 import { lastingTables, type Table } from './tables.ts'
+import { begin } from './transaction.ts'
 
 const PAGE_CHARS = 1024 ** 2
 
@@ -40,12 +41,13 @@ async function* pagesOf(tx: Transaction, { name, quoted, columns }: Table): Asyn
 
 /** Hands one snapshot of the catalog to `sink`, and gives the migrations that it had. */
 export function dumpCatalog(db: Database, sink: DumpSink): Promise<number[]> {
-  return db.sql.begin('isolation level repeatable read read only', async (tx) => {
+  const dump = async (tx: Transaction): Promise<number[]> => {
     await tx`set local datestyle = 'ISO'`
     for (const table of await lastingTables(tx)) {
       for await (const page of pagesOf(tx, table)) await sink.rows(page)
     }
     for await (const page of keptBlobs(tx)) await sink.blobs(page)
     return appliedMigrations(tx)
-  })
+  }
+  return begin(db.sql, dump, 'isolation level repeatable read read only')
 }

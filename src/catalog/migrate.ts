@@ -1,6 +1,7 @@
 import { readdir, readFile } from 'node:fs/promises'
 import type { Queries, Transaction } from './database.ts'
 import { LOCKS } from './locks.ts'
+import { begin } from './transaction.ts'
 
 const FOLDER = new URL('../../migrations/', import.meta.url)
 
@@ -42,5 +43,5 @@ export async function migrate(sql: Queries, upTo = Number.POSITIVE_INFINITY): Pr
       await tx`insert into migrations values (${version}, now())`
     }
   }
-  await ('savepoint' in sql ? sql.savepoint(apply) : sql.begin(apply))
+  await ('savepoint' in sql ? sql.savepoint(apply) : begin(sql, apply))
 }

@@ -5,8 +5,8 @@ import type { SiteId } from '../site/site-id.ts'
 import type { Doorbell } from './doorbell.ts'
 import { within } from './timing.ts'
 
-const NOTICES = 'fenlight:notice-v1'
-const REPLIES = 'fenlight:notice-reply-v1'
+export const NOTICES = 'fenlight:notice-v1'
+export const REPLIES = 'fenlight:notice-reply-v1'
 /** The longest that a deploy is held back for the edges. */
 const PATIENCE_MS = 2000
 /** Redis drops a subscriber that falls a few megabytes behind. */

@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs'
+import { createServer as createHttpServer } from 'node:http'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import postgres from 'postgres'
@@ -12,8 +13,8 @@ import { REDIS, startRedis } from '../support/redis.ts'
 import { startS3 } from '../support/s3.ts'
 import { tempFolder } from '../support/temp.ts'
 
-const faultsOf = async (env) =>
-  (await examine({ DATA_DIR: tempFolder(), ...env }))
+const faultsOf = async (env, role) =>
+  (await examine({ DATA_DIR: tempFolder(), ...env }, role))
     .filter(({ status, message }) => status !== 'ok' && !message.endsWith(' free'))
     .map(({ status, subject, message, advice }) => `${status} ${subject}: ${message}. ${advice}`)
 
@@ -54,6 +55,7 @@ describe.skipIf(lacks({ ...NEEDS, ...REDIS }))('the doctor', () => {
     const env = { ...cluster.env, ...s3.env, REDIS_URL: redis.url, TRUSTED_PROXIES: 'loopback' }
     expect(await faultsOf({ ...env, DATA_DIR: join(parent, 'data') })).toEqual([])
     expect(readdirSync(parent)).toEqual([])
+    expect(await (await fetch(`${s3.endpoint}/${s3.bucket}?list-type=2`)).text()).toContain('<KeyCount>0<')
     const sql = postgres(env.DATABASE_URL)
     onTestFinished(() => sql.end())
     expect(await sql`select from pg_tables where schemaname = 'public'`).toHaveLength(0)
@@ -63,6 +65,53 @@ describe.skipIf(lacks({ ...NEEDS, ...REDIS }))('the doctor', () => {
     await cluster.start('ingest')
     const { DATABASE_URL } = cluster.env
     expect(await faultsOf({ DATABASE_URL })).toEqual([expect.stringMatching(/^warning Postgres.*the same BASE_HOST/)])
+  })
+
+  it('tries a write to Postgres, and undoes it', async () => {
+    await cluster.start('ingest')
+    const { DATABASE_URL, BASE_HOST } = cluster.env
+    const sql = postgres(DATABASE_URL)
+    onTestFinished(() => sql.end())
+    await sql`create role onlooker login in role pg_read_all_data`
+    const faultsAs = async (user) =>
+      (
+        await faultsOf({
+          BASE_HOST,
+          DNS_SERVERS: cluster.dns.address,
+          DATABASE_URL: DATABASE_URL.replace('postgres@', `${user}@`),
+        })
+      ).filter((fault) => fault.includes('Postgres'))
+    expect(await faultsAs('onlooker')).toEqual([expect.stringMatching(/^error Postgres.*may not read and write/)])
+    expect(await faultsAs('postgres')).toEqual([])
+    expect(await sql`select from schedules where task ~ '^[0-9a-f-]{36}$'`).toHaveLength(0)
+  })
+
+  it.each([
+    [['&*', '+@all', '-publish'], 1],
+    [['&*', '+@all', '-subscribe'], 1],
+    [['&wisp:*', '+@all'], 1],
+    [['&wisp:cache-invalidate', '&fenlight:*', '+@all'], 0],
+  ])('finds, for a Redis user with %j, %i faults', async (rules, count) => {
+    const strict = await startRedis(['--user', 'me', 'on', '>hunter2', 'resetchannels', ...rules])
+    onTestFinished(strict.stop)
+    const faults = await faultsOf({ REDIS_URL: `redis://me:hunter2@127.0.0.1:${strict.port}` })
+    expect(faults).toEqual(Array(count).fill(expect.stringMatching(/^error Redis.*Allow PUBLISH and SUBSCRIBE/)))
+  })
+
+  it.each([
+    ['PUT', /A write failed/, 0],
+    ['GET', /could not be deleted/, 1],
+    ['DELETE', /doctor\/\S+ could not be deleted/, 0],
+  ])('notices keys that may not %s', async (method, fault, edgeFaults) => {
+    const own = await startS3()
+    const gate = createHttpServer((request, response) => {
+      if (request.method !== method) return own.server.emit('request', request, response)
+      response.writeHead(403).end('<Error><Code>AccessDenied</Code></Error>')
+    })
+    onTestFinished(() => Promise.all([gate.close(), own.stop()]))
+    const env = { ...own.env, S3_ENDPOINT: `http://127.0.0.1:${await listen(gate)}` }
+    expect(await faultsOf(env)).toEqual([expect.stringMatching(fault)])
+    expect(await faultsOf(env, 'edge')).toHaveLength(edgeFaults)
   })
 
   const postgresAt = (login, port, name) => ({ DATABASE_URL: `postgres://${login}@127.0.0.1:${port}/${name}` })

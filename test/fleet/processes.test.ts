@@ -154,9 +154,9 @@ describe.skipIf(lacks(POSTGRES))('a server with two workers', () => {
     await db.sql`alter role reader set default_transaction_read_only = on`
     const edge = await startEdge({ DATABASE_URL: env.DATABASE_URL.replace('postgres@', 'reader@') })
     await edge.visit('fresh')
-    await edge.waitFor(/Traffic can't be stored/)
+    await edge.waitFor(/Postgres is read-only.*traffic and status are not stored/)
     expect((await edge.visit('fresh')).text).toBe('version 9')
     expect((await edge.stop()).code).toBe(0)
-    expect(linesOf(edge, "Traffic can't be stored")).toHaveLength(1)
+    expect(edge.output().match(/read-only/g)).toHaveLength(1)
   })
 })

@@ -5,7 +5,7 @@ import { launch } from './process.ts'
 export const REDIS = { 'redis-server': 'redis-server' }
 
 /** A throwaway server. After `stop`, `resume` starts it again on the same port. */
-export async function startRedis() {
+export async function startRedis(args = []) {
   const port = await freePort()
   let server
   async function resume() {
@@ -19,6 +19,7 @@ export async function startRedis() {
       '',
       '--appendonly',
       'no',
+      ...args,
     ])
     await server.waitFor(/Ready to accept connections/i)
   }

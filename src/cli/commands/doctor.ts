@@ -1,4 +1,5 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
+import type { Role } from '../config/config.ts'
 import type { Diagnosis } from '../doctor/diagnosis.ts'
 import { printResult, printTable } from '../terminal.ts'
 
@@ -7,9 +8,9 @@ const rowsOf = ({ status, subject, message, advice }: Diagnosis): string[][] => 
   ...(advice ? [['', '', advice]] : []),
 ]
 
-async function doctor({ json }: { json?: boolean }): Promise<void> {
+async function doctor({ json, role }: { json?: boolean; role?: Role }): Promise<void> {
   const { examine } = await import('../doctor/examine.ts')
-  const checks = await examine(process.env)
+  const checks = await examine(process.env, role)
   printResult({ checks }, json, () => printTable(['STATUS', 'CHECK', 'RESULT'], checks.flatMap(rowsOf)))
   if (checks.some(({ status }) => status === 'error')) process.exitCode = 1
 }
@@ -18,6 +19,7 @@ export function addDoctorCommands(program: Command): void {
   program
     .command('doctor')
     .description('check the configuration, services, folders and DNS, and say what to mend')
+    .addOption(new Option('--role <role>', 'check for one role, not all').choices(['edge', 'control', 'ingest']))
     .option('--json', 'print the result as JSON')
     .action(doctor)
 }

@@ -36,7 +36,8 @@ export async function readWispDatabase(url: string): Promise<WispContents> {
   if (!/^postgres(ql)?:\/\//.test(url)) throw new Error('The database must be given as a postgres:// URL')
   let sql: postgres.Sql | undefined
   try {
-    sql = postgres(url, { max: 1, connect_timeout: 10, onnotice: () => {} })
+    // Nothing is prepared, so that it works through a pooler too.
+    sql = postgres(url, { max: 1, prepare: false, connect_timeout: 10, onnotice: () => {} })
     return await sql.begin('isolation level repeatable read read only', readContents)
   } catch (cause) {
     const { message, code } = cause as NodeJS.ErrnoException

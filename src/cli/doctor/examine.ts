@@ -1,9 +1,11 @@
-import { type Config, parseConfig } from '../config/config.ts'
+import { type Config, parseConfig, type Role } from '../config/config.ts'
 import { ConfigError, type Environment } from '../config/variables.ts'
 import { checkBaseHost, isLocalHost } from './base-host.ts'
 import { about, type Diagnosis } from './diagnosis.ts'
 import { checkFolder } from './folders.ts'
-import { checkPostgres, checkRedis, checkStorage } from './services.ts'
+import { checkPostgres } from './postgres.ts'
+import { checkRedis } from './redis.ts'
+import { checkStorage } from './storage.ts'
 
 const MIN_TOKEN_LENGTH = 20
 
@@ -22,11 +24,11 @@ function checkSettings({ adminToken, baseHost }: Config, env: Environment): Diag
   return [say.ok(`Valid; sites are served at <name>.${baseHost}`), ...doubts]
 }
 
-/** Checks all that a server with these variables would need. It only reads, so it is safe beside a running one. */
-export async function examine(env: Environment): Promise<Diagnosis[]> {
+/** Checks all that a server with these variables would need. Its writes are undone, so it is safe beside one. */
+export async function examine(env: Environment, role?: Role): Promise<Diagnosis[]> {
   let config: Config
   try {
-    config = parseConfig(env)
+    config = parseConfig(env, role)
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error
     return error.problems.map((problem) =>

@@ -1,8 +1,10 @@
+type DependencyState = 'up' | 'away' | 'read-only'
+
 export interface HealthReport {
-  /** `degraded` while a dependency is away or the disk is full. */
+  /** `degraded` while a dependency is away, Postgres is read-only or the disk is full. */
   readonly status: 'ok' | 'degraded' | 'draining'
   readonly version: string
-  readonly dependencies: Readonly<Record<string, 'up' | 'away'>>
+  readonly dependencies: Readonly<Record<string, DependencyState>>
   /** Absent while there is room. */
   readonly disk?: 'full'
 }
@@ -12,6 +14,7 @@ export class Health {
   draining = false
   readonly #probes = new Map<string, () => boolean>()
   #isDiskFull = (): boolean => false
+  #isWritable = (): boolean => true
 
   constructor(private readonly version: string) {}
 
@@ -25,8 +28,12 @@ export class Health {
     this.#isDiskFull = isFull
   }
 
+  watchWrites(isWritable: () => boolean): void {
+    this.#isWritable = isWritable
+  }
+
   report(): HealthReport {
-    const states = Array.from(this.#probes, ([name, isUp]) => [name, isUp() ? 'up' : 'away'] as const)
+    const states = Array.from(this.#probes, ([name, isUp]) => [name, this.#stateOf(name, isUp())] as const)
     const disk = this.#isDiskFull() ? 'full' : undefined
     const serving = !disk && states.every(([, state]) => state === 'up') ? 'ok' : 'degraded'
     return {
@@ -35,5 +42,10 @@ export class Health {
       dependencies: Object.fromEntries(states),
       disk,
     }
+  }
+
+  #stateOf(dependency: string, isUp: boolean): DependencyState {
+    if (!isUp) return 'away'
+    return dependency === 'postgres' && !this.#isWritable() ? 'read-only' : 'up'
   }
 }

@@ -3,32 +3,26 @@ import type { Runtime } from './runtime.ts'
 
 const REPORT_MS = 5000
 const LAST_REPORT_MS = 2000
-/** A read replica will refuse again, and notes each refusal in its own log. */
-const READ_ONLY_RETRY_MS = 600_000
-const READ_ONLY = '25006'
 
 /**
  * Runs `store` every few seconds, and `last` at shutdown. Nothing depends on what they write, so a failure is logged
  * once however long it lasts, and never holds up a stop.
  */
 export function keepReporting(
-  { log, teardown, feed, ready }: Runtime,
+  { log, teardown, feed, ready, isWritable }: Runtime,
   what: string,
   store: () => Promise<void>,
   last = store,
 ): void {
   let failing = false
-  let retryAt = 0
   async function attempt(write: () => Promise<void>): Promise<void> {
-    if (!feed.reachable || Date.now() < retryAt) return
+    if (!feed.reachable || !isWritable()) return
     try {
       await ready()
       await write()
       failing = false
     } catch (error) {
-      const { code, message } = error as NodeJS.ErrnoException
-      if (code === READ_ONLY) retryAt = Date.now() + READ_ONLY_RETRY_MS
-      if (!failing) log.warn({ reason: message }, `${what} can't be stored`)
+      if (!failing) log.warn({ reason: (error as Error).message }, `${what} can't be stored`)
       failing = true
     }
   }

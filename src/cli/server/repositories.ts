@@ -1,4 +1,6 @@
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { readChanges } from '../../catalog/changes.ts'
 import { SyncJobs } from '../../catalog/sync-jobs.ts'
 import type { Repositories } from '../../edge/catalog-locator.ts'
 import { plainJson, Snapshots } from '../../edge/snapshots.ts'
@@ -6,11 +8,14 @@ import { Unavailable } from '../../edge/unavailable.ts'
 import { Handles } from '../../ingest/handles.ts'
 import type { OnDemand } from '../../ingest/on-demand.ts'
 import { Rechecks } from '../../ingest/rechecks.ts'
+import type { SiteId } from '../../site/site-id.ts'
 import { admissionOf, identityOf, onFirstUse, reposOf } from './identity.ts'
 import type { Runtime } from './runtime.ts'
 
 /** A firehose can lose an event, and that of one PDS tells nothing of the sites on others. */
 const RECHECK_FACTOR_WITH_FIREHOSE = 12
+const REPLICA_WAIT_MS = 3000
+const REPLICA_POLL_MS = 50
 
 const onDemandOf = onFirstUse(async (runtime): Promise<OnDemand> => {
   const { OnDemand } = await import('../../ingest/on-demand.ts')
@@ -33,6 +38,18 @@ function openHandles(runtime: Runtime): Handles {
   return handles
 }
 
+/** A site that was just synced is on the primary. A replica that lags would make its first visit a 404. */
+async function awaitReplica({ catalog, feed }: Runtime): Promise<void> {
+  const deadline = Date.now() + REPLICA_WAIT_MS
+  const { head } = await readChanges(catalog.db.sql, null, 0).catch((cause: unknown) => {
+    throw new Unavailable('The primary is away', { cause })
+  })
+  for (await feed.catchUp(); (feed.position ?? 0) < head; await feed.catchUp()) {
+    if (Date.now() > deadline) throw new Unavailable('The replica has not received the site yet')
+    await sleep(REPLICA_POLL_MS)
+  }
+}
+
 export function openRepositories(runtime: Runtime): Repositories {
   const { config, catalog, feed, log } = runtime
   const { cacheOnly, firehose, recheckMs } = config.atproto
@@ -47,9 +64,14 @@ export function openRepositories(runtime: Runtime): Repositories {
     if (!feed.reachable) throw new Unavailable('Postgres is away')
     return onDemandOf(runtime)
   }
+  async function discover(site: SiteId): Promise<boolean> {
+    const isFound = mayFetch(site.did) && (await (await onDemand()).discover(site))
+    if (isFound && catalog.db.server?.hasSeveralHosts) await awaitReplica(runtime)
+    return isFound
+  }
   return {
     didOf: (handle) => handles.didOf(handle),
-    discover: async (site) => mayFetch(site.did) && (await onDemand()).discover(site),
+    discover,
     visited: (site) => (rechecks && mayFetch(site.did) ? rechecks.visited(site) : forever),
     fetchFile: async (site, entry) => (mayFetch(site.did) ? (await onDemand()).fetchFile(site, entry) : undefined),
   }

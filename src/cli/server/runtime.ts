@@ -23,6 +23,7 @@ import { ensureAdminToken } from './admin-token.ts'
 import { watchDisk } from './disk.ts'
 import { Health } from './health.ts'
 import { Metrics } from './metrics.ts'
+import { watchPrimary, watchReader } from './primary.ts'
 import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from './stores.ts'
 import type { Teardown } from './teardown.ts'
 import { tuneV8 } from './tune-v8.ts'
@@ -42,6 +43,8 @@ export interface Runtime {
   readonly catalog: Catalog
   /** Resolves once the catalog is migrated. If Postgres is away it rejects, and the next call tries again. */
   readonly ready: () => Promise<void>
+  /** False while Postgres is read-only, as a replica is. */
+  readonly isWritable: () => boolean
   readonly feed: ChangeFeed
   readonly notices: Notices
   readonly directory: Directory
@@ -107,13 +110,16 @@ async function followChanges(
   const { config, log, teardown, health, metrics } = watched
   // Connections of their own, so that visitors never queue behind a publisher's locks.
   const reader = config.databaseUrl
-    ? new Database({ url: config.databaseUrl, timeoutSeconds: EDGE_QUERY_SECONDS })
+    ? new Database({ url: config.databaseUrl, timeoutSeconds: EDGE_QUERY_SECONDS, onlyReads: config.role === 'edge' })
     : undefined
   teardown.add(() => reader?.close())
   const { sql } = reader ?? catalog.db
   const feed = new ChangeFeed(sql, log, reader ? undefined : EMBEDDED_PATIENCE_MS)
   const directory = new Directory({ queries: new ServingQueries(sql), feed, baseHost: config.baseHost, snapshots })
   catalog.db.on('change', ({ change }) => feed.hear(change))
+  if (reader) watchReader(watched, reader)
+  // The new host may lack changes that the old one had, and give their numbers to others.
+  reader?.on('move', () => feed.hear({ action: 'reset' }))
   health.watch('postgres', () => feed.reachable)
   const lag = metrics.histogram('invalidation_lag_seconds', 'Time from a change until this process had read it')
   feed.on('lag', (seconds) => lag.observe(seconds))
@@ -187,7 +193,11 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
   teardown.add(() => snapshots?.flush())
   const ready = readiness(config, catalog)
   await awaitCatalog(basics, ready, config.role === 'edge' || snapshots?.isEmpty === false)
-  const [following, cold] = await Promise.all([followChanges(watched, catalog, snapshots), watchColdStore(watched)])
+  const [following, cold, isWritable] = await Promise.all([
+    followChanges(watched, catalog, snapshots),
+    watchColdStore(watched),
+    watchPrimary(watched, catalog.db),
+  ])
   const notices = new Notices(await connectDoorbell(watched, catalog, following.feed))
   const outbound = new Outbound({ allow: config.outboundAllow })
   teardown.add(() => outbound.close())
@@ -204,6 +214,7 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
       if (!following.feed.reachable) await contact(catalog)
       await ready()
     },
+    isWritable,
     notices,
     cold,
     outbound,

@@ -2,7 +2,7 @@ import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Logger } from 'pino'
 import { type Catalog, createCatalog } from '../../catalog/catalog.ts'
-import { Database, isOutage } from '../../catalog/database.ts'
+import { Database, isOutage, isReadOnly } from '../../catalog/database.ts'
 import { type EmbeddedDatabase, startEmbedded } from '../../catalog/embedded/index.ts'
 import { FolderStore } from '../../storage/folder-store.ts'
 import { S3Store } from '../../storage/s3-store.ts'
@@ -63,6 +63,7 @@ export function openColdStore(config: Config, teardown: Teardown): ColdStore {
 /** A failure to reach or enter Postgres, in words that point at the setting. */
 export function explainDatabaseError(cause: unknown): Error {
   const { message, code } = cause as NodeJS.ErrnoException
+  if (isReadOnly(cause)) return new Error('DATABASE_URL: Postgres is read-only. Name the primary there.', { cause })
   const problem = isOutage(cause) ? "Postgres can't be reached" : "Postgres can't be used"
   return new Error(`DATABASE_URL: ${problem}: ${message || code}`, { cause })
 }
