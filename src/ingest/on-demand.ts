@@ -73,7 +73,8 @@ export class OnDemand {
   /** Also has ingest put the content back in the cold tier, which an edge never writes to. */
   async fetchFile(site: SiteId, content: Content): Promise<Readable | undefined> {
     if (!this.#downloads.take()) throw new Unavailable('Too many files are being fetched from PDSes')
-    const origins = await this.#blobs.origins(site.did, content.hash).catch(unavailable(content.hash))
+    const lookUp = within(VISITOR_WAIT_MS, this.#blobs.origins(site.did, content.hash))
+    const origins = await lookUp.catch(unavailable(content.hash))
     const bytes = await refetch(this.repos, origins, content).catch(unavailable(content.hash))
     if (!bytes) return undefined
     // If the report fails, the next visit makes it.

@@ -31,7 +31,11 @@ it('works beside a running embedded server', async () => {
 it('names every variable that is wrong, and fails', async () => {
   const { code, stdout } = await runCli(['doctor', '--json'], { env: { PORT: 'x', DATABASE_URL: 'hunter2' } })
   expect(code).toBe(1)
-  expect(JSON.parse(stdout).checks.map(({ message }) => message.split(/\b/)[0])).toEqual(['PORT', 'DATABASE_URL'])
+  expect(
+    JSON.parse(stdout)
+      .checks.map(({ message }) => message.split(/\b/)[0])
+      .sort(),
+  ).toEqual(['DATABASE_URL', 'PORT'])
   expect(stdout).not.toContain('hunter2')
 })
 
