@@ -7,7 +7,7 @@ interface Claims {
 
 /** The roles in the `nf_jwt` cookie. None, unless it is signed with HS256 and `secret`, and has an `exp` to come. */
 export async function rolesOf(cookieHeader: string | undefined, secret: string | null): Promise<string[]> {
-  const token = readCookies(cookieHeader).get('nf_jwt')
+  const token = readCookies(cookieHeader).nf_jwt
   if (!token || !secret) return []
   try {
     const { payload } = await jwtVerify<Claims>(token, Buffer.from(secret), {

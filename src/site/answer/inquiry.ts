@@ -30,7 +30,7 @@ export class Inquiry {
   /** Set once a password is asked for: whether the visitor's login opened any guard. */
   login: 'right' | 'wrong' | undefined
   missedAsset = false
-  #cookies: ReadonlyMap<string, string> | undefined
+  #cookies: ReturnType<typeof readCookies> | undefined
   #parameters: ReadonlyMap<string, string> | undefined
   #language: string | undefined
 
@@ -72,7 +72,7 @@ export class Inquiry {
 
   #cookie(name: string): string | undefined {
     this.#cookies ??= readCookies(this.#header('cookie'))
-    return this.#cookies.get(name)
+    return this.#cookies[name]
   }
 
   #readCountry(): string {
