@@ -17,6 +17,8 @@ import type { Piece } from './spool.ts'
 const MIN_BYTES = 256
 const SAMPLE_BYTES = 16 * 1024
 const SAMPLES_OF_LARGE_FILE = 32
+/** Past this, a deploy would wait for minutes. Quality 3 takes a fifth of the time, for 15% more bytes. */
+const QUICK_BROTLI_BYTES = 128 * 1024 ** 2
 /** A form is kept only if it is at most this share of the original. */
 const WORTHWHILE = 0.9
 
@@ -36,7 +38,7 @@ const gzipOptions = (size: number): ZlibOptions => ({ level: 3, chunkSize: chunk
 const brotliOptions = (size: number): BrotliOptions => ({
   chunkSize: chunkSizeFor(size),
   params: {
-    [constants.BROTLI_PARAM_QUALITY]: 5,
+    [constants.BROTLI_PARAM_QUALITY]: size > QUICK_BROTLI_BYTES ? 3 : 5,
     [constants.BROTLI_PARAM_SIZE_HINT]: Math.min(size, 2 ** 30),
     // The default window takes megabytes for each file, however small, and twice the time.
     [constants.BROTLI_PARAM_LGWIN]: clamp(Math.ceil(Math.log2(size + 16)), 10, 22),

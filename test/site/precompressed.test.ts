@@ -2,7 +2,9 @@ import { createHash } from 'node:crypto'
 import { Readable } from 'node:stream'
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
 import { expect, it } from 'vitest'
+import { checkFolder } from '../../src/cli/check.ts'
 import { isBrotli } from '../../src/publish/is-brotli.ts'
+import { tempFolder } from '../support/temp.ts'
 import { build, named } from './harness.ts'
 
 const noise = (size, seed = '') => createHash('shake256', { outputLength: size }).update(seed).digest()
@@ -29,6 +31,12 @@ it.each([
 ])('reports %j', async (_headers, message) => {
   const { findings, encodings } = await build({ 'a.js': '', _headers })
   expect([findings.map((each) => each.message), encodings.size]).toEqual([[expect.stringMatching(message)], 0])
+})
+
+it('explains that a file is sent with its encoding', async () => {
+  const question = { url: '/a.svgz', method: 'GET', headers: [], roles: [] }
+  const { answer } = await checkFolder(tempFolder({ 'a.svgz': gzipSync('<svg/>') }), {}, question)
+  expect(answer.steps.at(-1)).toContain('Content-Encoding: gzip')
 })
 
 it('never sends the header as written', async () => {

@@ -28,6 +28,7 @@ export function fileOutcome(inquiry: Inquiry, site: Site, path: string, status: 
   const entry = site.files.get(path)
   if (!entry) throw new Error(`The layout found ${path}, which the manifest lacks`)
   inquiry.tell?.(`The file ${path} answers with ${status}.`)
+  if (entry.encoding) inquiry.tell?.(`It is compressed already, and is sent with Content-Encoding: ${entry.encoding}.`)
   return { kind: 'file', status, path, entry, isRewrite, isImmutable: !isRewrite && site.immutable.has(path) }
 }
 
