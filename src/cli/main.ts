@@ -15,12 +15,14 @@ import { readEnvFile } from './config/env-file.ts'
 import { ConfigError } from './config/variables.ts'
 import { packageVersion } from './package.ts'
 import { addPdsCommands } from './pds/commands.ts'
-import { note, printError, printFindings } from './terminal.ts'
+import { hideProgress, note, printError, printFindings } from './terminal.ts'
 
 function createProgram(): Command {
   const program = new Command('fenlight')
     .description('Static-site hosting that anyone can run')
     .version(packageVersion())
+    .option('-q, --quiet', 'show no progress')
+    .on('option:quiet', hideProgress)
     // Its messages repeat what was typed, which a script may have taken from anywhere.
     .configureOutput({ outputError: (text) => note(...text.trimEnd().split(/\n(?=\(Did you mean)/)) })
   program.commandsGroup('Sites:')
@@ -43,9 +45,7 @@ function createProgram(): Command {
 
 /** As with wisp-cli, a handle, a DID or a flag begins a deploy. No command's name has a dot or a colon. */
 function withDefaultCommand(args: readonly string[]): readonly string[] {
-  const [first = '', second = '', ...rest] = args
-  // wispctl takes this flag before the command too.
-  if (/^(-q|--quiet)$/.test(first) && /^(deploy|pull|serve)$/.test(second)) return [second, first, ...rest]
+  const first = args.find((arg) => arg !== '-q' && arg !== '--quiet') ?? ''
   return /[.:]|^-(?!(h|V|-help|-version|-)$)/.test(first) ? ['deploy', ...args] : args
 }
 

@@ -12,7 +12,6 @@ import {
   flagValue,
   type SettingsFlags,
   settingsOfFlags,
-  withQuiet,
   withSettingsFlags,
 } from './flags.ts'
 
@@ -80,7 +79,7 @@ export function addDeployCommand(program: Command): void {
     .option('-p, --path <dir>', 'the folder')
     .option('-s, --site <name>', "the site's name")
     .option('--preview', 'publish at a URL of its own, without going live')
-  withConnection(withQuiet(withSettingsFlags(command)))
+  withConnection(withSettingsFlags(command))
     .optionsGroup('With a handle or DID:')
     .option('--password <app password>', 'or FENLIGHT_APP_PASSWORD; without one, you sign in through the browser')
     .option('--store <file>', 'where the browser session is kept')

@@ -3,7 +3,6 @@ import { isHeaderName } from '../../site/header-policy.ts'
 import type { Settings } from '../../site/settings.ts'
 import { isSiteName } from '../../site/site-id.ts'
 import type { Parser } from '../config/values.ts'
-import { hideProgress } from '../terminal.ts'
 
 export interface SettingsFlags {
   readonly spa?: boolean | string
@@ -35,9 +34,6 @@ export function collectHeader(text: string, earlier: Settings['headers'] = []): 
   if (colon < 0 || !isHeaderName(name)) throw new InvalidArgumentError('Write it as "Name: value".')
   return [...earlier, { name, value: text.slice(colon + 1).trim() }]
 }
-
-export const withQuiet = (command: Command): Command =>
-  command.option('-q, --quiet', 'show no progress').on('option:quiet', hideProgress)
 
 /** The settings that the flags change. Null removes one. */
 export function settingsOfFlags({ spa, directory }: SettingsFlags): Record<string, unknown> {

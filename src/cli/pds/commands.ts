@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import { withQuiet } from '../commands/flags.ts'
 
 /** Adds `pull` and `serve`. What they need is loaded only when one of them runs. */
 export function addPdsCommands(program: Command): void {
-  withQuiet(program.command('pull'))
+  program
+    .command('pull')
     .description("Download a site from its owner's PDS")
     .argument('<handle>', "the owner's handle or DID")
     .requiredOption('-s, --site <name>', "the site's name")
@@ -12,7 +12,8 @@ export function addPdsCommands(program: Command): void {
     .option('--json', 'print the result as JSON')
     .action(async (handle, options) => (await import('./pull.ts')).pull(handle, options))
 
-  withQuiet(program.command('serve'))
+  program
+    .command('serve')
     .description("Serve a site from its owner's PDS on this machine, and follow its changes")
     .argument('<handle>', "the owner's handle or DID")
     .requiredOption('-s, --site <name>', "the site's name")
