@@ -26,8 +26,14 @@ export async function checkNotTakenDown(sql: Queries, { did, name }: SiteId): Pr
   if (takedown) throw new Refusal('TakenDown', `The operator has taken ${name} down: ${takedown.reason}`)
 }
 
-export async function checkActive(sql: Queries, did: string): Promise<void> {
-  if ((await sql`select from owners where did = ${did} and not active`).length === 0) return
+/** The site on a `did:web`'s own host is exempt: only a deploy to it can bring back a document that was left out. */
+export async function checkActive(sql: Queries, { did, name }: SiteId): Promise<void> {
+  const inactive = await sql`
+    select from owners where did = ${did} and not active and not exists (
+      select from domains d
+      where d.did = owners.did and d.site = ${name} and starts_with(d.did || '.', 'did:web:' || d.name || '.')
+    )`
+  if (inactive.length === 0) return
   throw new Refusal('Forbidden', `The account of ${did} is not active, so its sites are not served or deployed`)
 }
 

@@ -65,7 +65,7 @@ export class Sites {
   async checkPublishable(site: SiteId, source: Source, sql: Queries = this.db.sql): Promise<void> {
     await checkNotTakenDown(sql, site)
     // A sync is how an account is found to be active again.
-    if (source === 'direct') await checkActive(sql, site.did)
+    if (source === 'direct') await checkActive(sql, site)
     const [row] = await sql<LockedSite[]>`select source from sites where did = ${site.did} and name = ${site.name}`
     if (!row) return this.#checkCreatable(sql, site)
     if (row.source === source) return

@@ -162,3 +162,23 @@ describe('in the dashboard', () => {
     expect((await server.api('GET', '/tokens')).json.tokens).toEqual([])
   })
 })
+
+it('lets an inactive did:web deploy to its own host, and so put its document back', async () => {
+  const did = 'did:web:erin.localhost'
+  const DOCUMENT = '.well-known/did.json'
+  const deploy = async (site, files) =>
+    (await server.api('PUT', `/sites/${site}?did=${did}`, await tarOf(files))).status
+  for (const [site, label] of [
+    ['home', 'erin'],
+    ['blog', 'erins-blog'],
+  ]) {
+    await deploy(site, { 'index.html': site })
+    await server.api('PUT', `/domains/${label}?did=${did}`, { site })
+  }
+  await sql`update owners set active = false where did = ${did}`
+
+  const files = { 'index.html': 'new', [DOCUMENT]: '{}' }
+  expect([await deploy('blog', files), await deploy('home', files)]).toEqual([403, 200])
+  await expect.poll(async () => (await server.visit('erin', `/${DOCUMENT}`)).text).toBe('{}')
+  expect((await server.visit('erin')).status).toBe(404)
+})
