@@ -1,8 +1,11 @@
 import type { Queries } from './database.ts'
 
+/** The one status that the account's current PDS can overrule: an account that moves is deactivated where it was. */
+export const DEACTIVATED = 'deactivated'
+
 export interface AccountStatus {
   readonly did: string
-  /** The relay's word for the account's state, or null if that is left to the PDS. */
+  /** Why the account is not active, or null if it is. */
   readonly closedAs: string | null
   readonly source: string
 }
@@ -17,18 +20,20 @@ export class SyncAccounts {
     return (await this.sql<StoredStatus[]>`select closed_as, is_stale from account_statuses where did = ${did}`)[0]
   }
 
-  /**
-   * False for an event that is no newer than the stored one. The stream's order decides, because an event's time is
-   * chosen by the account's PDS.
-   */
-  async saveEvent({ did, closedAs, source }: AccountStatus, cursor: number | undefined): Promise<boolean> {
-    const saved = await this.sql`
+  /** The status, if it is one that holds whatever the PDS says. */
+  async takedown(did: string): Promise<string | undefined> {
+    const closedAs = (await this.status(did))?.closedAs
+    return closedAs && closedAs !== DEACTIVATED ? closedAs : undefined
+  }
+
+  /** Skips an event that is no newer than the stored one. Cursors decide, as the account's PDS chooses the times. */
+  async saveEvent({ did, closedAs, source }: AccountStatus, cursor: number | undefined): Promise<void> {
+    await this.sql`
       insert into account_statuses as stored (did, closed_as, source, cursor)
       values (${did}, ${closedAs}, ${source}, ${cursor ?? null})
       on conflict (did) do update
       set closed_as = excluded.closed_as, source = excluded.source, cursor = excluded.cursor, is_stale = false
       where stored.source <> excluded.source or coalesce(stored.cursor < excluded.cursor, true)`
-    return saved.count > 0
   }
 
   /** Does nothing if an event came while the relay was being asked, as that may be newer. */
@@ -42,6 +47,10 @@ export class SyncAccounts {
   /** Lets any next event or answer replace each status. */
   async markStale(): Promise<void> {
     await this.sql`update account_statuses set cursor = null, is_stale = true where not is_stale`
+  }
+
+  async clearDeactivation(did: string): Promise<void> {
+    await this.sql`update account_statuses set closed_as = null where did = ${did} and closed_as = ${DEACTIVATED}`
   }
 
   /** False if the account was not closed. */

@@ -2,7 +2,7 @@ import { LRU } from 'tiny-lru'
 import { AccountGone, Unavailable } from '../atproto/errors.ts'
 import type { Identities, Identity } from '../atproto/identity.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { SyncAccounts } from '../catalog/sync-accounts.ts'
+import { DEACTIVATED, SyncAccounts } from '../catalog/sync-accounts.ts'
 import { ALL_SITES } from '../catalog/sync-jobs.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { RelayStatuses } from './relay-statuses.ts'
@@ -22,7 +22,7 @@ export async function stopServing({ sites, owners }: Catalog, did: string): Prom
 
 /** Throws `AccountGone` while a relay's takedown, suspension or deletion is in force. */
 export async function checkOpenAtRelay(stored: SyncAccounts, did: string): Promise<void> {
-  const status = (await stored.status(did))?.closedAs
+  const status = await stored.takedown(did)
   if (status) throw new AccountGone(did, status, 'according to the relay that this server follows')
 }
 
@@ -54,7 +54,8 @@ export class Accounts {
     await checkOpenAtRelay(this.#stored, did)
     const fault = await this.#documentFault(did)
     if (fault && !(await this.#stored.lastPds(did))) throw fault
-    const result = await sync().catch((error: unknown) => {
+    const result = await sync().catch(async (error: unknown) => {
+      if (error instanceof Unavailable) await this.#checkNotDeactivated(did)
       throw fault instanceof AccountGone ? fault : error
     })
     if (fault) throw fault
@@ -65,6 +66,7 @@ export class Accounts {
 
   /** Call this when the PDS says that the account is active. */
   async serveIfOpen(did: string): Promise<void> {
+    await this.#stored.clearDeactivation(did)
     if (await this.#documentFault(did)) return
     await checkOpenAtRelay(this.#stored, did)
     await this.catalog.owners.setActive(did, true)
@@ -91,6 +93,12 @@ export class Accounts {
 
   forget(did: string): void {
     this.identities.forget(did)
+  }
+
+  /** For when the PDS can't be asked. */
+  async #checkNotDeactivated(did: string): Promise<void> {
+    if ((await this.#stored.status(did))?.closedAs !== DEACTIVATED) return
+    throw new AccountGone(did, DEACTIVATED, 'according to the firehose, and its PDS is unavailable')
   }
 
   async #documentFault(did: string): Promise<AccountGone | Unavailable | undefined> {

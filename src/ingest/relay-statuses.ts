@@ -4,16 +4,13 @@ import type { AccountHint } from '../atproto/hints.ts'
 import { isPds, statusAt } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { SyncAccounts } from '../catalog/sync-accounts.ts'
+import { DEACTIVATED, SyncAccounts } from '../catalog/sync-accounts.ts'
 import { stopServing } from './accounts.ts'
 
 /** These tell of the relay's own trouble in following the account. */
 const RELAY_TROUBLE = ['desynchronized', 'throttled']
 /** Short, because the firehose or a sync is waiting. */
 const TIMEOUT_MS = 2000
-
-/** An account that moves is deactivated at the PDS that it leaves, so for that status its current PDS decides. */
-const closes = (status: string): boolean => !['active', 'deactivated', ...RELAY_TROUBLE].includes(status)
 
 /** Keeps what the firehose's source says of each account. Only a sync serves an account again, once its PDS agrees. */
 export class RelayStatuses {
@@ -32,11 +29,9 @@ export class RelayStatuses {
 
   async apply({ did, status }: AccountHint, cursor: number | undefined): Promise<void> {
     if (status === undefined || RELAY_TROUBLE.includes(status)) return
-    const closedAs = closes(status) && (await this.#followsRelay()) !== false ? status : null
-    const isNew = await this.#stored.saveEvent({ did, closedAs, source: this.#name }, cursor)
-    // A replayed event may be one whose first run failed just here.
-    const isClosed = isNew ? status !== 'active' : (await this.#stored.status(did))?.closedAs
-    if (isClosed) await stopServing(this.catalog, did)
+    await this.#stored.saveEvent({ did, closedAs: await this.#closedAs(status), source: this.#name }, cursor)
+    // Also for a replayed event, whose first run may have failed just here.
+    if (await this.#stored.takedown(did)) await stopServing(this.catalog, did)
   }
 
   /** A takedown or a return may be among the missed events. */
@@ -50,14 +45,20 @@ export class RelayStatuses {
     const known = await this.#stored.status(did)
     if (!(known?.isStale ?? evenIfNew) || !(await this.#followsRelay())) return
     const closedAs = await statusAt(this.outbound, this.source.url, did, AbortSignal.timeout(TIMEOUT_MS)).then(
-      (status) => (closes(status) ? status : null),
+      (status) => this.#closedAs(status),
       // A relay that doesn't know the account changes nothing. One that is unavailable is asked at the next sync.
       (error: unknown) => (error instanceof XrpcRefusal ? (known?.closedAs ?? null) : undefined),
     )
     if (closedAs !== undefined) await this.#stored.saveAnswer({ did, closedAs, source: this.#name })
   }
 
-  /** A PDS speaks only for the accounts that it hosts now, and would never tell of a return elsewhere. */
+  async #closedAs(status: string): Promise<string | null> {
+    if (status === 'active' || RELAY_TROUBLE.includes(status)) return null
+    // A PDS speaks only for the accounts that it hosts now, and would never tell of a return elsewhere.
+    return (await this.#followsRelay()) === false ? DEACTIVATED : status
+  }
+
+  /** Undefined while the source can't be asked. */
   async #followsRelay(): Promise<boolean | undefined> {
     if (this.source.kind === 'jetstream') return true
     this.#isRelay ??= await isPds(this.outbound, this.source.url, AbortSignal.timeout(TIMEOUT_MS)).then(

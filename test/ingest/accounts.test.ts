@@ -144,9 +144,22 @@ describe("a relay's word on an account", () => {
     pds.answers.describeServer = () => ({ did: 'did:web:localhost', availableUserDomains: [] })
     const owner = await hosted(await start({ FIREHOSE_SERVICE: pds.url }, { allow: [pds.host] }), 'moved')
     const { finishedAt } = await owner.sync('site')
+    const statuses = new Set()
     await pds.account(1, owner.did, 'deleted')
-    await expect.poll(async () => (await owner.sync('site')).finishedAt).not.toBe(finishedAt)
-    await owner.serves('site/', 'moved')
+    await expect
+      .poll(async () => {
+        statuses.add((await owner.visit('site/')).status)
+        return (await owner.sync('site')).finishedAt
+      })
+      .not.toBe(finishedAt)
+    expect([...statuses]).toEqual([200])
+
+    // The PDS has overruled the event, so a later outage doesn't bring it back.
+    await network.pds.fail({ match: 'getRepoStatus', status: 500, times: 1000 })
+    onTestFinished(() => network.pds.mend())
+    await owner.api('POST', '/sites/site/sync')
+    await owner.reaches('site', { reason: expect.stringContaining('answered 500') })
+    expect((await owner.visit('site/')).text).toBe('moved')
   })
 })
 
