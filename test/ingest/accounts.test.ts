@@ -103,7 +103,7 @@ describe("a relay's word on an account", () => {
 
     expect((await third.cli(['takedown', 'lift', did])).code).toBe(0)
     await ownerOn(third, account).serves('site/', 'banned')
-  }, 180_000)
+  })
 
   it('is asked for before a first sync, and after a gap', async () => {
     const relay = await startIndigo()
