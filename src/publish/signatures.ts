@@ -78,6 +78,6 @@ export class Signatures {
     const { cold, signal } = this
     signal?.throwIfAborted()
     if (content.size === 0) return undefined
-    return 'open' in content ? content.open(range) : cold.read(blobKey(content.hash), { range, signal })
+    return 'open' in content ? content.open(range) : cold.read(blobKey(content.hash), { range, signal, patient: true })
   }
 }
