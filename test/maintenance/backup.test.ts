@@ -100,6 +100,8 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     const undate = ({ db }) =>
       db.sql.unsafe("update sites set modified_at = 'epoch'; update domains set mapped_at = 'epoch'")
     await undate(from)
+    // The migrations leave these empty, to be worked out when they are needed.
+    await from.db.sql.unsafe('update deploy_files set hashed = null; update blobs set signature = null')
     const rows = await rowsOf(from)
     // Today's code can't deploy to an old schema, so take away all that came later.
     const { db: old } = await stores.open()
