@@ -33,7 +33,7 @@ function connectEmbedded(path: string): Sql {
 }
 
 /** The connection pool. Emits `change` for each change that this process has committed, and `move` on a failover. */
-export class Database extends EventEmitter<{ change: [LoggedChange]; move: [Host] }> {
+export class Database extends EventEmitter<{ change: [LoggedChange]; move: [Host | undefined] }> {
   readonly sql: Sql
   /** Undefined for the embedded database. */
   readonly server: ServerPool | undefined

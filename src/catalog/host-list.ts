@@ -76,17 +76,20 @@ export class HostList {
   async #findBest(): Promise<Answer> {
     const current = this.#current
     const inOrder = current ? [current, ...this.hosts.filter((host) => host !== current)] : this.hosts
-    const probes = inOrder.map((host) => probe(this.url, host))
-    const outcomes = probes.map((each) => each.catch(() => undefined))
+    const outcomes = inOrder.map((host) => probe(this.url, host).catch((error: Error) => error))
     let secondBest: Answer | undefined
-    for (const outcome of outcomes) {
-      const answer = await outcome
-      if (answer && this.suits(answer.state)) return answer
-      secondBest ??= answer
+    const errors: Error[] = []
+    for (const pending of outcomes) {
+      const outcome = await pending
+      if (outcome instanceof Error) errors.push(outcome)
+      else if (this.suits(outcome.state)) return outcome
+      else secondBest ??= outcome
     }
     // A primary that is only slow must not lose its transactions to a standby, which could not take them anyway.
     const mustStay = current !== undefined && this.preference === 'writes'
-    return secondBest && !mustStay ? secondBest : Promise.race(probes.slice(0, 1))
+    if (secondBest && (!mustStay || secondBest.host === current)) return secondBest
+    // A wrong password says more than another host's silence.
+    throw errors.find((error) => error instanceof postgres.PostgresError) ?? errors[0]
   }
 
   #moveTo(host: Host): void {

@@ -28,8 +28,14 @@ export class ServerPool {
   readonly #hosts: HostList | undefined
   readonly #setPooled: (isPooled: boolean) => void
   #inspecting: Promise<ServerState> | undefined
+  #wasPrimary = false
+  #isReconnecting = false
 
-  constructor(address: ServerAddress, common: Parameters<typeof postgres>[1], onMove: (to: Host) => void) {
+  constructor(
+    address: ServerAddress,
+    common: Parameters<typeof postgres>[1],
+    private readonly onMove: (to?: Host) => void,
+  ) {
     this.sql = postgres(address.url, {
       ...common,
       connect_timeout: 3,
@@ -57,12 +63,23 @@ export class ServerPool {
     return this.#hosts !== undefined
   }
 
-  /** Throws if the server does not answer. With several hosts, it first moves to a better one if there is any. */
-  async check(): Promise<ServerState> {
+  /**
+   * Throws if the server does not answer. With several hosts, it first moves to a better one if there is any.
+   * `needsPrimary` is for a single host that should be the primary, even if it has not been so far.
+   */
+  async check(needsPrimary = false): Promise<ServerState> {
     const asking = within(CHECK_MS, this.#inspect())
-    if (!this.#hosts) return asking
+    if (!this.#hosts) return this.#followName(await asking, needsPrimary)
     const state = await asking.catch(() => undefined)
     return state && this.#hosts.suits(state) ? state : (await this.#hosts.choose()).state
+  }
+
+  /** After a failover, a single name may lead to the new primary while open connections stay on the old one. */
+  #followName(state: ServerState, needsPrimary: boolean): ServerState {
+    if (!state.isReadOnly && this.#isReconnecting) this.onMove()
+    this.#isReconnecting = state.isReadOnly && (needsPrimary || this.#wasPrimary)
+    if (this.#isReconnecting) void this.sql.close()
+    return state
   }
 
   /** Shared, so that checks don't pile up on a server that is silent. */
@@ -70,6 +87,7 @@ export class ServerPool {
     this.#inspecting ??= readServerState(this.sql)
       .then((state) => {
         this.#setPooled(state.isPooled)
+        this.#wasPrimary ||= !state.isReadOnly
         return state
       })
       .finally(() => {

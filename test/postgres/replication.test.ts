@@ -75,16 +75,39 @@ describe.skipIf(lacks({ ...POSTGRES, ...PGBOUNCER }))('with a standby', () => {
     await serves(edge, 'after')
   })
 
-  it('control leaves a primary that refuses writes for the one that was promoted', async () => {
+  it.each(['a list of hosts', 'one name'])(
+    'processes leave a primary that turns read-only, given %s',
+    async (given) => {
+      const { primary, standby, start, replicated } = await newPair()
+      const name = await forTest(startRelay(primary.port))
+      const hosts = given === 'one name' ? [name] : [primary, standby]
+      const control = await start('control', hosts)
+      const edge = await start('edge', hosts, given === 'one name' ? '' : '?target_session_attrs=primary')
+      await replicated()
+      await primary.run('alter system set default_transaction_read_only = on')
+      await primary.run('select pg_reload_conf()')
+      await expect.poll(control.health).toBe('503 read-only')
+      await standby.run('select pg_promote()')
+      name.redirect(standby.port)
+      await expect.poll(control.health).toBe('200 up')
+      expect(await deploy(control, 'after')).toBe(200)
+      await serves(edge, 'after')
+      await expect.poll(edge.health).toBe('200 up')
+    },
+  )
+
+  it('an edge drops a deploy that the failover lost', async () => {
     const { primary, standby, start, replicated } = await newPair()
-    const control = await start('control', [primary, standby])
+    const [control, edge] = await Promise.all(['control', 'edge'].map((role) => start(role, [primary, standby])))
+    await deploy(control, 'kept')
     await replicated()
-    await primary.run('alter system set default_transaction_read_only = on')
-    await primary.run('select pg_reload_conf()')
-    await expect.poll(control.health).toBe('503 read-only')
+    await standby.halt()
+    await deploy(control, 'lost')
+    await serves(edge, 'lost')
+    await primary.halt()
+    await standby.resume()
     await standby.run('select pg_promote()')
-    await expect.poll(control.health).toBe('200 up')
-    expect(await deploy(control, 'after')).toBe(200)
+    await serves(edge, 'kept')
   })
 
   it('control and doctor say so if they have only the standby', async () => {
@@ -96,6 +119,9 @@ describe.skipIf(lacks({ ...POSTGRES, ...PGBOUNCER }))('with a standby', () => {
     expect(await doctor([standby])).toMatch(/^error +Postgres +It is read-only/m)
     expect(await doctor([standby], '--role', 'edge')).toMatch(/^warning +Postgres .*discovered or rechecked/m)
     expect(await doctor([standby, primary])).toMatch(/^ok +Postgres .*take writes/m)
+    await standby.halt()
+    await primary.run('drop database test_1 with (force)')
+    expect(await doctor([standby, primary])).toMatch(/^error +Postgres +The database does not exist/m)
   })
 
   describe('and a PDS', () => {

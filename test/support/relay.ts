@@ -52,6 +52,10 @@ export async function startRelay(targetPort) {
       state = 'open'
       for (const link of links) for (const action of link.held.splice(0)) action()
     },
+    /** Sends new connections to another port, as a changed DNS record would. */
+    redirect(port) {
+      targetPort = port
+    },
     /** How many clients are connected now. */
     connections: () => links.size,
     async stop() {

@@ -28,7 +28,7 @@ export async function watchPrimary({ config, log, teardown, health }: Needs, db:
   let isWritable = true
 
   const check = async (): Promise<void> => {
-    const state = await server.check().catch(() => undefined)
+    const state = await server.check(!isEdge).catch(() => undefined)
     // The change feed tells when a single host is away. This pool may only be busy.
     if (!state && !server.hasSeveralHosts) return
     const wasWritable = isWritable
@@ -37,11 +37,9 @@ export async function watchPrimary({ config, log, teardown, health }: Needs, db:
     if (wasWritable && !isWritable) {
       log.warn(`Postgres is read-only: no host in DATABASE_URL is a primary that answers. ${consequences(config)}`)
     }
-    // After a failover, a single name may lead to the new primary while old connections stay on the standby.
-    if (!isWritable && !isEdge && !server.hasSeveralHosts) void db.sql.close()
   }
 
-  db.on('move', (to) => log.info(to, 'Writing to another Postgres host'))
+  db.on('move', (to) => log.info({ ...to }, 'Writing to a new Postgres primary'))
   await check()
   teardown.add(repeat('Checking the primary', CHECK_MS, log, check).stop)
   // An edge that asks no PDS loses nothing that a visitor would notice.
@@ -52,7 +50,7 @@ export async function watchPrimary({ config, log, teardown, health }: Needs, db:
 /** Moves a pool that only reads to another host when its own fails. */
 export function watchReader({ log, teardown }: Needs, db: Database): void {
   const { server } = db
-  if (!server?.hasSeveralHosts) return
-  db.on('move', (to) => log.info(to, 'Reading from another Postgres host'))
+  if (!server) return
+  db.on('move', (to) => log.info({ ...to }, 'Reading from another Postgres host'))
   teardown.add(repeat('Checking Postgres', CHECK_MS, log, () => server.check().catch(() => {})).stop)
 }
