@@ -140,7 +140,8 @@ function suite(program) {
   it('balances over listed edges, and leaves out one that is draining', async () => {
     await expectBalanced(caddy, '/listed')
     edges[1].signal('SIGTERM')
-    await caddy.waitFor(/"status_code":503.*127\.0\.0\.2/)
+    // Twice, as Caddy logs a failed check before it acts on it.
+    await caddy.waitFor(/"status_code":503.*127\.0\.0\.2[\s\S]*"status_code":503.*127\.0\.0\.2/)
     expect(await statusesOf(caddy, '/draining')).toEqual(new Set([404]))
     expect((await edges[1].stop('SIGKILL')).output).not.toContain('/draining')
   })
