@@ -1,8 +1,8 @@
 import { Secp256k1Keypair } from '@atproto/crypto'
-import { createServiceJwt } from '@atproto/xrpc-server'
 import postgres from 'postgres'
 import { afterAll, describe, expect, it, onTestFinished } from 'vitest'
 import { startNetwork } from '../support/atproto.ts'
+import { signJwt } from '../support/atproto-jwt.ts'
 import { lacks } from '../support/binaries.ts'
 import { startFenlight } from '../support/fenlight.ts'
 import { send } from '../support/http.ts'
@@ -113,7 +113,7 @@ describe('through the PDS', () => {
 describe('tokens', async () => {
   const keypair = await Secp256k1Keypair.create()
   const forged = (claims) =>
-    createServiceJwt({ iss: alice.did, aud: SERVICE_DID, lxm: `${NS}domain.getList`, keypair, ...claims })
+    signJwt(keypair, { iss: alice.did, aud: SERVICE_DID, lxm: `${NS}domain.getList`, ...claims })
 
   it.each(['domain.getList', 'domain.getlist', 'domain.get-list/'])('takes the canonical one at %s', async (alias) => {
     expect((await direct(alias, await tokenOf(alice, 'domain.getList'))).status).toBe(200)

@@ -1,5 +1,5 @@
-import { verifyJwt, XRPCError } from '@atproto/xrpc-server'
-import { decodeJwt, type JWTPayload } from 'jose'
+import { verifySignature } from '@atproto/crypto'
+import { decodeJwt, decodeProtectedHeader, type JWTPayload } from 'jose'
 import type { Admission } from '../../atproto/admission.ts'
 import type { Identities } from '../../atproto/identity.ts'
 import type { UsedTokens } from '../../catalog/used-tokens.ts'
@@ -9,6 +9,8 @@ import { isDid } from '../../site/site-id.ts'
 
 /** The reference PDS issues tokens for an hour at most. The extra minute allows for clock skew. */
 const MAX_LIFETIME_SECONDS = 3600 + 60
+/** The same key signs tokens of these types, which are not service tokens. */
+const OTHER_TOKEN_TYPES = ['at+jwt', 'refresh+jwt', 'dpop+jwt']
 
 export interface ServiceAuthOptions {
   readonly audiences: readonly string[]
@@ -28,6 +30,20 @@ function claimsOf(token: string): JWTPayload {
   }
 }
 
+/** `key` is a `did:key`. `jose` can't check this, as it lacks the secp256k1 curve. */
+async function isSignedWith(key: string, token: string): Promise<boolean> {
+  const dot = token.lastIndexOf('.')
+  const [signed, signature] = [Buffer.from(token.slice(0, dot)), Buffer.from(token.slice(dot + 1), 'base64url')]
+  try {
+    const { alg, typ = '' } = decodeProtectedHeader(token)
+    if (!alg || OTHER_TOKEN_TYPES.includes(typ)) return false
+    // Unlike a commit, a JWT may have either of the two valid forms of an ECDSA signature.
+    return await verifySignature(key, signed, signature, { jwtAlg: alg, allowMalleableSig: true })
+  } catch {
+    return false
+  }
+}
+
 /** Checks the tokens that a PDS signs with an account's key, for one service, one method and one call. */
 export class ServiceAuth {
   constructor(private readonly options: ServiceAuthOptions) {}
@@ -41,16 +57,16 @@ export class ServiceAuth {
     if (typeof aud !== 'string' || !audiences.includes(aud)) throw refuse(`is not for the audience ${audiences[0]}`)
     if (lxm !== method) throw refuse(`is not for the method ${method}`)
     const secondsLeft = exp - Date.now() / 1000
-    if (!(secondsLeft > 0)) throw refuse('has expired')
+    if (typeof exp !== 'number' || secondsLeft <= 0) throw refuse('has expired')
     if (secondsLeft > MAX_LIFETIME_SECONDS) throw refuse('lasts longer than an hour')
     if (typeof iss !== 'string' || !isDid(iss)) throw refuse('is not issued by an account')
     admission.check(iss)
 
-    if (!(await failures.attempt(client, token, () => this.#checkSignature(token, aud, method)))) {
+    if (!(await failures.attempt(client, token, () => this.#checkSignature(token, iss)))) {
       throw refuse(`is not a service token signed with the key of ${iss}`)
     }
     // Older PDSes send no `jti`, and two of their calls in one second can carry the same token.
-    if (jti) await this.#useOnce(iss, JSON.stringify(jti), Number(exp))
+    if (jti) await this.#useOnce(iss, JSON.stringify(jti), exp)
     return iss
   }
 
@@ -61,16 +77,13 @@ export class ServiceAuth {
       throw new Refusal('RateLimitExceeded', 'This account has made too many calls. Try again later')
   }
 
-  async #checkSignature(token: string, audience: string, method: string): Promise<true | undefined> {
-    const keyOf = async (did: string, fresh: boolean): Promise<string> =>
-      (await this.options.identities.resolve(did, { fresh }))?.signingKey ?? ''
-    try {
-      await verifyJwt(token, audience, method, keyOf)
-      return true
-    } catch (error) {
-      // A `SyntaxError` means that the token's header is not JSON.
-      if (error instanceof XRPCError || error instanceof SyntaxError) return undefined
-      throw error
+  async #checkSignature(token: string, did: string): Promise<true | undefined> {
+    // The cached key may have been rotated since.
+    for (const fresh of [false, true]) {
+      const key = (await this.options.identities.resolve(did, { fresh }))?.signingKey
+      if (!key) return undefined
+      if (await isSignedWith(key, token)) return true
     }
+    return undefined
   }
 }
