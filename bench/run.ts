@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs'
 import { Argument, Command } from 'commander'
 import { flagValue } from '../src/cli/commands/flags.ts'
-import { wholeNumber } from '../src/cli/config/values.ts'
+import { wholeNumber } from '../src/server/config/values.ts'
 import { startPostgres } from '../test/support/postgres.ts'
 import { drawChart } from './chart.ts'
 import { timed } from './figures.ts'

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { connect } from 'node:tls'
-import { inParallel } from '../../src/publish/in-parallel.ts'
+import { inParallel } from '../../src/async/parallel.ts'
 import { send } from '../../test/support/http.ts'
 import { median } from '../figures.ts'
 import { checkAnswer } from './answers.ts'

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events'
 import postgres from 'postgres'
-import { appendChanges, type Change, type LoggedChange } from './changes.ts'
-import type { Host } from './host-list.ts'
-import { type ServerAddress, ServerPool } from './server-pool.ts'
+import { appendChanges, type Change, type LoggedChange } from './changes/log.ts'
+import type { Host } from './connection/host-list.ts'
+import { type ServerAddress, ServerPool } from './connection/server-pool.ts'
 import { begin } from './transaction.ts'
 
 export type Sql = postgres.Sql

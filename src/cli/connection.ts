@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
+import { readAdminToken } from '../server/admin-token.ts'
+import { readEnvFile } from '../server/config/env-file.ts'
+import type { Environment } from '../server/config/variables.ts'
+import { packagePath } from '../server/package.ts'
 import { decodeText } from '../site/decode-text.ts'
-import { readEnvFile } from './config/env-file.ts'
-import type { Environment } from './config/variables.ts'
-import { packagePath } from './package.ts'
-import { readAdminToken } from './server/admin-token.ts'
 
 export interface ConnectionOptions {
   readonly server?: string

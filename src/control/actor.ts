@@ -1,4 +1,4 @@
-import type { Check } from '../catalog/sites.ts'
+import type { Check } from '../catalog/sites/sites.ts'
 import type { Upload } from '../publish/direct.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName, type SiteId } from '../site/site-id.ts'

@@ -1,4 +1,4 @@
-import type { SiteSummary } from '../catalog/sites.ts'
+import type { SiteSummary } from '../catalog/sites/sites.ts'
 import { hostOfDomain, isSubdomainLabel } from '../site/host.ts'
 
 const MAX_LABEL_LENGTH = 63

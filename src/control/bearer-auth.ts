@@ -1,5 +1,5 @@
 import type { MiddlewareHandler } from 'hono'
-import type { Tokens } from '../catalog/tokens.ts'
+import type { Tokens } from '../catalog/accounts/tokens.ts'
 import type { FailureLimit } from '../net/failure-limit.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isDid } from '../site/site-id.ts'

@@ -1,4 +1,4 @@
-import type { Activated, Committed } from '../catalog/deploys.ts'
+import type { Activated, Committed } from '../catalog/sites/deploys.ts'
 
 export const NOTHING_CHANGED = 'Nothing changed: it has the same files and settings as the deploy that it replaced.'
 

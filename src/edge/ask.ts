@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
+import { Unavailable } from '../async/unavailable.ts'
 import { isSubdomainLabel, meaningOfHost, normalizeHost } from '../site/host.ts'
-import type { Directory } from './directory.ts'
-import { Unavailable } from './unavailable.ts'
+import type { Directory } from './lookup/directory.ts'
 
 interface Registration {
   readonly type: 'wisp' | 'custom' | 'base'

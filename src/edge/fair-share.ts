@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises'
-import { Unavailable } from './unavailable.ts'
+import { Unavailable } from '../async/unavailable.ts'
 
 const SHARE_MS = 8
 const MAX_WAITING = 2000

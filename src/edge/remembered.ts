@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
-import type { FileAnswer } from './file-answer.ts'
-import type { Validity } from './lookups.ts'
+import type { Validity } from './lookup/lookups.ts'
+import type { FileAnswer } from './send/file-answer.ts'
 
 const MiB = 1024 ** 2
 const MAX_KEY_LENGTH = 512

@@ -1,6 +1,6 @@
-import type { TrafficCounts, TrafficEntry } from '../catalog/traffic.ts'
+import type { TrafficCounts, TrafficEntry } from '../catalog/monitoring/traffic.ts'
 import { parseSiteKey } from '../site/site-id.ts'
-import type { Exchange } from './exchange.ts'
+import type { Exchange } from './send/exchange.ts'
 
 const HOUR_MS = 3_600_000
 /** Counts of one site in one hour. While that many await storing, any further site goes uncounted. */

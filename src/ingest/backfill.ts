@@ -6,9 +6,9 @@ import { FS } from '../atproto/lexicon.ts'
 import { isPds, listRepos } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
 import type { Database } from '../catalog/database.ts'
-import { SyncCursors } from '../catalog/sync-cursors.ts'
-import { ALL_SITES, SyncJobs } from '../catalog/sync-jobs.ts'
-import { SyncRecords } from '../catalog/sync-records.ts'
+import { SyncCursors } from '../catalog/sync/cursors.ts'
+import { ALL_SITES, SyncJobs } from '../catalog/sync/jobs.ts'
+import { SyncRecords } from '../catalog/sync/records.ts'
 import { Refusal } from '../site/refusal.ts'
 
 /** The listing pauses while more jobs than this wait. */

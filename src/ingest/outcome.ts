@@ -1,6 +1,6 @@
 import { AccountGone, Unavailable, XrpcRefusal } from '../atproto/errors.ts'
 import { Unsettled } from '../atproto/settling.ts'
-import type { Outcome } from '../catalog/sync-queue.ts'
+import type { Outcome } from '../catalog/sync/queue.ts'
 import { Refusal } from '../site/refusal.ts'
 
 const FIRST_RETRY_MS = 1000

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino'
-import { type Job, LEASE_MS, LeaseLost, type Outcome, type Room, type SyncQueue } from '../catalog/sync-queue.ts'
-import { repeat } from '../catalog/timing.ts'
+import { repeat } from '../catalog/schedules.ts'
+import { type Job, LEASE_MS, LeaseLost, type Outcome, type Room, type SyncQueue } from '../catalog/sync/queue.ts'
 
 const POLL_MS = 250
 const ERROR_PAUSE_MS = 1000

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Erasure } from '../catalog/erasures.ts'
+import type { Erasure } from '../catalog/gc/erasures.ts'
 import { StorageUnavailable } from '../storage/errors.ts'
 
 /** An erasure that takes longer has probably lost its collector, and will stay until it lapses. */

@@ -1,6 +1,6 @@
 import { inTurns } from '../async/turns.ts'
-import type { ReceivedBlob } from '../catalog/blobs.ts'
 import type { Catalog } from '../catalog/catalog.ts'
+import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import { parseSettings, type Settings } from '../site/settings.ts'

@@ -1,6 +1,6 @@
-import type { Usage } from '../catalog/blobs.ts'
+import type { Loaded } from '../catalog/backup/restore.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import type { Loaded } from '../catalog/load.ts'
+import type { Usage } from '../catalog/sites/blobs.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { restoreBackup } from './backup/restore.ts'
 import { type BackupSink, writeBackup } from './backup/write.ts'

@@ -1,4 +1,4 @@
-import { type Blobs, pastQuota, type Room } from '../catalog/blobs.ts'
+import { type Blobs, pastQuota, type Room } from '../catalog/sites/blobs.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
 import { UPLOADS_AT_ONCE } from './intake.ts'

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { objectOf, type StoredObject } from '../catalog/blob-keys.ts'
+import { objectOf, type StoredObject } from '../catalog/sites/blob-keys.ts'
 import type { Blob } from '../site/files.ts'
 import type { ColdStore } from '../storage/types.ts'
 

@@ -1,8 +1,8 @@
+import { inParallel } from '../async/parallel.ts'
 import type { Database } from '../catalog/database.ts'
-import { type BlobUse, type KeptBlob, keptBlobs, recordWhole, usesOf } from '../catalog/kept-blobs.ts'
-import { withSweepPaused } from '../catalog/sweep-pause.ts'
+import { type BlobUse, type KeptBlob, keptBlobs, recordWhole, usesOf } from '../catalog/gc/kept-blobs.ts'
+import { withSweepPaused } from '../catalog/gc/sweep-pause.ts'
 import type { ColdStore } from '../storage/types.ts'
-import { inParallel } from './in-parallel.ts'
 import { type BlobObject, objectsOf, type Problem, problemOf } from './stored-objects.ts'
 
 const READS_AT_ONCE = 8

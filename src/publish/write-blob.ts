@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { addAbortSignal } from 'node:stream'
-import { blobKey, formKey } from '../catalog/blob-keys.ts'
+import { blobKey, formKey } from '../catalog/sites/blob-keys.ts'
 import type { Blob, Content, Encoding } from '../site/files.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { compress, compressAsStream, isWorthCompressing, pays } from './compress.ts'

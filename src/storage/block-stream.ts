@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream'
-import { onAbort } from './abort.ts'
+import { onAbort } from '../async/timeouts.ts'
 
 /**
  * Makes a stream of blocks. It resolves once the first is in hand, so that a failure comes while the caller can

@@ -1,4 +1,4 @@
-import { untilAborted } from './abort.ts'
+import { untilAborted } from '../async/timeouts.ts'
 import { BLOCK_BYTES } from './warm-file.ts'
 import type { WarmLease } from './warm-lease.ts'
 

@@ -1,4 +1,4 @@
-import { untilAborted } from './abort.ts'
+import { untilAborted } from '../async/timeouts.ts'
 import type { ColdTier } from './cold-tier.ts'
 import { Flights } from './flights.ts'
 import type { ObjectRef } from './types.ts'

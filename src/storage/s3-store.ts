@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import pLimit from 'p-limit'
-import { onAbort } from './abort.ts'
+import { onAbort } from '../async/timeouts.ts'
 import { chunksOf, lengthOf, sizeOf } from './body.ts'
 import { WrongBytes } from './errors.ts'
 import { answerOf, S3Connection } from './s3-connection.ts'

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream'
 import pLimit from 'p-limit'
-import { untilAborted } from './abort.ts'
+import { untilAborted } from '../async/timeouts.ts'
 import { startStream } from './block-stream.ts'
 import { lengthOf } from './body.ts'
 import type { ColdTier } from './cold-tier.ts'

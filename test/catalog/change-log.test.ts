@@ -1,10 +1,10 @@
 import { pino } from 'pino'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
-import { ChangeFeed } from '../../src/catalog/change-feed.ts'
-import { appendChanges, trimChanges } from '../../src/catalog/changes.ts'
+import { ChangeFeed } from '../../src/catalog/changes/feed.ts'
+import { appendChanges, trimChanges } from '../../src/catalog/changes/log.ts'
 import { Database } from '../../src/catalog/database.ts'
 import { appliedMigrations, listMigrations, migrate } from '../../src/catalog/migrate.ts'
-import { repeatOnce } from '../../src/catalog/timing.ts'
+import { repeatOnce } from '../../src/catalog/schedules.ts'
 import { lacks } from '../support/binaries.ts'
 import { POSTGRES, startPostgres } from '../support/postgres.ts'
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, it } from 'vitest'
-import { ServingQueries } from '../../src/catalog/serving.ts'
+import { ServingQueries } from '../../src/catalog/sites/serving.ts'
 import { compileSite } from '../../src/site/site.ts'
-import { embeddedAndFolder, install } from '../maintenance/installation.ts'
+import { embeddedAndFolder, install } from '../publish/maintenance/installation.ts'
 
 let stores
 beforeAll(async () => {

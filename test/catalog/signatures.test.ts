@@ -1,6 +1,6 @@
 import { brotliCompressSync, gzipSync } from 'node:zlib'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { embeddedAndFolder, install } from '../maintenance/installation.ts'
+import { embeddedAndFolder, install } from '../publish/maintenance/installation.ts'
 
 it('reads a blob that was stored without a signature, and only once', async () => {
   const stores = await embeddedAndFolder()

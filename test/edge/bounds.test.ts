@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest'
+import { Unavailable } from '../../src/async/unavailable.ts'
 import { FairShare } from '../../src/edge/fair-share.ts'
-import { FileAnswer } from '../../src/edge/file-answer.ts'
 import { RememberedAnswers } from '../../src/edge/remembered.ts'
-import { StreamLimit, TooManyStreams } from '../../src/edge/stream-limit.ts'
-import { Unavailable } from '../../src/edge/unavailable.ts'
+import { FileAnswer } from '../../src/edge/send/file-answer.ts'
+import { StreamLimit, TooManyStreams } from '../../src/edge/send/stream-limit.ts'
 import { TrustedProxies } from '../../src/net/forwarded.ts'
 import { build, named } from '../site/harness.ts'
 

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { Database } from '../../src/catalog/database.ts'
 import { migrate } from '../../src/catalog/migrate.ts'
-import { SyncJobs } from '../../src/catalog/sync-jobs.ts'
-import { LeaseLost, SyncQueue } from '../../src/catalog/sync-queue.ts'
+import { SyncJobs } from '../../src/catalog/sync/jobs.ts'
+import { LeaseLost, SyncQueue } from '../../src/catalog/sync/queue.ts'
 import { lacks } from '../support/binaries.ts'
 import { POSTGRES, startPostgres } from '../support/postgres.ts'
 

@@ -3,7 +3,7 @@ import { PassThrough } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import postgres from 'postgres'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
-import { pythonZip } from '../archive/archives.ts'
+import { pythonZip } from '../publish/archive/archives.ts'
 import { startFenlight, tarOf } from '../support/fenlight.ts'
 import { startPostgres } from '../support/postgres.ts'
 

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { operatorClient } from '../dashboard/harness.ts'
+import { operatorClient } from '../control/dashboard/harness.ts'
 import { startFenlight } from '../support/fenlight.ts'
 import { tempFolder } from '../support/temp.ts'
 

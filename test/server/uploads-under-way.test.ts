@@ -3,7 +3,7 @@ import { request } from 'node:http'
 import { json } from 'node:stream/consumers'
 import postgres from 'postgres'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { operatorClient } from '../dashboard/harness.ts'
+import { operatorClient } from '../control/dashboard/harness.ts'
 import { startFenlight, tarOf } from '../support/fenlight.ts'
 import { startPostgres } from '../support/postgres.ts'
 

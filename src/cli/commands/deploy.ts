@@ -1,9 +1,9 @@
 import type { Command } from 'commander'
 import { describeLive } from '../../control/deploy-outcome.ts'
+import { wholeNumber } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Settings } from '../../site/settings.ts'
 import { ApiClient } from '../api-client.ts'
-import { wholeNumber } from '../config/values.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
 import { note, plural, print, printFindings, printResult } from '../terminal.ts'
 import {

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import type { Role } from '../config/config.ts'
+import type { Role } from '../../server/config/config.ts'
 import type { Diagnosis } from '../doctor/diagnosis.ts'
 import { printResult, printTable } from '../terminal.ts'
 

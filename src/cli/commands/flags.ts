@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from 'commander'
+import type { Parser } from '../../server/config/values.ts'
 import { isHeaderName } from '../../site/header-policy.ts'
 import type { Settings } from '../../site/settings.ts'
 import { isSiteName } from '../../site/site-id.ts'
-import type { Parser } from '../config/values.ts'
 
 export interface SettingsFlags {
   readonly spa?: boolean | string

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
+import { port } from '../../server/config/values.ts'
 import type { Answer, CheckResult } from '../check.ts'
-import { port } from '../config/values.ts'
 import { note, plural, print, printFindings, printResult, stopSignal } from '../terminal.ts'
 import { flagValue, type SettingsFlags, settingsOfFlags, withSettingsFlags } from './flags.ts'
 

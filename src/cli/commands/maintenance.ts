@@ -88,7 +88,7 @@ async function restore(file: string, options: ConnectionOptions): Promise<void> 
 
 async function parseQuota(text: string): Promise<number | null> {
   if (text === 'default') return null
-  const { size } = await import('../config/values.ts')
+  const { size } = await import('../../server/config/values.ts')
   try {
     const bytes = size(text)
     if (Number.isSafeInteger(bytes)) return bytes

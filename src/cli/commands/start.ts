@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import type { Role } from '../config/config.ts'
+import type { Role } from '../../server/config/config.ts'
 
 export function addStartCommand(program: Command): void {
   program
@@ -9,8 +9,8 @@ export function addStartCommand(program: Command): void {
     .option('--backfill', 'also sync every site that the network already has')
     .option('--backfill-all', "the same, asking about every account if a relay can't list those with sites")
     .action(async ({ role, backfill, backfillAll }: { role?: Role; backfill?: boolean; backfillAll?: boolean }) => {
-      const { parseConfig } = await import('../config/config.ts')
+      const { parseConfig } = await import('../../server/config/config.ts')
       const config = { ...parseConfig(process.env, role), backfill: backfillAll ? ('all' as const) : backfill }
-      await (await import('../server/start.ts')).start(config)
+      await (await import('../../server/start.ts')).start(config)
     })
 }

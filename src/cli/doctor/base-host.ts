@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { Dns, DnsUnanswered } from '../../net/dns.ts'
-import type { Config } from '../config/config.ts'
+import type { Config } from '../../server/config/config.ts'
 import { about, type Diagnosis } from './diagnosis.ts'
 
 const say = about('DNS')

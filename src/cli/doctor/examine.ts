@@ -1,5 +1,5 @@
-import { type Config, parseConfig, type Role } from '../config/config.ts'
-import { ConfigError, type Environment } from '../config/variables.ts'
+import { type Config, parseConfig, type Role } from '../../server/config/config.ts'
+import { ConfigError, type Environment } from '../../server/config/variables.ts'
 import { checkBaseHost, isLocalHost } from './base-host.ts'
 import { about, type Diagnosis } from './diagnosis.ts'
 import { checkFolder } from './folders.ts'

@@ -1,13 +1,14 @@
 // Errors are told by their codes: a driver's message may quote a piece of a URL, and so of a password.
+
+import { recordedOperator } from '../../catalog/accounts/owners.ts'
+import { readServerState } from '../../catalog/connection/server-state.ts'
 import { Database, isOutage, type Sql } from '../../catalog/database.ts'
 import { appliedMigrations, listMigrations } from '../../catalog/migrate.ts'
-import { recordedOperator } from '../../catalog/owners.ts'
-import { readServerState } from '../../catalog/server-state.ts'
-import { within } from '../../catalog/timing.ts'
+import { within } from '../../catalog/schedules.ts'
 import { begin } from '../../catalog/transaction.ts'
+import type { Config } from '../../server/config/config.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import { codeOf, reasonOf } from '../../storage/errors.ts'
-import type { Config } from '../config/config.ts'
 import { about, type Diagnosis } from './diagnosis.ts'
 
 const WAIT_MS = 8000

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
+import type { Config } from '../../server/config/config.ts'
 import { reasonOf } from '../../storage/errors.ts'
 import { answerOf } from '../../storage/s3-connection.ts'
 import { S3Store } from '../../storage/s3-store.ts'
-import type { Config } from '../config/config.ts'
 import { about, type Diagnosis } from './diagnosis.ts'
 
 const storage = about('Storage')

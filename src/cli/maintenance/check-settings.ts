@@ -1,11 +1,12 @@
 // A command that runs without some of the server's variables would work on the right catalog with the wrong ideas.
-import { blobKey } from '../../catalog/blob-keys.ts'
+
+import { recordedOperator } from '../../catalog/accounts/owners.ts'
 import type { Queries } from '../../catalog/database.ts'
-import { keptBlobs } from '../../catalog/kept-blobs.ts'
-import { recordedOperator } from '../../catalog/owners.ts'
+import { keptBlobs } from '../../catalog/gc/kept-blobs.ts'
+import { blobKey } from '../../catalog/sites/blob-keys.ts'
+import type { Config } from '../../server/config/config.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import type { ColdStore } from '../../storage/types.ts'
-import type { Config } from '../config/config.ts'
 
 const SAMPLE_SIZE = 20
 

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { z } from 'zod'
-import type { Blobs } from '../../catalog/blobs.ts'
+import type { Blobs } from '../../catalog/sites/blobs.ts'
 import { requireWholeAccount, siteOf } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'
 import type { SignedIn } from '../env.ts'

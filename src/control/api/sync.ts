@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { z } from 'zod'
 import type { Admission } from '../../atproto/admission.ts'
-import type { SyncJobs, SyncStatus } from '../../catalog/sync-jobs.ts'
+import type { SyncJobs, SyncStatus } from '../../catalog/sync/jobs.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { canSee, requireAdmin, requireWholeAccount, siteOf } from '../actor.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { z } from 'zod'
-import type { AuditLog } from '../../catalog/audit.ts'
+import type { AuditLog } from '../../catalog/accounts/audit.ts'
 import { requireNoToken, requireWholeAccount } from '../actor.ts'
 import type { SignedIn } from '../env.ts'
 import { jsonBody, validate } from '../input.ts'

@@ -1,5 +1,5 @@
-import type { Activated, Deploy } from '../../catalog/deploys.ts'
-import type { SiteSummary, Source } from '../../catalog/sites.ts'
+import type { Activated, Deploy } from '../../catalog/sites/deploys.ts'
+import type { SiteSummary, Source } from '../../catalog/sites/sites.ts'
 import type { Published } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
 import { hostOfDomain } from '../../site/host.ts'

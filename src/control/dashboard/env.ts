@@ -1,5 +1,5 @@
 import type { Context } from 'hono'
-import type { Session } from '../../catalog/sessions.ts'
+import type { Session } from '../../catalog/accounts/sessions.ts'
 import type { SignedIn } from '../env.ts'
 import type { SiteState } from './site-state.ts'
 

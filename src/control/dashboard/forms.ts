@@ -1,5 +1,5 @@
 import { text } from 'node:stream/consumers'
-import type { Notice, Sessions } from '../../catalog/sessions.ts'
+import type { Notice, Sessions } from '../../catalog/accounts/sessions.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { limitedBody } from '../input.ts'
 import type { Ctx } from './env.ts'

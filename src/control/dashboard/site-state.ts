@@ -1,5 +1,5 @@
-import { noSuchSite, type SiteSummary } from '../../catalog/sites.ts'
-import type { SyncJobs, SyncStatus } from '../../catalog/sync-jobs.ts'
+import { noSuchSite, type SiteSummary } from '../../catalog/sites/sites.ts'
+import type { SyncJobs, SyncStatus } from '../../catalog/sync/jobs.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { type Actor, siteOf } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'

@@ -1,4 +1,4 @@
-import type { Routing } from '../../catalog/domains.ts'
+import type { Routing } from '../../catalog/domains/domains.ts'
 import { type Dns, DnsUnanswered } from '../../net/dns.ts'
 
 export interface Route {

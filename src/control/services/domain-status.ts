@@ -1,4 +1,4 @@
-import type { Domain, Routing } from '../../catalog/domains.ts'
+import type { Domain, Routing } from '../../catalog/domains/domains.ts'
 
 export type DomainStatus =
   'active' | 'pending' | 'at-risk' | 'dns-unchecked' | 'dns-missing' | 'dns-elsewhere' | 'dns-unanswered'

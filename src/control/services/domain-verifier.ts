@@ -1,6 +1,6 @@
 import pLimit from 'p-limit'
-import type { DomainId, Domains, Routing } from '../../catalog/domains.ts'
-import type { Proofs } from '../../catalog/proofs.ts'
+import type { DomainId, Domains, Routing } from '../../catalog/domains/domains.ts'
+import type { Proofs } from '../../catalog/domains/proofs.ts'
 import { type Dns, DnsUnanswered } from '../../net/dns.ts'
 import { isDid } from '../../site/site-id.ts'
 import { cnameTargetOf, findRoute, printable, type Route } from './domain-route.ts'

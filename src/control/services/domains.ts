@@ -1,5 +1,5 @@
 import type { Catalog } from '../../catalog/catalog.ts'
-import type { Domain, DomainId } from '../../catalog/domains.ts'
+import type { Domain, DomainId } from '../../catalog/domains/domains.ts'
 import { hostOfDomain } from '../../site/host.ts'
 import { parseDomainName } from '../../site/names.ts'
 import { Refusal } from '../../site/refusal.ts'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import type { Owners, Takedown, TakedownTarget } from '../../catalog/owners.ts'
-import type { SyncJobs } from '../../catalog/sync-jobs.ts'
+import type { Owners, Takedown, TakedownTarget } from '../../catalog/accounts/owners.ts'
+import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import { isDid, isSiteName } from '../../site/site-id.ts'
 import { type Actor, requireAdmin } from '../actor.ts'
 import { validate } from '../input.ts'

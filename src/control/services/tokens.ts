@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { Token, Tokens } from '../../catalog/tokens.ts'
+import type { Token, Tokens } from '../../catalog/accounts/tokens.ts'
 import { type Actor, requireNoToken, siteOf } from '../actor.ts'
 import { validate } from '../input.ts'
 

@@ -1,6 +1,6 @@
 import type { z } from 'zod'
 import type { Catalog } from '../../catalog/catalog.ts'
-import type { SyncJobs } from '../../catalog/sync-jobs.ts'
+import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
 import { validate } from '../input.ts'

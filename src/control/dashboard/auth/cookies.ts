@@ -1,6 +1,6 @@
 import { deleteCookie, setCookie } from 'hono/cookie'
-import { SIGN_IN_MINUTES } from '../../../catalog/oauth-store.ts'
-import { SESSION_DAYS } from '../../../catalog/sessions.ts'
+import { SIGN_IN_MINUTES } from '../../../catalog/accounts/oauth-store.ts'
+import { SESSION_DAYS } from '../../../catalog/accounts/sessions.ts'
 import type { Ctx } from '../env.ts'
 
 const SECONDS = { session: SESSION_DAYS * 86_400, 'sign-in': SIGN_IN_MINUTES * 60 }

@@ -1,6 +1,6 @@
 import { Hono, type MiddlewareHandler } from 'hono'
 import { secureHeaders } from 'hono/secure-headers'
-import type { Session } from '../../../catalog/sessions.ts'
+import type { Session } from '../../../catalog/accounts/sessions.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import type { Actor } from '../../actor.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { Hono } from 'hono'
 import { z } from 'zod'
-import type { Operators } from '../../../catalog/operators.ts'
+import type { Operators } from '../../../catalog/accounts/operators.ts'
 import { requireAdmin } from '../../actor.ts'
 import type { SignedIn } from '../../env.ts'
 import { jsonBody } from '../../input.ts'

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { Hono } from 'hono'
 import { getDomain } from 'tldts'
-import type { NewSession, Person } from '../../../catalog/sessions.ts'
+import type { NewSession, Person } from '../../../catalog/accounts/sessions.ts'
 import { FailureLimit } from '../../../net/failure-limit.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import { sameSecret } from '../../secrets.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { Session } from '../../../catalog/sessions.ts'
+import type { Session } from '../../../catalog/accounts/sessions.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf } from '../forms.ts'

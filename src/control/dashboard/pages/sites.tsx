@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import { ALL_SITES } from '../../../catalog/sync-jobs.ts'
+import { ALL_SITES } from '../../../catalog/sync/jobs.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish } from '../forms.ts'

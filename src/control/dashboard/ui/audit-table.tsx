@@ -1,5 +1,5 @@
 import type { FC } from 'hono/jsx'
-import type { AuditEntry } from '../../../catalog/audit.ts'
+import type { AuditEntry } from '../../../catalog/accounts/audit.ts'
 import { Empty, Time } from './blocks.tsx'
 import { escapeControls } from './format.ts'
 import { Table } from './table.tsx'

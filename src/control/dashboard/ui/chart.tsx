@@ -1,5 +1,5 @@
 import type { FC } from 'hono/jsx'
-import type { TrafficHour } from '../../../catalog/traffic.ts'
+import type { TrafficHour } from '../../../catalog/monitoring/traffic.ts'
 
 export interface Series {
   readonly field: Exclude<keyof TrafficHour, 'hour'>

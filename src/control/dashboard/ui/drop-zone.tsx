@@ -1,5 +1,5 @@
 import type { FC } from 'hono/jsx'
-import type { Source } from '../../../catalog/sites.ts'
+import type { Source } from '../../../catalog/sites/sites.ts'
 import { Checkbox, Field } from './controls.tsx'
 import { Icon } from './icon.tsx'
 

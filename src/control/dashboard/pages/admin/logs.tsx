@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import { LOG_LEVELS, type LogLine } from '../../../../catalog/fleet.ts'
+import { LOG_LEVELS, type LogLine } from '../../../../catalog/monitoring/fleet.ts'
 import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'
 import { Details } from '../../ui/audit-table.tsx'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { SyncStatus } from '../../../../catalog/sync-jobs.ts'
+import type { SyncStatus } from '../../../../catalog/sync/jobs.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf } from '../../forms.ts'
 import type { Services } from '../../services.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { Takedown } from '../../../../catalog/owners.ts'
+import type { Takedown } from '../../../../catalog/accounts/owners.ts'
 import { MAX_REASON_LENGTH } from '../../../services/takedowns.ts'
 import type { DashboardEnv } from '../../env.ts'
 import { type Form, finish, formOf, refusedForm } from '../../forms.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { ChangedFile } from '../../../../catalog/deploy-files.ts'
+import type { ChangedFile } from '../../../../catalog/sites/deploy-files.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { Refusal } from '../../../../site/refusal.ts'
 import { describeLive } from '../../../deploy-outcome.ts'

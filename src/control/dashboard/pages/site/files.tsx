@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { DeployFile } from '../../../../catalog/deploys.ts'
+import type { DeployFile } from '../../../../catalog/sites/deploys.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { isConfigFile } from '../../../../site/manifest.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'

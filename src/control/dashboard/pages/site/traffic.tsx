@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
-import type { MissingPath, TrafficHour } from '../../../../catalog/traffic.ts'
+import type { MissingPath, TrafficHour } from '../../../../catalog/monitoring/traffic.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'

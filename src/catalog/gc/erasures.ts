@@ -1,0 +1,30 @@
+// A lock would end with the collector's connection, while its deletes may still be on their way. These notices don't.
+import type { Queries, Transaction } from '../database.ts'
+
+const PREFIX = 'Erasing '
+/** Longer than the cold tier's calls for one blob can take, with all their retries. */
+const LAPSE_SECONDS = 300
+
+/** A blob whose objects a collector may be deleting, so that nobody may write them. */
+export interface Erasure {
+  readonly hash: string
+  readonly ageMs: number
+}
+
+const tasksOf = (hashes: readonly string[]): string[] => hashes.map((hash) => PREFIX + hash)
+
+export const currentErasures = (sql: Queries): Promise<Erasure[]> => sql<Erasure[]>`
+  select right(task, 64) as hash, (extract(epoch from now() - started_at) * 1000)::bigint as age_ms from schedules
+  where starts_with(task, ${PREFIX}) and started_at > now() - make_interval(secs => ${LAPSE_SECONDS})`
+
+export async function beginErasures(tx: Transaction, hashes: readonly string[]): Promise<void> {
+  await tx`
+    delete from schedules
+    where starts_with(task, ${PREFIX}) and started_at <= now() - make_interval(secs => ${LAPSE_SECONDS})`
+  await tx`insert into schedules (task, started_at) select unnest(${tasksOf(hashes)}::text[]), clock_timestamp()`
+}
+
+/** Call it only once the cold tier has confirmed every delete. One that failed may yet arrive. */
+export async function endErasures(tx: Transaction, hashes: readonly string[]): Promise<void> {
+  await tx`delete from schedules where task = any(${tasksOf(hashes)}::text[])`
+}

@@ -1,0 +1,159 @@
+import type { Readable } from 'node:stream'
+import { LEFTOVER_MS } from '../../catalog/gc/retention.ts'
+import type { SiteRecord } from '../../catalog/sites/serving.ts'
+import { mayBeBuildHashed } from '../../site/build-hash.ts'
+import type { FileEntry } from '../../site/files.ts'
+import { isHostname, meaningOfHost } from '../../site/host.ts'
+import { ESCAPED_SLASH, readAddress } from '../../site/path.ts'
+import type { Site } from '../../site/site.ts'
+import { instanceDid, isDeployId, isDid, isSiteName, type SiteId, siteKey } from '../../site/site-id.ts'
+import type { Hosted, Located, Locator } from '../hosting.ts'
+import type { Directory } from './directory.ts'
+import { type Fact, factOf, type Validity } from './lookups.ts'
+
+const MAX_PREVIOUS = 3
+const DID_DOCUMENT = '.well-known/did.json'
+
+/** The edge's way to AT Protocol repositories. Each call throws `Unavailable` if it can't know. */
+export interface Repositories {
+  /** The DID whose document confirms this handle. The fact goes stale when that may have changed. */
+  didOf(handle: string): Promise<Fact<string>>
+  /** Has a site that the catalog lacks fetched from its owner's PDS. True once it is in the catalog. */
+  discover(site: SiteId): Promise<boolean>
+  /** Notes a visit to a site from a PDS, and returns at once. The result goes stale when the next is worth noting. */
+  visited(site: SiteId): Validity
+  /** A file's plain bytes from the PDS. The stream fails before its end if they are not the right ones. */
+  fetchFile(site: SiteId, entry: FileEntry): Promise<Readable | undefined>
+}
+
+export interface CatalogLocatorOptions {
+  readonly directory: Directory
+  readonly baseHost: string
+  readonly repositories?: Repositories
+  /** Left out where this process makes every change itself. */
+  readonly catchUp?: () => Promise<void>
+}
+
+interface Address extends Pick<Hosted, 'target' | 'prefix'> {
+  readonly id: SiteId
+  readonly deploy: string | undefined
+  readonly basis: Validity
+  /** When the domain was pointed at the site. */
+  readonly mappedAt?: number
+}
+
+const error = (status: number, detail: string): Located => ({ kind: 'error', status, detail })
+const NO_SITE = error(404, 'There is no site at this address.')
+
+function decodeSegment(segment: string): string {
+  try {
+    return decodeURIComponent(segment)
+  } catch {
+    return ''
+  }
+}
+
+/** A closed account's document stays up: without it, nobody could learn that the account is back. */
+const isDidDocument = ({ did }: SiteId, target: string, site: Site | undefined): boolean =>
+  target === `/${DID_DOCUMENT}` && did.startsWith('did:web:') && site?.files.get(DID_DOCUMENT) !== undefined
+
+/** Finds a request's site by its hostname, or under `sites.<base>` by the start of its path. */
+export class CatalogLocator implements Locator {
+  readonly catchUp: Locator['catchUp']
+
+  constructor(private readonly options: CatalogLocatorOptions) {
+    this.catchUp = options.catchUp
+  }
+
+  async locate(host: string, target: string): Promise<Located> {
+    const meaning = meaningOfHost(host, this.options.baseHost)
+    if (meaning.kind === 'instance') return meaning
+    if (meaning.kind === 'nothing') return NO_SITE
+    if (meaning.kind === 'paths') return this.#byPath(target)
+
+    const domain = await this.options.directory.domain(meaning)
+    if (!domain.value?.site) return NO_SITE
+    const id = { did: domain.value.did, name: domain.value.site }
+    const deploy = meaning.kind === 'domain' ? meaning.deploy : undefined
+    return this.#open({ id, deploy, target, prefix: '', basis: domain.validity, mappedAt: domain.value.mappedAt })
+  }
+
+  async #byPath(path: string): Promise<Located> {
+    const [, ownerSegment, siteSegment, target = ''] = /^\/+([^/?]+)\/+([^/?]+)(.*)$/s.exec(path) ?? []
+    if (ownerSegment === undefined || siteSegment === undefined) {
+      return error(404, 'Sites on this host are at /<handle or DID>/<site>/.')
+    }
+    // A DID may hold percent-escapes of its own, as did:web does for a port.
+    const owner = isDid(ownerSegment) ? ownerSegment : decodeSegment(ownerSegment)
+    const [name = '', deploy, ...rest] = decodeSegment(siteSegment).split('@')
+    const handle = isDid(owner) ? undefined : owner.toLowerCase()
+    if (handle !== undefined && !this.#isHandle(handle)) return error(400, 'The address names no handle or DID.')
+    if (!isSiteName(name) || rest.length > 0 || (deploy !== undefined && !isDeployId(deploy))) {
+      return error(400, 'The address holds no valid site name.')
+    }
+    const prefix = `/${handle ?? owner}/${name}${deploy ? `@${deploy}` : ''}`
+    // Relative links in the site's front page would otherwise resolve beside the site.
+    if (!target.startsWith('/')) return { kind: 'redirect', location: `${prefix}/${target}` }
+
+    const did = handle === undefined ? factOf(owner) : await this.#didOf(handle)
+    if (did.value === null) return NO_SITE
+    const id = { did: did.value, name }
+    await this.#discover(id)
+    return this.#open({ id, deploy, target, prefix, basis: did.validity })
+  }
+
+  #isHandle(text: string): boolean {
+    return text === this.options.baseHost || (isHostname(text) && /\.[a-z][^.]*$/.test(text))
+  }
+
+  async #didOf(handle: string): Promise<Fact<string>> {
+    const { baseHost, repositories } = this.options
+    if (handle === baseHost) return factOf(instanceDid(baseHost))
+    return (await repositories?.didOf(handle)) ?? factOf<string>(null)
+  }
+
+  async #discover(id: SiteId): Promise<void> {
+    const { directory, repositories, baseHost } = this.options
+    if (!repositories || id.did === instanceDid(baseHost) || (await directory.site(id)).value) return
+    if (await repositories.discover(id)) await this.catchUp?.()
+  }
+
+  async #open({ id, deploy, target, prefix, basis, mappedAt = 0 }: Address): Promise<Located> {
+    const { directory } = this.options
+    const known = await directory.site(id)
+    if (!known.value) return NO_SITE
+    const { record, live } = known.value
+    if (record.takenDown) return error(451, 'The operator of this server has taken this site down.')
+    if (!record.active && (prefix || deploy || !isDidDocument(id, target, live?.site))) return NO_SITE
+
+    const isKept = record.deploys.some((kept) => kept.id === deploy)
+    const shown =
+      deploy === undefined || deploy === record.liveDeploy ? live : isKept && (await directory.deploy(deploy))
+    if (!shown) return NO_SITE
+    const repositories = record.source === 'pds' ? this.options.repositories : undefined
+    return {
+      kind: 'site',
+      key: siteKey(id),
+      site: shown.site,
+      target,
+      prefix,
+      roleSecret: record.roleSecret,
+      modifiedAt: Math.max(record.modifiedAt, mappedAt),
+      kept: deploy === undefined ? undefined : { live: shown === live ? undefined : live?.site },
+      previous: async () => (deploy === undefined ? this.#previous(record, target) : []),
+      recover: repositories?.fetchFile.bind(repositories, id),
+      basis: [basis, known.validity, ...(repositories ? [repositories.visited(id)] : [])],
+    }
+  }
+
+  async #previous({ deploys }: SiteRecord, target: string): Promise<Site[]> {
+    const file = readAddress(target)?.path.slice(1)
+    if (!file || file.includes(ESCAPED_SLASH) || !mayBeBuildHashed(file)) return []
+    const recent = deploys.filter(({ retiredAt }) => retiredAt !== null && Date.now() - retiredAt < LEFTOVER_MS)
+    for (const { id } of recent.slice(0, MAX_PREVIOUS)) {
+      const holder = await this.options.directory.deployHolding(id, file)
+      if (holder) return [holder]
+    }
+    return []
+  }
+}

@@ -1,0 +1,58 @@
+import { posix } from 'node:path'
+import type { FileEntry } from '../../site/files.ts'
+import type { TierName } from '../../storage/types.ts'
+
+/** Hex of any length, or the eight characters of Vite and esbuild where they are no plain word. */
+const HASH = /[.-](?![a-z-]{8}$)[\w-]{8}$|[.-]?[\da-f]{8,}/g
+
+interface Traits {
+  readonly folder: string
+  readonly type: string
+  readonly name: string
+}
+
+/** The ways in which two files are alike, and how much each counts. The closest outvotes all the others together. */
+const LIKENESSES: readonly { weight: number; group(traits: Traits): string }[] = [
+  { weight: 4, group: ({ folder, type, name }) => `twin\n${folder}\n${type}\n${name}` },
+  { weight: 2, group: ({ type, name }) => `namesake\n${type}\n${name}` },
+  { weight: 1, group: ({ folder, type }) => `sibling\n${folder}\n${type}` },
+]
+
+function traitsOf(path: string, { type }: Pick<FileEntry, 'type'>): Traits {
+  const { dir, name } = posix.parse(path)
+  return { folder: dir, type, name: name.replace(HASH, '') }
+}
+
+/** How many of some files are in each tier. */
+type Votes = Record<TierName, number>
+
+/** Guesses which tier a file will end up in from where the files most like it are now. */
+export class Neighbours {
+  readonly #groups = new Map<string, Votes>()
+
+  add(path: string, entry: Pick<FileEntry, 'type'>, tier: TierName): void {
+    const traits = traitsOf(path, entry)
+    for (const { group } of LIKENESSES) {
+      const key = group(traits)
+      const votes = this.#groups.get(key) ?? { hot: 0, warm: 0, cold: 0 }
+      votes[tier]++
+      this.#groups.set(key, votes)
+    }
+  }
+
+  /** The fastest tier that at least half of the vote has reached. A group shares its weight, so size buys no say. */
+  vote(path: string, entry: Pick<FileEntry, 'type'>): TierName {
+    const traits = traitsOf(path, entry)
+    let [hot, warm, total] = [0, 0, 0]
+    for (const { weight, group } of LIKENESSES) {
+      const votes = this.#groups.get(group(traits))
+      if (!votes) continue
+      const share = weight / (votes.hot + votes.warm + votes.cold)
+      hot += votes.hot * share
+      warm += votes.warm * share
+      total += weight
+    }
+    if (total === 0 || hot + warm < total / 2) return 'cold'
+    return hot < total / 2 ? 'warm' : 'hot'
+  }
+}

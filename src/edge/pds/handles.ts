@@ -1,0 +1,119 @@
+import { LRU } from 'tiny-lru'
+import { Allowance } from '../../async/token-bucket.ts'
+import { Unavailable } from '../../async/unavailable.ts'
+import { within } from '../../catalog/schedules.ts'
+import { type Fact, factOf, type Shelf, type Validity } from '../lookup/lookups.ts'
+import { validFor } from './validity.ts'
+
+const MAX_HANDLES = 50_000
+const FRESH_MS = 5 * 60_000
+const RETRY_MS = 10_000
+const MISSING_MS = 30_000
+/** How long a visitor waits for news before getting what an earlier run knew. */
+const SHELVED_WAIT_MS = 2000
+/** How long a DID's own claim keeps a handle whose domain gives no answer. */
+const MAX_SILENCE_MS = 24 * 3_600_000
+
+interface Known {
+  readonly value: string
+  readonly validity: Validity
+}
+
+export interface HandlesOptions {
+  /** Asks the network for the DID whose document confirms a handle. Throws if that can't be known now. */
+  readonly resolve: (handle: string) => Promise<string | null>
+  /** The handle that a DID's document names now. Throws if that can't be known. */
+  readonly claimedBy: (did: string) => Promise<string | undefined>
+  readonly shelf: Promise<Shelf<string>>
+}
+
+/** Handles as an edge needs them: a known one is answered at once, and holds until the network says otherwise. */
+export class Handles {
+  readonly #known = new LRU<Known>(MAX_HANDLES)
+  /** Apart, so that a flood of made-up names can't push real ones out. */
+  readonly #missing = new LRU<true>(MAX_HANDLES, MISSING_MS)
+  /** When each handle's domain was first found silent. */
+  readonly #silentSince = new LRU<number>(MAX_HANDLES)
+  readonly #asking = new Map<string, Promise<Fact<string>>>()
+  readonly #allowance = new Allowance({ perSecond: 20, burst: 200 })
+  #changes = 0
+
+  constructor(private readonly options: HandlesOptions) {}
+
+  async didOf(handle: string): Promise<Fact<string>> {
+    const known = this.#known.get(handle)
+    if (known) return known.validity.stale ? this.#refresh(handle, known.value) : known
+    if (this.#missing.get(handle)) return factOf<string>(null, true)
+
+    const shelf = await this.options.shelf
+    const shelved = shelf.has(handle) ? await shelf.load(handle) : undefined
+    try {
+      if (!this.#asking.has(handle) && !this.#allowance.take()) throw new Error('Too many new handles at once')
+      return await (shelved ? within(SHELVED_WAIT_MS, this.#ask(handle)) : this.#ask(handle))
+    } catch (cause) {
+      if (!shelved) throw new Unavailable(`${handle} can't be resolved`, { cause })
+      return this.#known.get(handle) ?? this.#keep(handle, shelved, RETRY_MS)
+    }
+  }
+
+  /** The DID may have given up its handle, and taken any other. */
+  changed(did: string): void {
+    this.#changes++
+    this.#missing.clear()
+    for (const [handle, known] of this.#known.entries()) if (known?.value === did) this.#refresh(handle, did)
+  }
+
+  #refresh(handle: string, did: string): Known {
+    this.#ask(handle).catch(() => {})
+    return this.#keep(handle, did, RETRY_MS)
+  }
+
+  #ask(handle: string): Promise<Fact<string>> {
+    const asking = this.#asking.get(handle) ?? this.#learn(handle).finally(() => this.#asking.delete(handle))
+    this.#asking.set(handle, asking)
+    return asking
+  }
+
+  async #learn(handle: string): Promise<Fact<string>> {
+    const changesBefore = this.#changes
+    const [did, shelf] = await Promise.all([this.#resolve(handle), this.options.shelf])
+    // Otherwise it may be from before a change that has since been heard of.
+    const isCurrent = this.#changes === changesBefore
+    if (did !== this.#known.get(handle)?.value || !shelf.has(handle)) shelf.save(handle, did)
+    if (did !== null) return this.#keep(handle, did, isCurrent ? FRESH_MS : 0)
+    this.#drop(handle)
+    if (isCurrent) this.#missing.set(handle, true)
+    return factOf<string>(null, true)
+  }
+
+  /** A domain that was given up often stops answering, so its silence alone must not keep the handle alive. */
+  async #resolve(handle: string): Promise<string | null> {
+    const { resolve, claimedBy, shelf } = this.options
+    try {
+      const did = await resolve(handle)
+      this.#silentSince.delete(handle)
+      return did
+    } catch (error) {
+      const holder = this.#known.get(handle)?.value ?? (await (await shelf).load(handle))
+      if (!holder) throw error
+      if ((await claimedBy(holder)) !== handle) return null
+      const since = this.#silentSince.get(handle) ?? Date.now()
+      this.#silentSince.set(handle, since)
+      if (Date.now() - since > MAX_SILENCE_MS) return null
+      throw error
+    }
+  }
+
+  #keep(handle: string, did: string, ms: number): Known {
+    const known = { value: did, validity: validFor(ms) }
+    this.#drop(handle)
+    this.#known.set(handle, known)
+    return known
+  }
+
+  #drop(handle: string): void {
+    const known = this.#known.get(handle)
+    if (known) known.validity.stale = true
+    this.#known.delete(handle)
+  }
+}

@@ -1,0 +1,65 @@
+import { inTurns } from '../../async/turns.ts'
+import { objectOf } from '../../catalog/sites/blob-keys.ts'
+import { isCompressible } from '../../site/compressible.ts'
+import type { Encoding, FileEntry, Files } from '../../site/files.ts'
+import type { TierName } from '../../storage/types.ts'
+import type { NamedObject } from '../hosting.ts'
+import { Neighbours } from '../lookup/neighbours.ts'
+
+/** Each form is judged apart: browsers keep a page's Brotli form hot while its plain one is never read. */
+const ENCODINGS = ['br', 'gzip', undefined] as const
+
+export interface Prefetch {
+  readonly object: NamedObject
+  readonly tier: 'hot' | 'warm'
+}
+
+type TierOf = (object: NamedObject) => TierName
+
+/** What a visitor who accepts `encoding` is sent. */
+function formOf(path: string, entry: FileEntry, encoding: Encoding | undefined): NamedObject {
+  return { ...objectOf(entry, isCompressible(path, entry) ? encoding : undefined), name: path }
+}
+
+function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: FileEntry) => void): Promise<void> {
+  return inTurns(files, ([path, entry]) => {
+    signal.throwIfAborted()
+    visit(path, entry)
+  })
+}
+
+/**
+ * The objects of `after` that are likely to be asked for and are not yet where they will be needed, the most urgent
+ * first. A changed file takes the tier of the one that it replaces; a new path, the vote of its neighbours.
+ */
+export async function planPrewarm(
+  before: Files,
+  after: Files,
+  tierOf: TierOf,
+  signal: AbortSignal,
+): Promise<Prefetch[]> {
+  const wanted = new Map<string, Prefetch>()
+  const want = (object: NamedObject, tier: TierName): void => {
+    if (tier === 'cold' || wanted.get(object.key)?.tier === 'hot') return
+    const now = tierOf(object)
+    if (now !== tier && now !== 'hot') wanted.set(object.key, { object, tier })
+  }
+
+  const added = new Map<string, FileEntry>()
+  await walk(after, signal, (path, entry) => {
+    const replaced = before.get(path)
+    if (!replaced) added.set(path, entry)
+    else if (replaced.hash !== entry.hash) {
+      for (const encoding of ENCODINGS) want(formOf(path, entry, encoding), tierOf(formOf(path, replaced, encoding)))
+    }
+  })
+  for (const encoding of added.size > 0 ? ENCODINGS : []) {
+    const neighbours = new Neighbours()
+    await walk(before, signal, (path, entry) => neighbours.add(path, entry, tierOf(formOf(path, entry, encoding))))
+    await walk(added, signal, (path, entry) => want(formOf(path, entry, encoding), neighbours.vote(path, entry)))
+  }
+
+  // Small ones first: the budget then spares the most requests.
+  const bySize = [...wanted.values()].sort((a, b) => a.object.size - b.object.size)
+  return [...bySize.filter(({ tier }) => tier === 'hot'), ...bySize.filter(({ tier }) => tier === 'warm')]
+}

@@ -1,0 +1,107 @@
+import cluster, { type Worker } from 'node:cluster'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Logger } from 'pino'
+import type { Change } from '../../catalog/changes/log.ts'
+import { type MetricValues, type PrimaryCalls, type WorkerCalls, WorkerLink } from './link.ts'
+import { WORKER_NUMBER } from './share.ts'
+
+const FIRST_PAUSE_MS = 100
+const LONGEST_PAUSE_MS = 30_000
+/** A worker that lasted this long did not die of something that its replacement will meet at once. */
+const STEADY_MS = 30_000
+const ANSWER_MS = 1000
+
+export interface SlotOptions {
+  readonly number: number
+  readonly env: Readonly<Record<string, string | number | undefined>>
+  readonly log: Logger
+  readonly scrape: () => Promise<string>
+}
+
+interface Occupant {
+  readonly worker: Worker
+  readonly link: WorkerLink<WorkerCalls, PrimaryCalls>
+  /** True once it takes visitors; false if it ended first. */
+  readonly listening: Promise<boolean>
+  /** The exit code or the signal. */
+  readonly ended: Promise<string>
+  isListening: boolean
+}
+
+/** Keeps one worker running. Never two at once, as they would share a cache folder. */
+export class WorkerSlot {
+  readonly #stopping = new AbortController()
+  #occupant: Occupant
+
+  constructor(private readonly options: SlotOptions) {
+    this.#occupant = this.#fork()
+  }
+
+  /** A first worker that fails is not replaced: its settings are wrong, and it has said how. */
+  async started(): Promise<void> {
+    const { listening, ended } = this.#occupant
+    if (!(await listening)) throw new Error(`Worker ${this.options.number} could not start (${await ended})`)
+    void this.#replaceWhenEnded()
+  }
+
+  /** Never rejects. A worker that does not answer finds the changes in the log. */
+  async tell(changes: readonly Change[]): Promise<void> {
+    const { link, isListening } = this.#occupant
+    const heard = link.ask(ANSWER_MS, 'hear', changes).catch(() => {})
+    if (isListening) await heard
+  }
+
+  /** None from a worker that is starting or does not answer. */
+  async metrics(): Promise<MetricValues> {
+    const { link, isListening } = this.#occupant
+    return isListening ? link.ask(ANSWER_MS, 'metrics').catch(() => []) : []
+  }
+
+  /** Has the worker drain, and kills it if it is still there after `graceMs`. */
+  async stop(graceMs: number): Promise<void> {
+    this.#stopping.abort()
+    const { worker, link, ended, isListening } = this.#occupant
+    link.ask(ANSWER_MS, 'stop').catch(() => {})
+    const deadline = setTimeout(() => worker.process.kill('SIGKILL'), isListening ? graceMs : 0)
+    await ended
+    clearTimeout(deadline)
+  }
+
+  async #replaceWhenEnded(): Promise<void> {
+    const { log, number } = this.options
+    const { signal } = this.#stopping
+    for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS)) {
+      const since = performance.now()
+      const cause = await this.#occupant.ended
+      if (signal.aborted) return
+      if (performance.now() - since > STEADY_MS) pauseMs = FIRST_PAUSE_MS
+      log.error({ worker: number, cause, pauseMs }, 'a worker ended, and will be replaced')
+      await sleep(pauseMs, undefined, { signal }).catch(() => {})
+      if (signal.aborted) return
+      this.#occupant = this.#fork()
+    }
+  }
+
+  #fork(): Occupant {
+    const { number, env, scrape, log } = this.options
+    const worker = cluster.fork({ ...env, [WORKER_NUMBER]: number })
+    const ended = new Promise<string>((resolve) => {
+      worker.once('exit', (code, signal) => resolve(signal ?? `exit code ${code}`))
+      worker.on('error', (err) => {
+        // A process that could not be spawned never exits.
+        if (worker.process.pid === undefined) resolve(err.message)
+        else log.debug({ err, worker: number }, 'a worker could not be reached')
+      })
+    })
+    const listening = Promise.race([
+      new Promise<boolean>((resolve) => worker.once('listening', () => resolve(true))),
+      ended.then(() => false),
+    ])
+    const link = new WorkerLink<WorkerCalls, PrimaryCalls>(worker, { scrape })
+    const occupant = { worker, link, listening, ended, isListening: false }
+    worker.once('listening', () => {
+      occupant.isListening = true
+    })
+    return occupant
+  }
+}
