@@ -13,3 +13,14 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefine
     work.then(resolve, reject).finally(stopListening)
   })
 }
+
+/** Stops waiting for `work` after `ms`. The work itself goes on. */
+export function within<T>(ms: number, work: PromiseLike<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const late = (): void => reject(Object.assign(new Error(`No answer within ${ms} ms`), { code: 'ETIMEDOUT' }))
+    const timer = setTimeout(late, ms)
+    Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => clearTimeout(timer))
+  })
+}

@@ -1,5 +1,5 @@
-/** A token bucket. */
-export class Allowance {
+/** A rate limit that allows bursts. */
+export class TokenBucket {
   #left: number
   #filledAt = performance.now()
 

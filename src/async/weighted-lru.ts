@@ -10,6 +10,14 @@ export class WeightedLru<V> {
     private readonly onEvict?: (value: V, key: string) => void,
   ) {}
 
+  get size(): number {
+    return this.#entries.size
+  }
+
+  get weight(): number {
+    return this.#weight
+  }
+
   get(key: string): V | undefined {
     return this.#entries.get(key)?.value
   }
@@ -27,16 +35,17 @@ export class WeightedLru<V> {
     return this.#entries.values().flatMap((entry) => (entry ? [entry.value] : []))
   }
 
+  /** The least recently used come first. */
+  *oldestFirst(): Generator<V> {
+    for (let item = this.#entries.first; item; item = item.next) yield item.value.value
+  }
+
   set(key: string, value: V, weight = 1): void {
     this.delete(key)
-    for (
-      let oldest = this.#entries.first;
-      oldest && this.#weight + weight > this.maxWeight;
-      oldest = this.#entries.first
-    ) {
-      const evicted = { key: oldest.key, value: oldest.value.value }
-      this.delete(evicted.key)
-      this.onEvict?.(evicted.value, evicted.key)
+    while (this.#entries.first && this.#weight + weight > this.maxWeight) {
+      const { key: oldestKey, value: oldest } = this.#entries.first
+      this.delete(oldestKey)
+      this.onEvict?.(oldest.value, oldestKey)
     }
     this.#entries.set(key, { value, weight })
     this.#weight += weight

@@ -1,3 +1,4 @@
+import { Unavailable } from '../async/unavailable.ts'
 import { Refusal, type RefusalCode } from '../site/refusal.ts'
 
 // A call into this folder fails in one of three ways: `AccountGone`, `Unavailable` (try again later), or a `Refusal`
@@ -15,18 +16,6 @@ export class AccountGone extends Error {
     evidence?: string,
   ) {
     super(`The account ${did} is ${status === 'takendown' ? 'taken down' : status}${evidence ? `, ${evidence}` : ''}`)
-  }
-}
-
-/** The answer can't be had now. This says nothing of whether the thing exists. */
-export class Unavailable extends Error {
-  override readonly name: string = 'Unavailable'
-  /** Set when there is a known time to wait, as with a rate limit. */
-  readonly retryAfterMs: number | undefined
-
-  constructor(message: string, { retryAfterMs, ...options }: ErrorOptions & { retryAfterMs?: number } = {}) {
-    super(message, options)
-    this.retryAfterMs = retryAfterMs
   }
 }
 

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { addAbortSignal } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createWebSocketStream, type WebSocket } from 'ws'
+import { backOffMs } from '../async/back-off.ts'
 import type { Outbound } from '../net/outbound.ts'
 import { Refusal } from '../site/refusal.ts'
 import { excerpt } from './errors.ts'
@@ -43,8 +44,7 @@ export interface FirehoseOptions {
   readonly heartbeatMs?: number
 }
 
-const FIRST_RETRY_MS = 250
-const LAST_RETRY_MS = 30_000
+const BACK_OFF = { firstMs: 250, longestMs: 30_000, jitter: 0.5 }
 /** A link that lasts this long resets the back-off. */
 const STEADY_MS = 10_000
 /** How often the cursor is reported while no event is of interest. */
@@ -64,14 +64,13 @@ export function nameOfSource({ url }: FirehoseSource): string {
 export async function followFirehose(options: FirehoseOptions): Promise<void> {
   const { signal, onStatus } = options
   const follower = new Follower(options)
-  let backOffMs = FIRST_RETRY_MS
+  let failures = 0
   while (!signal.aborted) {
     const started = Date.now()
     const error = await follower.listen().catch((cause) => (cause instanceof Error ? cause : new Error(String(cause))))
     if (signal.aborted) return
-    if (Date.now() - started > STEADY_MS && follower.connected) backOffMs = FIRST_RETRY_MS
-    const retryInMs = Math.round(backOffMs * (1 - Math.random() / 2))
-    backOffMs = Math.min(backOffMs * 2, LAST_RETRY_MS)
+    if (Date.now() - started > STEADY_MS && follower.connected) failures = 0
+    const retryInMs = backOffMs(BACK_OFF, failures++)
     onStatus?.({ kind: 'disconnected', error, retryInMs })
     await sleep(retryInMs, undefined, { signal }).catch(() => {})
   }

@@ -1,8 +1,9 @@
 import { Resolver } from 'node:dns/promises'
 import { isValidDid, isValidTld } from '@atproto/syntax'
 import { z } from 'zod'
+import { Unavailable } from '../async/unavailable.ts'
 import { Refusal } from '../site/refusal.ts'
-import { lookupFailure, Unavailable, XrpcRefusal } from './errors.ts'
+import { lookupFailure, XrpcRefusal } from './errors.ts'
 import { type Fetcher, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
 
 export type ResolveTxt = (name: string) => Promise<string[][]>

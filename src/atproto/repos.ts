@@ -1,4 +1,5 @@
-import { AccountGone, excerpt, isXrpcError, RateLimited, Unavailable, XrpcRefusal } from './errors.ts'
+import { Unavailable } from '../async/unavailable.ts'
+import { AccountGone, excerpt, isXrpcError, RateLimited, XrpcRefusal } from './errors.ts'
 import type { Identities } from './identity.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
 import { repoStatus } from './services.ts'

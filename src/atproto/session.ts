@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { SingleFlight } from '../async/single-flight.ts'
 import { Refusal } from '../site/refusal.ts'
 import { XrpcRefusal } from './errors.ts'
 import { type Fetcher, readJson, xrpcPath } from './xrpc.ts'
@@ -42,12 +43,10 @@ export async function signInWithPassword(
     throw new Refusal('AuthenticationRequired', `The sign-in failed: check the app password. ${error.message}`)
   })
 
-  let renewal: Promise<void> | undefined
+  const renewal = new SingleFlight<void>()
   async function renew(): Promise<void> {
     const headers = { authorization: `Bearer ${tokens.refreshJwt}` }
-    tokens = await askForTokens('com.atproto.server.refreshSession', { headers }).finally(() => {
-      renewal = undefined
-    })
+    tokens = await askForTokens('com.atproto.server.refreshSession', { headers })
   }
 
   async function fetchHandler(path: string, init?: RequestInit): Promise<Response> {
@@ -55,10 +54,7 @@ export async function signInWithPassword(
     const headers = new Headers(init?.headers)
     headers.set('authorization', `Bearer ${used.accessJwt}`)
     const response = await fetch(pds + path, { ...init, headers })
-    if (used === tokens && (await isExpiry(response))) {
-      renewal ??= renew()
-      await renewal
-    }
+    if (used === tokens && (await isExpiry(response))) await renewal.run(renew)
     return response
   }
   return { did, fetchHandler }

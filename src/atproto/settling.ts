@@ -1,5 +1,5 @@
 import { isValidTid } from '@atproto/syntax'
-import { Unavailable } from './errors.ts'
+import { Unavailable } from '../async/unavailable.ts'
 import type { SiteRecords, TreeRecord } from './site-records.ts'
 
 /** How long a subfs record that changed without its root is watched before it is taken for an edit of its own. */

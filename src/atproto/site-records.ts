@@ -1,7 +1,7 @@
+import { inParallel } from '../async/parallel.ts'
 import { formatBytes } from '../site/bytes.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
-import { each } from './each.ts'
 import { AccountGone } from './errors.ts'
 import { type Entry, FS, parseRoot, parseSubject, SUBFS, subjectsOf } from './lexicon.ts'
 import type { RepoRecord } from './records.ts'
@@ -56,7 +56,7 @@ export async function loadRecords(
     const wanted = new Map(mounts.filter(([uri]) => !subfs.has(uri)))
     for (const uri of wanted.keys()) subfs.set(uri, null)
     if (subfs.size > maxRecords) throw pastLimit(`${maxRecords} subfs records`)
-    await each(wanted, CONCURRENCY, load)
+    await inParallel(wanted, CONCURRENCY, load)
     level = [...wanted.keys()].flatMap((uri) => subfs.get(uri) ?? [])
   }
   return { root, subfs }
@@ -71,7 +71,7 @@ export async function areCurrent(
   if (subfs.size === 0) return true
   const fetchSubfs = subfsFetcher(repos, root.did, signal)
   let same = true
-  await each(subfs, CONCURRENCY, async ([uri, loaded]) => {
+  await inParallel(subfs, CONCURRENCY, async ([uri, loaded]) => {
     if (same && (await fetchSubfs(uri))?.cid !== loaded?.cid) same = false
   })
   return same && (await repos.getRecord(root.did, FS, root.rkey, { signal }))?.cid === root.cid

@@ -1,7 +1,7 @@
+import { inParallel } from '../async/parallel.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
 import { verified } from './byte-streams.ts'
-import { each } from './each.ts'
 import { encodeFile, type Form, formsOf, type SourceFile } from './encode-file.ts'
 import { excerpt, XrpcRefusal } from './errors.ts'
 import type { Keeper } from './keeper.ts'
@@ -82,7 +82,7 @@ async function runPhase<T extends { size: number }>(
   const totalBytes = items.reduce((sum, { size }) => sum + size, 0)
   let progress: Progress = { phase, done: 0, total: items.length, doneBytes: 0, totalBytes }
   onProgress?.(progress)
-  await each(items, concurrency, async (item) => {
+  await inParallel(items, concurrency, async (item) => {
     signal?.throwIfAborted()
     await work(item)
     progress = { ...progress, done: progress.done + 1, doneBytes: progress.doneBytes + item.size }

@@ -1,9 +1,10 @@
 import { z } from 'zod'
+import { Unavailable } from '../async/unavailable.ts'
 import { OutboundError } from '../net/errors.ts'
 import { JsonError, readJsonStream } from '../net/json-reader.ts'
 import type { Outbound } from '../net/outbound.ts'
 import { Refusal } from '../site/refusal.ts'
-import { excerpt, RateLimited, ServerFault, Unavailable, XrpcRefusal } from './errors.ts'
+import { excerpt, RateLimited, ServerFault, XrpcRefusal } from './errors.ts'
 
 export type Fetcher = Pick<Outbound, 'fetch'>
 export type Params = Record<string, string | number | undefined>

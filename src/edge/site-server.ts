@@ -1,4 +1,4 @@
-import { within } from '../catalog/schedules.ts'
+import { within } from '../async/timeouts.ts'
 import { FailureLimit } from '../net/failure-limit.ts'
 import type { TrustedProxies } from '../net/forwarded.ts'
 import type { Proxier } from '../net/proxy.ts'

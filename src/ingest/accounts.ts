@@ -1,5 +1,6 @@
 import { LRU } from 'tiny-lru'
-import { AccountGone, Unavailable } from '../atproto/errors.ts'
+import { Unavailable } from '../async/unavailable.ts'
+import { AccountGone } from '../atproto/errors.ts'
 import type { Identities, Identity } from '../atproto/identity.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import { DEACTIVATED, SyncAccounts } from '../catalog/sync/accounts.ts'

@@ -1,6 +1,6 @@
+import { inParallel } from '../async/parallel.ts'
 import { inTurns } from '../async/turns.ts'
-import { each } from '../atproto/each.ts'
-import { Unavailable } from '../atproto/errors.ts'
+import { Unavailable } from '../async/unavailable.ts'
 import { openFile } from '../atproto/open-file.ts'
 import { contentKey, declaredType, type PdsFile } from '../atproto/pds-file.ts'
 import { refetch } from '../atproto/refetch.ts'
@@ -78,7 +78,7 @@ export class Downloader {
     })
     const queue = blobs.filter(({ key }) => !held.has(key)).reverse()
     const lanes = queue.slice(0, LANES).map(() => ({ site, queue, accept, signal }))
-    await each(lanes, LANES, (download) => this.#runLane(download))
+    await inParallel(lanes, LANES, (download) => this.#runLane(download))
     return gathered
   }
 
@@ -93,7 +93,7 @@ export class Downloader {
     )
     const found = [...doubtful.filter(({ hash }) => !held.has(hash)), ...(await seen.takeLost(site.did))]
     const lost = [...new Map(found.map((content) => [content.hash, content])).values()]
-    await each(lost, LANES, (content) =>
+    await inParallel(lost, LANES, (content) =>
       publisher.withSpool(async (spool) => {
         const bytes = await refetch(repos, await seen.origins(site.did, content.hash), content, signal)
         if (!bytes) return

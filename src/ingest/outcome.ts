@@ -1,18 +1,16 @@
-import { AccountGone, Unavailable, XrpcRefusal } from '../atproto/errors.ts'
+import { backOffMs } from '../async/back-off.ts'
+import { Unavailable } from '../async/unavailable.ts'
+import { AccountGone, XrpcRefusal } from '../atproto/errors.ts'
 import { Unsettled } from '../atproto/settling.ts'
 import type { Outcome } from '../catalog/sync/queue.ts'
 import { Refusal } from '../site/refusal.ts'
 
-const FIRST_RETRY_MS = 1000
-const LAST_RETRY_MS = 3_600_000
+const BACK_OFF = { firstMs: 1000, longestMs: 3_600_000, jitter: 0.25 }
 /** For a refusal that may pass, such as a blob that a migration has not yet brought over. About half a day. */
 const MAX_DOUBTFUL_ATTEMPTS = 24
 const OUR_FAULT = 'This server had a fault of its own. It will try again.'
 
-/** Jittered, so that the sites of a PDS that was down don't all come back at once. */
-export function backOffMs(attempts: number): number {
-  return Math.round(Math.min(FIRST_RETRY_MS * 2 ** attempts, LAST_RETRY_MS) * (1 - Math.random() / 4))
-}
+export const retryDelayMs = (attempts: number): number => backOffMs(BACK_OFF, attempts)
 
 /** Whether the error's message is written for the site's owner. */
 export const isExplained = (error: unknown): error is Error =>
@@ -27,7 +25,7 @@ function mayPass(refusal: Refusal, attempts: number): boolean {
 
 /** What becomes of a job that threw, after `attempts` earlier failures. */
 export function outcomeOf(error: unknown, attempts: number): Outcome {
-  const retryMs = backOffMs(attempts)
+  const retryMs = retryDelayMs(attempts)
   if (!isExplained(error)) return { kind: 'failed', reason: OUR_FAULT, retryMs }
   const failure = { kind: 'failed', reason: error.message } as const
   if (error instanceof Unsettled) {

@@ -1,18 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
-import { Unavailable } from '../atproto/errors.ts'
-import type { Repeating } from '../catalog/schedules.ts'
+import { backOffMs } from '../async/back-off.ts'
+import type { Repeating } from '../async/repeat.ts'
+import { inBackground } from '../async/repeat.ts'
+import { Unavailable } from '../async/unavailable.ts'
 import { Refusal } from '../site/refusal.ts'
 
-const FIRST_PAUSE_MS = 1000
-const LAST_PAUSE_MS = 60_000
+const BACK_OFF = { firstMs: 1000, longestMs: 60_000 }
 
 /** Runs `task` now, and again after each failure, until it ends or is refused. */
-export function persist(what: string, log: Logger, task: (signal: AbortSignal) => Promise<void>): Repeating {
-  const stopping = new AbortController()
-  const { signal } = stopping
-  async function attempts(): Promise<void> {
-    for (let pauseMs = FIRST_PAUSE_MS; !signal.aborted; pauseMs = Math.min(pauseMs * 2, LAST_PAUSE_MS)) {
+export function retryInBackground(what: string, log: Logger, task: (signal: AbortSignal) => Promise<void>): Repeating {
+  return inBackground(async (signal) => {
+    for (let failures = 0; !signal.aborted; failures++) {
       try {
         return await task(signal)
       } catch (err) {
@@ -20,15 +19,8 @@ export function persist(what: string, log: Logger, task: (signal: AbortSignal) =
         if (err instanceof Refusal) return log.error({ reason: err.message }, `${what} was given up`)
         log.warn({ err }, `${what} failed, and will be resumed`)
         const askedMs = (err instanceof Unavailable && err.retryAfterMs) || 0
-        await sleep(Math.max(pauseMs, askedMs), undefined, { signal }).catch(() => {})
+        await sleep(Math.max(backOffMs(BACK_OFF, failures), askedMs), undefined, { signal }).catch(() => {})
       }
     }
-  }
-  const running = attempts()
-  return {
-    stop: (): Promise<void> => {
-      stopping.abort()
-      return running
-    },
-  }
+  })
 }

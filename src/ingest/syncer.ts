@@ -1,6 +1,7 @@
 import type { Logger } from 'pino'
+import { Unavailable } from '../async/unavailable.ts'
 import type { Admission } from '../atproto/admission.ts'
-import { AccountGone, Unavailable } from '../atproto/errors.ts'
+import { AccountGone } from '../atproto/errors.ts'
 import type { Identities } from '../atproto/identity.ts'
 import { FS, SUBFS } from '../atproto/lexicon.ts'
 import { type PdsSite, readSite } from '../atproto/read-site.ts'

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino'
-import { repeat } from '../catalog/schedules.ts'
+import { repeat } from '../async/repeat.ts'
 import { type Job, LEASE_MS, LeaseLost, type Outcome, type Room, type SyncQueue } from '../catalog/sync/queue.ts'
 
 const POLL_MS = 250

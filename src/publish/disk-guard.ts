@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises'
 import type { Logger } from 'pino'
+import { within } from '../async/timeouts.ts'
 import { isOutage } from '../catalog/database.ts'
-import { within } from '../catalog/schedules.ts'
 import { isDiskFull } from '../storage/errors.ts'
 
 /** With less than this free the disk counts as full, and deploys are refused. */

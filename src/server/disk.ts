@@ -1,5 +1,5 @@
+import { repeat } from '../async/repeat.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { repeat } from '../catalog/schedules.ts'
 import { collectGarbage } from '../publish/collect-garbage.ts'
 import { DiskGuard } from '../publish/disk-guard.ts'
 import type { ColdStore } from '../storage/types.ts'

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino'
+import { repeat } from '../async/repeat.ts'
 import type { Database } from '../catalog/database.ts'
-import { repeat } from '../catalog/schedules.ts'
 import type { Config } from './config/config.ts'
 import type { Health } from './monitoring/health.ts'
 import type { Teardown } from './teardown.ts'

@@ -1,11 +1,13 @@
 import type { Logger } from 'pino'
+import { repeat } from '../async/repeat.ts'
+import { lazy } from '../async/single-flight.ts'
+import { within } from '../async/timeouts.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import { ChangeFeed } from '../catalog/changes/feed.ts'
 import { Notices } from '../catalog/changes/notices.ts'
 import type { Doorbell } from '../catalog/changes/pub-sub.ts'
 import { Database, isOutage } from '../catalog/database.ts'
 import { migrate } from '../catalog/migrate.ts'
-import { repeat, within } from '../catalog/schedules.ts'
 import { ServingQueries } from '../catalog/sites/serving.ts'
 import { Addresses } from '../control/addresses.ts'
 import { Directory } from '../edge/lookup/directory.ts'
@@ -73,19 +75,11 @@ function publicUrl({ baseHost, ports }: Config, role: Role): URL {
 const contact = ({ db }: Catalog): Promise<unknown> => within(CONTACT_MS, db.sql`select 1`)
 
 function readiness(config: Config, catalog: Catalog): () => Promise<void> {
-  let attempt: Promise<void> | undefined
-  async function prepare(): Promise<void> {
+  return lazy(async () => {
     if (config.databaseUrl) await contact(catalog)
     await migrate(catalog.db.sql)
     if (config.role !== 'edge') await catalog.owners.adoptInstance(instanceDid(config.baseHost))
-  }
-  return () => {
-    attempt ??= prepare().catch((error: unknown) => {
-      attempt = undefined
-      throw error
-    })
-    return attempt
-  }
+  })
 }
 
 /** A process that has sites to serve starts without Postgres. Any other is better stopped, with the reason. */

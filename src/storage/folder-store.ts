@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto'
 import { access, constants, mkdir, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { addAbortSignal, type Readable } from 'node:stream'
-import pLimit from 'p-limit'
 import { lru } from 'tiny-lru'
+import { inParallel } from '../async/parallel.ts'
 import { chunksOf } from './body.ts'
 import { codeOf, reasonOf, StorageUnavailable } from './errors.ts'
 import type { ColdStore, ObjectBody, ReadOptions } from './types.ts'
@@ -135,7 +135,7 @@ export class FolderStore implements ColdStore {
     const all = new Set(folders)
     for (const folder of fresh)
       for (let child = folder; child !== this.#root; child = dirname(child)) all.add(dirname(child))
-    await pLimit(FLUSHES_AT_ONCE).map(all, syncFolder)
+    await inParallel(all, FLUSHES_AT_ONCE, syncFolder)
     // The folder above the store may be one that this user can't open.
     if (fresh.length > 0) await syncFolder(dirname(this.#root)).catch(() => {})
     for (const folder of fresh) this.#durableFolders.set(folder, true)

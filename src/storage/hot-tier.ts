@@ -1,4 +1,4 @@
-import { lru } from 'tiny-lru'
+import { WeightedLru } from '../async/weighted-lru.ts'
 import { FrequencySketch, MAX_FREQUENCY } from './frequency.ts'
 import type { ObjectRef } from './types.ts'
 
@@ -20,37 +20,28 @@ interface Entry {
   expiresAt: number
 }
 
-/** A recency list that knows its weight in bytes, which `tiny-lru` doesn't count. */
-class Segment {
-  readonly entries = lru<Entry>(0)
-  readonly maxBytes: number
-  readonly maxCount: number
-  bytes = 0
-
-  constructor(maxBytes: number, maxCount: number) {
-    this.maxBytes = maxBytes
-    this.maxCount = maxCount
+/** An LRU that is bounded by bytes and by count. It evicts nothing itself: the tier decides what goes. */
+class Segment extends WeightedLru<Entry> {
+  constructor(
+    readonly maxBytes: number,
+    readonly maxCount: number,
+  ) {
+    super(Number.POSITIVE_INFINITY)
   }
 
   add(entry: Entry): void {
-    this.entries.set(entry.ref.key, entry)
-    this.bytes += entry.bytes.length
-  }
-
-  delete(key: string): void {
-    this.bytes -= this.entries.peek(key)?.bytes.length ?? 0
-    this.entries.delete(key)
+    this.set(entry.ref.key, entry, entry.bytes.length)
   }
 
   /** The least recent entries that must go for `entry` to fit. Undefined if it never would. */
   displacedBy(entry: Entry): Entry[] | undefined {
     if (entry.bytes.length > this.maxBytes || this.maxCount < 1) return undefined
     const displaced: Entry[] = []
-    let excess = this.bytes + entry.bytes.length - this.maxBytes
-    for (let item = this.entries.first; item; item = item.next) {
-      if (excess <= 0 && this.entries.size - displaced.length < this.maxCount) break
-      displaced.push(item.value)
-      excess -= item.value.bytes.length
+    let excess = this.weight + entry.bytes.length - this.maxBytes
+    for (const oldest of this.oldestFirst()) {
+      if (excess <= 0 && this.size - displaced.length < this.maxCount) break
+      displaced.push(oldest)
+      excess -= oldest.bytes.length
     }
     return displaced
   }
@@ -83,14 +74,14 @@ export class HotTier {
   }
 
   get(ref: ObjectRef): Buffer | undefined {
-    const entry = this.#main.entries.get(ref.key) ?? this.#window.entries.get(ref.key)
+    const entry = this.#main.get(ref.key) ?? this.#window.get(ref.key)
     if (!entry || !this.#answers(entry, ref)) return undefined
     this.#sketch.record(entry.hash)
     return entry.bytes
   }
 
   has(ref: ObjectRef): boolean {
-    const entry = this.#main.entries.peek(ref.key) ?? this.#window.entries.peek(ref.key)
+    const entry = this.#main.peek(ref.key) ?? this.#window.peek(ref.key)
     return entry !== undefined && this.#answers(entry, ref)
   }
 
@@ -120,7 +111,7 @@ export class HotTier {
 
   /** Whether `insert` would push nothing out. */
   hasRoomFor(size: number): boolean {
-    return this.#main.bytes + size <= this.#main.maxBytes && this.#main.entries.size < this.#main.maxCount
+    return this.#main.weight + size <= this.#main.maxBytes && this.#main.size < this.#main.maxCount
   }
 
   delete(key: string): void {
@@ -130,16 +121,15 @@ export class HotTier {
 
   /** Every object held, the most popular last. */
   refs(): ObjectRef[] {
-    return [...this.#window.entries.values(), ...this.#main.entries.values()]
-      .filter((entry) => entry !== undefined)
+    return [...this.#window.values(), ...this.#main.values()]
       .sort((a, b) => this.#worth(a) - this.#worth(b))
       .map((entry) => entry.ref)
   }
 
   usage(): { items: number; bytes: number; evictions: number } {
     return {
-      items: this.#window.entries.size + this.#main.entries.size,
-      bytes: this.#window.bytes + this.#main.bytes,
+      items: this.#window.size + this.#main.size,
+      bytes: this.#window.weight + this.#main.weight,
       evictions: this.#evictions,
     }
   }

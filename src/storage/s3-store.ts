@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import pLimit from 'p-limit'
+import { inParallel } from '../async/parallel.ts'
 import { onAbort } from '../async/timeouts.ts'
 import { chunksOf, lengthOf, sizeOf } from './body.ts'
 import { WrongBytes } from './errors.ts'
@@ -156,7 +156,7 @@ export class S3Store implements ColdStore {
     const deleted = { count: 0, bytes: 0, isVersioned: false }
     // One by one, because a batch needs a checksum header on which S3's imitators don't agree.
     for await (const page of this.#pages(prefix)) {
-      await eachAtOnce(page, DELETES_AT_ONCE, async ({ key, size }) => {
+      await inParallel(page, DELETES_AT_ONCE, async ({ key, size }) => {
         const { DeleteMarker } = await this.#connection.work((s3) => s3.deleteObject(this.#target(key)))
         deleted.count++
         deleted.bytes += size
@@ -181,7 +181,7 @@ export class S3Store implements ColdStore {
     const { UploadId } = await this.#connection.work((s3, call) => s3.createMultipartUpload(target, call), signal)
     const upload = { ...target, UploadId }
     try {
-      const Parts = await eachAtOnce(partsOf(sizeOf(body)), PARTS_AT_ONCE, async (range, index) => {
+      const Parts = await inParallel(partsOf(sizeOf(body)), PARTS_AT_ONCE, async (range, index) => {
         const part = { ...upload, PartNumber: index + 1, Body: await readPart(body, range) }
         const { ETag } = await this.#connection.work((s3, call) => s3.uploadPart(part, call), signal)
         return { ETag, PartNumber: part.PartNumber }
@@ -217,19 +217,4 @@ async function readPart(body: ObjectBody, range: ByteRange): Promise<Buffer> {
     filled += chunk.length
   }
   return part
-}
-
-/** After a failure nothing new starts, and what is running ends before the failure is thrown. */
-async function eachAtOnce<T, R>(items: T[], atOnce: number, run: (item: T, index: number) => Promise<R>): Promise<R[]> {
-  const results: R[] = []
-  const failures: unknown[] = []
-  await pLimit(atOnce).map(items, async (item, index) => {
-    try {
-      if (failures.length === 0) results[index] = await run(item, index)
-    } catch (error) {
-      failures.push(error)
-    }
-  })
-  if (failures.length > 0) throw failures[0]
-  return results
 }

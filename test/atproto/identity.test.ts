@@ -1,6 +1,7 @@
 import { createServer } from 'node:http'
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest'
-import { AccountGone, Unavailable } from '../../src/atproto/errors.ts'
+import { Unavailable } from '../../src/async/unavailable.ts'
+import { AccountGone } from '../../src/atproto/errors.ts'
 import { Identities } from '../../src/atproto/identity.ts'
 import { Repos } from '../../src/atproto/repos.ts'
 import { listRepos } from '../../src/atproto/services.ts'

@@ -1,7 +1,7 @@
 import { createReadStream, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, describe, expect, it } from 'vitest'
-import { each } from '../../src/atproto/each.ts'
+import { inParallel } from '../../src/async/parallel.ts'
 import { Unsettled } from '../../src/atproto/settling.ts'
 import { writeSite } from '../../src/atproto/write-site.ts'
 import { readFolder } from '../../src/cli/folder.ts'
@@ -35,7 +35,7 @@ describe.skipIf(lacks({ [PYTHON]: 'python3.11-doc', [POSTGRES]: 'postgresql-doc-
     const source = await filesIn(PYTHON)
     const { files } = await client.read(alice, 'python')
     expect(pathsOf(files)).toEqual(pathsOf(source))
-    await each(files, 8, async (file) => {
+    await inParallel(files, 8, async (file) => {
       expect((await client.open(file)).equals(readFileSync(join(PYTHON, file.path))), file.path).toBe(true)
     })
 

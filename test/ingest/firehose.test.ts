@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, it } from 'vitest'
-import { each } from '../../src/atproto/each.ts'
+import { inParallel } from '../../src/async/parallel.ts'
 import { readFolder } from '../../src/cli/folder.ts'
 import { startNetwork } from '../support/atproto.ts'
 import { mount } from '../support/atproto-account.ts'
@@ -316,7 +316,7 @@ describe.skipIf(lacks({ [PYTHON]: 'python3.11-doc' }))('the Python manual', () =
 
     const { files } = await readFolder(PYTHON)
     expect(files.size).toBeGreaterThan(1000)
-    await each(files.keys(), 4, async (path) => {
+    await inParallel(files.keys(), 4, async (path) => {
       const { bytes } = await server.visit('python', `/${encodeURI(path)}`)
       expect(bytes.equals(readFileSync(join(PYTHON, path))), path).toBe(true)
     })

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import { each } from '../../src/atproto/each.ts'
+import { inParallel } from '../../src/async/parallel.ts'
 import { Identities } from '../../src/atproto/identity.ts'
 import { openFile } from '../../src/atproto/open-file.ts'
 import { readSite } from '../../src/atproto/read-site.ts'
@@ -30,7 +30,7 @@ export function connect(env) {
   /** A site as `{ path: content }`. */
   async function download(account, name, encoding = 'utf8') {
     const contents = {}
-    await each((await read(account, name)).files, 4, async (file) => {
+    await inParallel((await read(account, name)).files, 4, async (file) => {
       contents[file.path] = (await open(file)).toString(encoding)
     })
     return contents

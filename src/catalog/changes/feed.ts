@@ -1,8 +1,9 @@
 import { EventEmitter } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
+import { type Repeating, repeat } from '../../async/repeat.ts'
+import { within } from '../../async/timeouts.ts'
 import type { Queries } from '../database.ts'
-import { type Repeating, repeat, within } from '../schedules.ts'
 import { type Change, readChanges } from './log.ts'
 
 const POLL_MS = 1000

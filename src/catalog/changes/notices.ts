@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { z } from 'zod'
+import { within } from '../../async/timeouts.ts'
 import type { FileEntry } from '../../site/files.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import { within } from '../schedules.ts'
 import type { Doorbell } from './pub-sub.ts'
 
 export const NOTICES = 'fenlight:notice-v1'

@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis'
 import type { Logger } from 'pino'
-import { type Repeating, repeat } from '../schedules.ts'
+import { type Repeating, repeat } from '../../async/repeat.ts'
 import { broadcastChange, type Change, type LoggedChange } from './log.ts'
 import { connectRedis } from './redis.ts'
 

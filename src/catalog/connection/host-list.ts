@@ -1,6 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import postgres from 'postgres'
-import { within } from '../schedules.ts'
+import { within } from '../../async/timeouts.ts'
 import { readServerState, type ServerState } from './server-state.ts'
 
 /** Less than the pool's `connect_timeout`, which includes the first choice of a host. */

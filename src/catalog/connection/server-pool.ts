@@ -1,5 +1,5 @@
 import postgres from 'postgres'
-import { within } from '../schedules.ts'
+import { within } from '../../async/timeouts.ts'
 import { type Host, HostList, type Preference } from './host-list.ts'
 import { poolerSwitch } from './pooler.ts'
 import { readServerState, type ServerState } from './server-state.ts'

@@ -1,10 +1,10 @@
 // Errors are told by their codes: a driver's message may quote a piece of a URL, and so of a password.
 
+import { within } from '../../async/timeouts.ts'
 import { recordedOperator } from '../../catalog/accounts/owners.ts'
 import { readServerState } from '../../catalog/connection/server-state.ts'
 import { Database, isOutage, type Sql } from '../../catalog/database.ts'
 import { appliedMigrations, listMigrations } from '../../catalog/migrate.ts'
-import { within } from '../../catalog/schedules.ts'
 import { begin } from '../../catalog/transaction.ts'
 import type { Config } from '../../server/config/config.ts'
 import { instanceDid } from '../../site/site-id.ts'

@@ -1,10 +1,10 @@
 // Errors are told by their codes: a driver's message may quote a piece of a URL, and so of a password.
 import { randomUUID } from 'node:crypto'
 import type { Redis } from 'ioredis'
+import { within } from '../../async/timeouts.ts'
 import { NOTICES, REPLIES } from '../../catalog/changes/notices.ts'
 import { CHANNEL } from '../../catalog/changes/pub-sub.ts'
 import { connectRedis } from '../../catalog/changes/redis.ts'
-import { within } from '../../catalog/schedules.ts'
 import type { Config } from '../../server/config/config.ts'
 import { codeOf, reasonOf } from '../../storage/errors.ts'
 import { about, type Diagnosis } from './diagnosis.ts'

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto'
 import { createReadStream, createWriteStream } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { inParallel } from '../../async/parallel.ts'
 import type { Bytes } from '../../atproto/byte-streams.ts'
-import { each } from '../../atproto/each.ts'
 import { openFile } from '../../atproto/open-file.ts'
 import { contentKey, type PdsFile } from '../../atproto/pds-file.ts'
 import type { PdsSite } from '../../atproto/read-site.ts'
@@ -70,7 +70,7 @@ export async function syncFolder(repos: Pick<Repos, 'getBlob'>, site: PdsSite, o
       onProgress?.(doneBytes, totalBytes)
     }
 
-    await each(needed.entries(), CONCURRENCY, stage)
+    await inParallel(needed.entries(), CONCURRENCY, stage)
     const removed = await copy.replace(wanted, staged, force)
     return { files: files.length, written: staged.size, removed, warnings: [...site.warnings, ...skipped] }
   })

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { RateLimited, Unavailable } from '../../atproto/errors.ts'
+import { Unavailable } from '../../async/unavailable.ts'
+import { RateLimited } from '../../atproto/errors.ts'
 import { Unsettled } from '../../atproto/settling.ts'
 import { showsProgress } from '../terminal.ts'
 

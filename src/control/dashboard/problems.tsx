@@ -1,5 +1,6 @@
 import type { ErrorHandler } from 'hono'
-import { AccountGone, Unavailable } from '../../atproto/errors.ts'
+import { Unavailable } from '../../async/unavailable.ts'
+import { AccountGone } from '../../atproto/errors.ts'
 import type { Sessions } from '../../catalog/accounts/sessions.ts'
 import { type Failure, failureOf } from '../errors.ts'
 import { wantsPage } from './auth/guards.ts'

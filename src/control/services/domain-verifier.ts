@@ -1,4 +1,4 @@
-import pLimit from 'p-limit'
+import { inParallel } from '../../async/parallel.ts'
 import type { DomainId, Domains, Routing } from '../../catalog/domains/domains.ts'
 import type { Proofs } from '../../catalog/domains/proofs.ts'
 import { type Dns, DnsUnanswered } from '../../net/dns.ts'
@@ -62,26 +62,19 @@ export class DomainVerifier {
     const deadline = Date.now() + budgetMs
     const routing = { ok: 0, missing: 0, elsewhere: 0, unanswered: 0 }
     const report = { checked: 0, verified: 0, unverified: 0, unanswered: 0, routing }
-    const limit = pLimit(CONCURRENT_CHECKS)
-    const failures: unknown[] = []
-    await limit.map(await this.proofs.names(), async ({ name, needsProof }) => {
-      if (signal?.aborted || failures.length > 0 || Date.now() > deadline) return
-      try {
-        if (needsProof) {
-          const { outcome } = await this.check(name, signal)
-          report[outcome]++
-          report.checked++
-        }
-        const holder = await this.domains.holder(name)
-        if (!holder?.dnsId) return
-        const route = await this.checkRoute(holder, cnameTargetOf(holder.dnsId, this.baseHost), signal)
-        routing[route.routing]++
-      } catch (error) {
-        failures.push(error)
+    await inParallel(await this.proofs.names(), CONCURRENT_CHECKS, async ({ name, needsProof }) => {
+      if (signal?.aborted || Date.now() > deadline) return
+      if (needsProof) {
+        const { outcome } = await this.check(name, signal)
+        report[outcome]++
+        report.checked++
       }
+      const holder = await this.domains.holder(name)
+      if (!holder?.dnsId) return
+      const route = await this.checkRoute(holder, cnameTargetOf(holder.dnsId, this.baseHost), signal)
+      routing[route.routing]++
     })
     signal?.throwIfAborted()
-    if (failures.length > 0) throw failures[0]
     return report
   }
 

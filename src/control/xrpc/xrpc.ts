@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { z } from 'zod'
-import { Unavailable } from '../../atproto/errors.ts'
+import { Unavailable } from '../../async/unavailable.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Actor } from '../actor.ts'
 import type { ControlEnv } from '../env.ts'

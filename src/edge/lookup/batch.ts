@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { within } from '../../async/timeouts.ts'
 import { Unavailable } from '../../async/unavailable.ts'
-import { within } from '../../catalog/schedules.ts'
 
 const BATCH_SIZE = 500
 const MAX_WAITING = 5000

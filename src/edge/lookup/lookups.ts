@@ -1,6 +1,6 @@
+import { within } from '../../async/timeouts.ts'
 import { Unavailable } from '../../async/unavailable.ts'
 import { WeightedLru } from '../../async/weighted-lru.ts'
-import { within } from '../../catalog/schedules.ts'
 
 const MAX_MISSES = 20_000
 const LOAD_WAIT_MS = 30_000

@@ -1,7 +1,8 @@
 import { LRU } from 'tiny-lru'
-import { Allowance } from '../../async/token-bucket.ts'
+import { SingleFlight } from '../../async/single-flight.ts'
+import { within } from '../../async/timeouts.ts'
+import { TokenBucket } from '../../async/token-bucket.ts'
 import { Unavailable } from '../../async/unavailable.ts'
-import { within } from '../../catalog/schedules.ts'
 import { type Fact, factOf, type Shelf, type Validity } from '../lookup/lookups.ts'
 import { validFor } from './validity.ts'
 
@@ -34,8 +35,8 @@ export class Handles {
   readonly #missing = new LRU<true>(MAX_HANDLES, MISSING_MS)
   /** When each handle's domain was first found silent. */
   readonly #silentSince = new LRU<number>(MAX_HANDLES)
-  readonly #asking = new Map<string, Promise<Fact<string>>>()
-  readonly #allowance = new Allowance({ perSecond: 20, burst: 200 })
+  readonly #asking = new SingleFlight<Fact<string>>()
+  readonly #newHandles = new TokenBucket({ perSecond: 20, burst: 200 })
   #changes = 0
 
   constructor(private readonly options: HandlesOptions) {}
@@ -48,7 +49,7 @@ export class Handles {
     const shelf = await this.options.shelf
     const shelved = shelf.has(handle) ? await shelf.load(handle) : undefined
     try {
-      if (!this.#asking.has(handle) && !this.#allowance.take()) throw new Error('Too many new handles at once')
+      if (!this.#asking.pending(handle) && !this.#newHandles.take()) throw new Error('Too many new handles at once')
       return await (shelved ? within(SHELVED_WAIT_MS, this.#ask(handle)) : this.#ask(handle))
     } catch (cause) {
       if (!shelved) throw new Unavailable(`${handle} can't be resolved`, { cause })
@@ -69,9 +70,7 @@ export class Handles {
   }
 
   #ask(handle: string): Promise<Fact<string>> {
-    const asking = this.#asking.get(handle) ?? this.#learn(handle).finally(() => this.#asking.delete(handle))
-    this.#asking.set(handle, asking)
-    return asking
+    return this.#asking.run(() => this.#learn(handle), handle)
   }
 
   async #learn(handle: string): Promise<Fact<string>> {

@@ -1,7 +1,9 @@
 import { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { LRU } from 'tiny-lru'
-import { Allowance } from '../../async/token-bucket.ts'
+import { SingleFlight } from '../../async/single-flight.ts'
+import { within } from '../../async/timeouts.ts'
+import { TokenBucket } from '../../async/token-bucket.ts'
 import { Unavailable } from '../../async/unavailable.ts'
 import { AccountGone } from '../../atproto/errors.ts'
 import { FS } from '../../atproto/lexicon.ts'
@@ -10,7 +12,6 @@ import { refetch } from '../../atproto/refetch.ts'
 import type { Repos } from '../../atproto/repos.ts'
 import { checkNotTakenDown } from '../../catalog/accounts/owners.ts'
 import type { Database } from '../../catalog/database.ts'
-import { within } from '../../catalog/schedules.ts'
 import { SyncAccounts } from '../../catalog/sync/accounts.ts'
 import { SyncBlobs } from '../../catalog/sync/blobs.ts'
 import { SyncJobs, type SyncStatus } from '../../catalog/sync/jobs.ts'
@@ -42,9 +43,9 @@ export class OnDemand {
   readonly #jobs: SyncJobs
   readonly #blobs: SyncBlobs<PdsFile>
   readonly #missing = new LRU<true>(MAX_MISSES, MISSING_MS)
-  readonly #underWay = new Map<string, Promise<boolean>>()
-  readonly #discoveries = new Allowance({ perSecond: 5, burst: 50 })
-  readonly #downloads = new Allowance({ perSecond: 50, burst: 500 })
+  readonly #underWay = new SingleFlight<boolean>()
+  readonly #discoveries = new TokenBucket({ perSecond: 5, burst: 50 })
+  readonly #downloads = new TokenBucket({ perSecond: 50, burst: 500 })
 
   constructor(
     private readonly db: Database,
@@ -58,14 +59,11 @@ export class OnDemand {
   async discover(site: SiteId): Promise<boolean> {
     const key = siteKey(site)
     if (this.#missing.get(key)) return false
-    let discovery = this.#underWay.get(key)
-    if (!discovery) {
+    const discover = async (): Promise<boolean> => {
       if (!this.#discoveries.take()) throw new Unavailable('Too many unknown sites are being asked for')
-      const signal = AbortSignal.timeout(VISITOR_WAIT_MS)
-      discovery = within(VISITOR_WAIT_MS, this.#discover(site, signal)).finally(() => this.#underWay.delete(key))
-      this.#underWay.set(key, discovery)
+      return within(VISITOR_WAIT_MS, this.#discover(site, AbortSignal.timeout(VISITOR_WAIT_MS)))
     }
-    const found = await discovery.catch(unavailable(key))
+    const found = await this.#underWay.run(discover, key).catch(unavailable(key))
     if (!found) this.#missing.set(key, true)
     return found
   }

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import pLimit from 'p-limit'
 import type { Logger } from 'pino'
+import { inParallel } from '../../async/parallel.ts'
 import type { Files } from '../../site/files.ts'
 import type { TieredCache } from '../../storage/cache.ts'
 import { type Prefetch, planPrewarm } from './plan.ts'
@@ -90,7 +91,7 @@ export class Prewarmer {
       for (const before of earlier) {
         signal.throwIfAborted()
         const plan = spend(left, await planPrewarm(before, after, (object) => cache.tierOf(object), signal))
-        await pLimit(FETCHES_PER_DEPLOY).map(plan, ({ object, tier }) => cache.prefetch(object, tier, signal))
+        await inParallel(plan, FETCHES_PER_DEPLOY, ({ object, tier }) => cache.prefetch(object, tier, signal))
       }
       log.debug({ bytes: maxBytes - left.bytes }, 'prewarmed a deploy')
     } catch (err) {

@@ -3,6 +3,7 @@ import { pipeline, type Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import { brotliCompress, constants, createGzip, gzip } from 'node:zlib'
 import pLimit from 'p-limit'
+import { SingleFlight } from '../../async/single-flight.ts'
 import { nextTurn } from '../../async/turns.ts'
 import { Unavailable } from '../../async/unavailable.ts'
 import { WeightedLru } from '../../async/weighted-lru.ts'
@@ -98,7 +99,7 @@ async function readWhole(body: Readable): Promise<Buffer | undefined> {
 export class RebasedForms {
   /** Null for a file that grows too large. */
   readonly #made = new WeightedLru<Forms | null>(CACHE_BYTES)
-  readonly #making = new Map<string, Promise<Forms | null>>()
+  readonly #making = new SingleFlight<Forms | null>()
   /** Two queues, so that a page never waits behind another site's large files. */
   readonly #smallTurn = pLimit(4)
   readonly #largeTurn = pLimit(2)
@@ -112,13 +113,11 @@ export class RebasedForms {
 
   async #cached(job: Job): Promise<Forms | null> {
     const { key, entry } = job
-    const known = this.#making.get(key) ?? this.#made.get(key)
+    const known = this.#making.pending(key) ?? this.#made.get(key)
     if (known !== undefined) return known
     const turn = entry.size > LARGE_BYTES ? this.#largeTurn : this.#smallTurn
     if (turn.pendingCount >= MAX_WAITING) throw new Unavailable('Too many pages are waiting to be rewritten')
-    const making = turn(() => this.#make(job)).finally(() => this.#making.delete(key))
-    this.#making.set(key, making)
-    return making
+    return this.#making.run(() => turn(() => this.#make(job)), key)
   }
 
   async #make(job: Job): Promise<Forms | null> {

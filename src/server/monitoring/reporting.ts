@@ -1,4 +1,5 @@
-import { repeat, within } from '../../catalog/schedules.ts'
+import { repeat } from '../../async/repeat.ts'
+import { within } from '../../async/timeouts.ts'
 import type { Runtime } from '../runtime.ts'
 
 const REPORT_MS = 5000

@@ -1,12 +1,12 @@
 import type { RequestListener } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
+import { within } from '../../async/timeouts.ts'
 import type { FirehoseSource } from '../../atproto/firehose.ts'
-import { within } from '../../catalog/schedules.ts'
 import { ALL_SITES, bellOf, SyncJobs } from '../../catalog/sync/jobs.ts'
 import { SyncQueue } from '../../catalog/sync/queue.ts'
 import { SyncRecords } from '../../catalog/sync/records.ts'
 import type { RelayStatuses } from '../../ingest/relay-statuses.ts'
-import { persist } from '../../ingest/retry.ts'
+import { retryInBackground } from '../../ingest/retry.ts'
 import type { Syncer } from '../../ingest/syncer.ts'
 import { Worker } from '../../ingest/worker.ts'
 import type { AtprotoConfig } from '../config/config.ts'
@@ -64,7 +64,7 @@ function applyAllowedDids({ config, catalog: { db }, log, teardown }: Runtime): 
     const owners = dids.map((did) => ({ did, name: ALL_SITES }))
     await new SyncJobs(db).requestAll(owners, { background: true })
   }
-  teardown.add(persist('Applying ALLOWED_DIDS', log, apply).stop)
+  teardown.add(retryInBackground('Applying ALLOWED_DIDS', log, apply).stop)
 }
 
 async function startFollower(runtime: Runtime, firehose: Firehose): Promise<void> {
@@ -72,7 +72,7 @@ async function startFollower(runtime: Runtime, firehose: Firehose): Promise<void
   const { Follower } = await import('../../ingest/follower.ts')
   const source = sourceOf(firehose)
   const follower = new Follower({ catalog, feed, outbound, source, log, admission: admissionOf(runtime) })
-  teardown.add(persist('Following the firehose', log, (signal) => follower.follow(signal)).stop)
+  teardown.add(retryInBackground('Following the firehose', log, (signal) => follower.follow(signal)).stop)
   health.watch('firehose', () => follower.connected)
   metrics.gauge('firehose_lag_seconds', 'How old the last event was when it had been handled', [], () =>
     follower.lagSeconds === undefined ? [] : [[{}, follower.lagSeconds]],
@@ -87,7 +87,7 @@ async function startBackfill(runtime: Runtime): Promise<void> {
   const service = backfillUrl ?? (firehose?.kind === 'subscribeRepos' ? firehose.url : undefined)
   const crawl = config.backfill === 'all'
   const options = { db: catalog.db, outbound, service, crawl, log, admission: admissionOf(runtime) }
-  teardown.add(persist('The backfill', log, (signal) => backfill(options, signal)).stop)
+  teardown.add(retryInBackground('The backfill', log, (signal) => backfill(options, signal)).stop)
 }
 
 export async function startIngest(runtime: Runtime): Promise<RequestListener> {

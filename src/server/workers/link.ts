@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events'
+import { within } from '../../async/timeouts.ts'
 import type { Change } from '../../catalog/changes/log.ts'
-import { within } from '../../catalog/schedules.ts'
 
 /** One process's metrics, as prom-client gives them. */
 export type MetricValues = object[]

@@ -1,12 +1,12 @@
 import cluster, { type Worker } from 'node:cluster'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
+import { backOffMs } from '../../async/back-off.ts'
 import type { Change } from '../../catalog/changes/log.ts'
 import { type MetricValues, type PrimaryCalls, type WorkerCalls, WorkerLink } from './link.ts'
 import { WORKER_NUMBER } from './share.ts'
 
-const FIRST_PAUSE_MS = 100
-const LONGEST_PAUSE_MS = 30_000
+const BACK_OFF = { firstMs: 100, longestMs: 30_000 }
 /** A worker that lasted this long did not die of something that its replacement will meet at once. */
 const STEADY_MS = 30_000
 const ANSWER_MS = 1000
@@ -70,11 +70,12 @@ export class WorkerSlot {
   async #replaceWhenEnded(): Promise<void> {
     const { log, number } = this.options
     const { signal } = this.#stopping
-    for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS)) {
+    for (let failures = 0; ; failures++) {
       const since = performance.now()
       const cause = await this.#occupant.ended
       if (signal.aborted) return
-      if (performance.now() - since > STEADY_MS) pauseMs = FIRST_PAUSE_MS
+      if (performance.now() - since > STEADY_MS) failures = 0
+      const pauseMs = backOffMs(BACK_OFF, failures)
       log.error({ worker: number, cause, pauseMs }, 'a worker ended, and will be replaced')
       await sleep(pauseMs, undefined, { signal }).catch(() => {})
       if (signal.aborted) return

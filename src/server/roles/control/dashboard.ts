@@ -1,3 +1,4 @@
+import { lazy } from '../../../async/single-flight.ts'
 import { OAuthStore } from '../../../catalog/accounts/oauth-store.ts'
 import { Operators } from '../../../catalog/accounts/operators.ts'
 import { Sessions } from '../../../catalog/accounts/sessions.ts'
@@ -9,7 +10,6 @@ import { DeployFiles } from '../../../catalog/sites/deploy-files.ts'
 import { SyncJobs } from '../../../catalog/sync/jobs.ts'
 import type { ControlPart } from '../../../control/control.ts'
 import { Cookies } from '../../../control/dashboard/auth/cookies.ts'
-import type { OwnerAccounts } from '../../../control/dashboard/auth/owner-accounts.ts'
 import { createDashboard } from '../../../control/dashboard/dashboard.ts'
 import type { Instance } from '../../../control/dashboard/instance.ts'
 import type { Services } from '../../../control/dashboard/services.ts'
@@ -35,18 +35,10 @@ function instanceOf(runtime: Runtime): Instance {
 }
 
 function lazyOwners(runtime: Runtime, instance: Instance, store: OAuthStore): Services['owners'] {
-  let opening: Promise<OwnerAccounts> | undefined
-  async function open(): Promise<OwnerAccounts> {
+  return lazy(async () => {
     const { OwnerAccounts } = await import('../../../control/dashboard/auth/owner-accounts.ts')
     return OwnerAccounts.open({ instance, store, outbound: runtime.outbound, identities: await identityOf(runtime) })
-  }
-  return () => {
-    opening ??= open().catch((error: unknown) => {
-      opening = undefined
-      throw error
-    })
-    return opening
-  }
+  })
 }
 
 export function dashboardPart(runtime: Runtime, shared: ControlServices): ControlPart {

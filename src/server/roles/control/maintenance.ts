@@ -1,5 +1,6 @@
 import { join } from 'node:path'
-import { repeat, repeatOnce } from '../../../catalog/schedules.ts'
+import { repeat } from '../../../async/repeat.ts'
+import { repeatOnce } from '../../../catalog/schedules.ts'
 import { maintenanceRoutes } from '../../../control/api/maintenance.ts'
 import type { ControlPart } from '../../../control/control.ts'
 import { createMaintenance } from '../../../publish/maintenance.ts'
