@@ -5,7 +5,7 @@ import { normalizeHost } from '../site/host.ts'
 import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
 import { compileSite } from '../site/site.ts'
-import { readFolder } from './folder.ts'
+import { readFolder } from '../publish/folder.ts'
 import { checkLimits, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface Question {

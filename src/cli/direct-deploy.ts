@@ -6,7 +6,7 @@ import type { PublishedView } from '../control/api/views.ts'
 import type { SettingsPatch } from '../publish/direct.ts'
 import type { Limits } from '../site/limits.ts'
 import { type ApiClient, ApiError, apiPath } from './api-client.ts'
-import { readFolder } from './folder.ts'
+import { readFolder } from '../publish/folder.ts'
 import { checkLimits, chunksOf, type HashedFile, hashFiles } from './local-files.ts'
 import { type Progress, progressBar } from './terminal.ts'
 

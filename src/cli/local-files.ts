@@ -13,7 +13,7 @@ import { type Finding, type Inspection, inspectSite } from '../site/inspect.ts'
 import type { Limits } from '../site/limits.ts'
 import type { Settings } from '../site/settings.ts'
 import { SIGNATURE_BYTES, SignatureCheck, signatureOf } from '../site/signature.ts'
-import type { Folder, LocalFile } from './folder.ts'
+import type { Folder, LocalFile } from '../publish/folder.ts'
 
 const FILES_AT_ONCE = 8
 const READ_WHOLE_BYTES = 1024 ** 2

@@ -12,7 +12,7 @@ import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
 import type { Settings } from '../site/settings.ts'
 import { compileSite, type Site } from '../site/site.ts'
-import { readFolder } from './folder.ts'
+import { readFolder } from '../publish/folder.ts'
 import { type HashedFile, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface FolderServerOptions {

@@ -20,7 +20,7 @@ export async function startWorkers(runtime: Runtime): Promise<() => Promise<void
     const values = await Promise.all([metrics.registry.getMetricsAsJSON(), ...slots.map((slot) => slot.metrics())])
     return AggregatorRegistry.aggregate(values).metrics()
   }
-  cluster.setupPrimary({ exec: fileURLToPath(new URL('./main.js', import.meta.url)), args: [] })
+  cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [] })
   const env = { PORT: config.ports.edge, PORT_CONTROL: config.ports.control, ADMIN_TOKEN: adminToken }
   const slots = Array.from({ length: config.workers }, (_, at) => new WorkerSlot({ number: at + 1, env, log, scrape }))
   const stop = async (graceMs: number): Promise<void> => {

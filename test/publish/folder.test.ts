@@ -1,7 +1,7 @@
 import { realpathSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
-import { readFolder } from '../../src/cli/folder.ts'
+import { readFolder } from '../../src/publish/folder.ts'
 import { adviceOn } from '../../src/publish/archive/advice.ts'
 import { tempFolder } from '../support/temp.ts'
 

@@ -1,7 +1,7 @@
 import type { SiteSummary } from '../catalog/sites/sites.ts'
-import { bold } from '../cli/terminal.ts'
-import { adminTokenFile } from './admin-token.ts'
-import type { Runtime } from './runtime.ts'
+import { bold } from './terminal.ts'
+import { adminTokenFile } from '../server/admin-token.ts'
+import type { Runtime } from '../server/runtime.ts'
 
 /** What a person who has just started the server needs to know. */
 export function banner({ config, addresses, controlUrl }: Runtime, demo: SiteSummary | undefined): string {
