@@ -1,11 +1,11 @@
 import { patchSettings, type SettingsPatch } from '../publish/direct.ts'
+import { readFolder } from '../publish/folder.ts'
 import type { Decision, Visit } from '../site/decide.ts'
 import { explain } from '../site/explain.ts'
 import { normalizeHost } from '../site/host.ts'
 import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
 import { compileSite } from '../site/site.ts'
-import { readFolder } from '../publish/folder.ts'
 import { checkLimits, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface Question {

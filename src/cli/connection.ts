@@ -1,9 +1,10 @@
 import { readFile } from 'node:fs/promises'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { readAdminToken } from '../server/admin-token.ts'
 import { readEnvFile } from '../server/config/env-file.ts'
 import type { Environment } from '../server/config/variables.ts'
+import { controlUrlFile } from '../server/control-url.ts'
 import { packagePath } from '../server/package.ts'
 import { decodeText } from '../site/decode-text.ts'
 
@@ -19,8 +20,6 @@ export interface Connection {
   readonly token: string
   readonly did?: string
 }
-
-export const controlUrlFile = (dataDir: string): string => join(dataDir, 'control-url')
 
 /** The flags of every command that calls control. */
 export const withConnection = (command: Command): Command =>

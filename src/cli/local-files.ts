@@ -4,6 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
 import { LRU } from 'tiny-lru'
 import { inParallel } from '../async/parallel.ts'
+import type { Folder, LocalFile } from '../publish/folder.ts'
 import { isBrotli } from '../publish/is-brotli.ts'
 import { Tally } from '../publish/tally.ts'
 import { TextCheck } from '../publish/text-check.ts'
@@ -13,7 +14,6 @@ import { type Finding, type Inspection, inspectSite } from '../site/inspect.ts'
 import type { Limits } from '../site/limits.ts'
 import type { Settings } from '../site/settings.ts'
 import { SIGNATURE_BYTES, SignatureCheck, signatureOf } from '../site/signature.ts'
-import type { Folder, LocalFile } from '../publish/folder.ts'
 
 const FILES_AT_ONCE = 8
 const READ_WHOLE_BYTES = 1024 ** 2

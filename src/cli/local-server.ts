@@ -8,11 +8,11 @@ import { TrustedProxies } from '../net/forwarded.ts'
 import { Listener } from '../net/listener.ts'
 import { Outbound } from '../net/outbound.ts'
 import { Proxier } from '../net/proxy.ts'
+import { readFolder } from '../publish/folder.ts'
 import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
 import type { Settings } from '../site/settings.ts'
 import { compileSite, type Site } from '../site/site.ts'
-import { readFolder } from '../publish/folder.ts'
 import { type HashedFile, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 
 export interface FolderServerOptions {

@@ -22,7 +22,7 @@ export async function stopServing({ sites, owners }: Catalog, did: string): Prom
 }
 
 /** Throws `AccountGone` while a relay's takedown, suspension or deletion is in force. */
-export async function checkOpenAtRelay(stored: SyncAccounts, did: string): Promise<void> {
+async function checkOpenAtRelay(stored: SyncAccounts, did: string): Promise<void> {
   const status = await stored.takedown(did)
   if (status) throw new AccountGone(did, status, 'according to the relay that this server follows')
 }

@@ -1,10 +1,10 @@
 import { existsSync, type Stats } from 'node:fs'
 import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
-import { clashOf, quoted, sitePath } from './file-path.ts'
-import { IGNORE_FILE, IgnoreRules, leftOutWarnings, readIgnoreFile } from './ignore-rules.ts'
 import type { Warning } from '../site/files.ts'
 import { Refusal } from '../site/refusal.ts'
+import { clashOf, quoted, sitePath } from './file-path.ts'
+import { IGNORE_FILE, IgnoreRules, leftOutWarnings, readIgnoreFile } from './ignore-rules.ts'
 
 export interface LocalFile {
   readonly absolute: string

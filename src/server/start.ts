@@ -1,20 +1,17 @@
-import { writeFile } from 'node:fs/promises'
 import type { RequestListener } from 'node:http'
-import { isIPv6 } from 'node:net'
+import { stopSignal } from '../async/stop-signal.ts'
 import type { SiteSummary } from '../catalog/sites/sites.ts'
-import { controlUrlFile } from '../cli/connection.ts'
-import { printError, stopSignal } from '../cli/terminal.ts'
 import type { Listener } from '../net/listener.ts'
 import { LOW_BYTES } from '../publish/disk-guard.ts'
 import { instanceDid } from '../site/site-id.ts'
-import { banner } from '../cli/banner.ts'
 import type { Config, Role } from './config/config.ts'
+import { saveControlUrl } from './control-url.ts'
 import { DEMO, publishDemo } from './demo.ts'
 import { createLogging } from './monitoring/log.ts'
 import { SelfReport } from './monitoring/self-report.ts'
 import { bindPort, drainPorts } from './ports.ts'
 import { openRuntime, type Runtime, runs } from './runtime.ts'
-import { Teardown } from './teardown.ts'
+import type { Teardown } from './teardown.ts'
 import { startWorkers } from './workers/pool.ts'
 import { cacheShare, PRIMARY, removeSpareShares } from './workers/share.ts'
 
@@ -27,8 +24,19 @@ const ROLES: Readonly<Record<Role, () => Promise<StartRole>>> = {
   ingest: async () => (await import('./roles/ingest.ts')).startIngest,
 }
 
-/** For closing the stores, once requests have been drained. */
-const TEARDOWN_MS = 10_000
+/** Where a server that has just started can be reached. */
+export interface PublicUrls {
+  readonly control: URL
+  /** The pattern of the sites' addresses. */
+  readonly sites: string
+  readonly demo: string | undefined
+}
+
+export interface ServeOptions {
+  /** The script that each edge worker runs. It must call `serveAsWorker`. */
+  readonly workerScript: URL
+  readonly onListening: (urls: PublicUrls) => void
+}
 
 const hasWorkers = (config: Config): boolean => config.workers > 1 && runs(config, 'edge')
 
@@ -58,18 +66,13 @@ async function offerDemo(runtime: Runtime): Promise<SiteSummary | undefined> {
   return catalog.sites.find({ did: instanceDid(config.baseHost), name: DEMO })
 }
 
-/** Lets the CLI on this machine find control without being told. */
-async function leaveAddress({ host, ports, dataDir }: Config): Promise<void> {
-  const address = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host
-  await writeFile(controlUrlFile(dataDir), `http://${isIPv6(address) ? `[${address}]` : address}:${ports.control}\n`)
-}
-
 /** A cache must not take the room that deploys need, where both are written to one disk. */
 function cacheBesideData({ cache, role, dataDir }: Config): Config['cache'] {
   return role ? cache : { ...cache, warm: { ...cache.warm, leaveFree: { dir: dataDir, bytes: LOW_BYTES } } }
 }
 
-async function serve(given: Config, teardown: Teardown): Promise<void> {
+/** Runs the server until SIGTERM or SIGINT, and drains it. The caller must then run `teardown`, also after a failure. */
+export async function serve(given: Config, teardown: Teardown, options: ServeOptions): Promise<void> {
   const isPrimary = hasWorkers(given)
   if (isPrimary && !given.databaseUrl) {
     throw new Error('WORKERS: the embedded database serves one process. Set DATABASE_URL, or leave WORKERS at 1.')
@@ -86,39 +89,18 @@ async function serve(given: Config, teardown: Teardown): Promise<void> {
   const handlers = await startRoles(runtime, report)
   // The port has been chosen and found free. Now the workers bind it.
   if (isPrimary) await listeners.get('edge')?.drain(0)
-  const drainWorkers = isPrimary ? await startWorkers(runtime) : undefined
+  const drainWorkers = isPrimary ? await startWorkers(runtime, options.workerScript) : undefined
   const demo = await offerDemo(runtime)
   if (runs(config, 'control')) {
-    await leaveAddress(config).catch((err: unknown) => log.warn({ err }, "control's address was not saved"))
+    await saveControlUrl(config).catch((err: unknown) => log.warn({ err }, "control's address was not saved"))
   }
 
   const stopping = stopSignal()
   for (const [role, handler] of handlers) listeners.get(role)?.serve(handler)
   log.info({ host: config.host, ports: bound, workers: isPrimary ? config.workers : undefined }, 'listening')
-  if (!config.role) process.stdout.write(banner(runtime, demo))
+  const { controlUrl, addresses } = runtime
+  options.onListening({ control: controlUrl, sites: addresses.domain('<name>'), demo: demo && addresses.site(demo) })
 
   log.info({ signal: await stopping }, 'draining')
   await Promise.all([drainPorts(runtime, listeners.values()), drainWorkers?.()])
-}
-
-function giveUp(): never {
-  printError(
-    `The database or storage did not close within ${TEARDOWN_MS / 1000} s. Nothing that was acknowledged is lost.`,
-  )
-  // `exit` waits for threads, and one may be stuck in a system call. A container's first process ignores this signal.
-  process.kill(process.pid, 'SIGKILL')
-  process.exit(1)
-}
-
-/** Runs the server until SIGTERM or SIGINT. */
-export async function start(config: Config): Promise<void> {
-  // Output may go to a file on a full disk, which is no reason to stop serving.
-  for (const output of [process.stdout, process.stderr]) output.removeAllListeners('error').on('error', () => {})
-  const teardown = new Teardown()
-  try {
-    await serve(config, teardown)
-  } finally {
-    setTimeout(giveUp, TEARDOWN_MS).unref()
-    await teardown.run()
-  }
 }

@@ -1,7 +1,8 @@
 import type { Command } from 'commander'
+import { stopSignal } from '../../async/stop-signal.ts'
 import { port } from '../../server/config/values.ts'
 import type { Answer, CheckResult } from '../check.ts'
-import { note, plural, print, printFindings, printResult, stopSignal } from '../terminal.ts'
+import { note, plural, print, printFindings, printResult } from '../terminal.ts'
 import { flagValue, type SettingsFlags, settingsOfFlags, withSettingsFlags } from './flags.ts'
 
 interface CheckOptions extends SettingsFlags {

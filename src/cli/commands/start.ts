@@ -11,6 +11,6 @@ export function addStartCommand(program: Command): void {
     .action(async ({ role, backfill, backfillAll }: { role?: Role; backfill?: boolean; backfillAll?: boolean }) => {
       const { parseConfig } = await import('../../server/config/config.ts')
       const config = { ...parseConfig(process.env, role), backfill: backfillAll ? ('all' as const) : backfill }
-      await (await import('../../server/start.ts')).start(config)
+      await (await import('../run-server.ts')).runServer(config)
     })
 }

@@ -1,4 +1,4 @@
-import { stopSignal } from '../terminal.ts'
+import { stopSignal } from '../../async/stop-signal.ts'
 
 /** Runs `work` with a signal that Ctrl-C or SIGTERM aborts. */
 export function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {

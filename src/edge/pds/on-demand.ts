@@ -15,7 +15,6 @@ import type { Database } from '../../catalog/database.ts'
 import { SyncAccounts } from '../../catalog/sync/accounts.ts'
 import { SyncBlobs } from '../../catalog/sync/blobs.ts'
 import { SyncJobs, type SyncStatus } from '../../catalog/sync/jobs.ts'
-import { checkOpenAtRelay } from '../../ingest/accounts.ts'
 import type { Content } from '../../site/files.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { type SiteId, siteKey } from '../../site/site-id.ts'
@@ -90,7 +89,7 @@ export class OnDemand {
     const isQueued = before !== undefined && (before.state === 'running' || before.nextTryAt !== null)
     try {
       await checkNotTakenDown(this.db.sql, site)
-      await checkOpenAtRelay(new SyncAccounts(this.db.sql), site.did)
+      if (await new SyncAccounts(this.db.sql).takedown(site.did)) return false
       if (!isQueued) {
         // Asked here, so that made-up names leave nothing in the queue.
         if ((before && wasJustRefused(before)) || !(await this.#hasRecord(site, signal))) return false

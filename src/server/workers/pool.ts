@@ -12,7 +12,7 @@ const CLOSING_MS = 15_000
  * Starts the edge processes that share the port, and resolves once all of them take visitors. They end with this
  * process, however it ends. Gives the function that drains them.
  */
-export async function startWorkers(runtime: Runtime): Promise<() => Promise<void>> {
+export async function startWorkers(runtime: Runtime, script: URL): Promise<() => Promise<void>> {
   const { config, log, teardown, catalog, metrics, adminToken } = runtime
   // Labelled and not summed: a sum would fall when one worker is replaced, which reads as a restart of them all.
   metrics.registry.setDefaultLabels({ worker: PRIMARY })
@@ -20,7 +20,7 @@ export async function startWorkers(runtime: Runtime): Promise<() => Promise<void
     const values = await Promise.all([metrics.registry.getMetricsAsJSON(), ...slots.map((slot) => slot.metrics())])
     return AggregatorRegistry.aggregate(values).metrics()
   }
-  cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [] })
+  cluster.setupPrimary({ exec: fileURLToPath(script), args: [] })
   const env = { PORT: config.ports.edge, PORT_CONTROL: config.ports.control, ADMIN_TOKEN: adminToken }
   const slots = Array.from({ length: config.workers }, (_, at) => new WorkerSlot({ number: at + 1, env, log, scrape }))
   const stop = async (graceMs: number): Promise<void> => {

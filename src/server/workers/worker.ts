@@ -1,13 +1,12 @@
-// The entry point of each of the edge processes that share a port.
-import cluster, { type Worker } from 'node:cluster'
-import { printError, stopSignal } from '../../cli/terminal.ts'
-import { type Config, parseConfig } from '../config/config.ts'
+import type { Worker } from 'node:cluster'
+import { stopSignal } from '../../async/stop-signal.ts'
+import { parseConfig } from '../config/config.ts'
 import { createLogging } from '../monitoring/log.ts'
 import { SelfReport } from '../monitoring/self-report.ts'
 import { bindPort, drainPorts } from '../ports.ts'
 import { startEdge } from '../roles/edge.ts'
 import { openRuntime, type Runtime } from '../runtime.ts'
-import { Teardown } from '../teardown.ts'
+import type { Teardown } from '../teardown.ts'
 import { type PrimaryCalls, type WorkerCalls, WorkerLink } from './link.ts'
 import { cacheShare, WORKER_NUMBER } from './share.ts'
 
@@ -28,8 +27,12 @@ function obeyPrimary({ feed, metrics }: Runtime, self: Worker, number: number): 
   })
 }
 
-/** Runs until the primary or a signal stops it. */
-async function serve(whole: Config, self: Worker, number: number, teardown: Teardown): Promise<void> {
+/** Runs one of the edge processes that share a port, until the primary or a signal stops it. */
+export async function serveAsWorker(self: Worker, teardown: Teardown): Promise<void> {
+  // The channel to the primary would keep this process alive.
+  teardown.add(() => self.disconnect())
+  const number = Number(process.env[WORKER_NUMBER])
+  const whole = parseConfig(process.env, 'edge')
   const config = { ...whole, cache: cacheShare(whole, number) }
   const { log, recent } = createLogging(config, number)
   const runtime = await openRuntime({ config, log, teardown })
@@ -46,18 +49,3 @@ async function serve(whole: Config, self: Worker, number: number, teardown: Tear
   await stopped
   await drainPorts(runtime, [listener])
 }
-
-async function run(self: Worker): Promise<void> {
-  const teardown = new Teardown()
-  // The channel to the primary would keep this process alive.
-  teardown.add(() => self.disconnect())
-  try {
-    await serve(parseConfig(process.env, 'edge'), self, Number(process.env[WORKER_NUMBER]), teardown)
-  } catch (error) {
-    printError(error instanceof Error ? error.message : String(error))
-    process.exitCode = 1
-  }
-  await teardown.run()
-}
-
-if (cluster.worker) await run(cluster.worker)
