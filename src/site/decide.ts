@@ -1,5 +1,5 @@
 import { bareHeaders, headersFor } from './answer/headers.ts'
-import { Inquiry, type Narrator, type Outcome } from './answer/inquiry.ts'
+import { Inquiry, type Narrator, type Outcome } from './answer/context.ts'
 import { route } from './answer/route.ts'
 import { OverBudget } from './match/budget.ts'
 import { errorPage } from './pages.ts'

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { isHeaderName, isHeaderValue } from './header-policy.ts'
 import { Refusal } from './refusal.ts'
-import { shutIfSlip } from './rules/shut.ts'
+import { shutIfSlip } from './rules/lock.ts'
 
 /** The fields and bounds of a `place.wisp.settings` record. */
 export interface Settings {

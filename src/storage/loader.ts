@@ -1,6 +1,6 @@
 import { untilAborted } from '../async/timeouts.ts'
 import type { ColdTier } from './cold-tier.ts'
-import { Flights } from './flights.ts'
+import { Flights } from './shared-tasks.ts'
 import type { ObjectRef } from './types.ts'
 import type { WarmTier } from './warm-tier.ts'
 

@@ -2,7 +2,7 @@ import { admits } from '../logins.ts'
 import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE } from '../manifest.ts'
 import { isRoleGuard, isUnconditional } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
-import type { Inquiry } from './inquiry.ts'
+import type { Inquiry } from './context.ts'
 
 export interface Verdict {
   /** Some guard covers the place, passed or not. */

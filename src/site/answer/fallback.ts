@@ -6,7 +6,7 @@ import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
 import { judgeFully } from './access.ts'
 import { firstRule } from './first-rule.ts'
-import { Inquiry, type Outcome } from './inquiry.ts'
+import { Inquiry, type Outcome } from './context.ts'
 import { builtIn, moveTo, serveInstead } from './outcomes.ts'
 
 const MOST_LISTED = 5000

@@ -4,7 +4,7 @@ import { bind, fillTarget, parseTarget, type Target } from '../match/target.ts'
 import { encodePath, readAddress, splitOnce } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
 import type { Mount } from '../visit.ts'
-import type { Inquiry } from './inquiry.ts'
+import type { Inquiry } from './context.ts'
 
 export interface Matched {
   readonly rule: RedirectRule

@@ -2,7 +2,7 @@ import { isAboutCaching, isOriginWide } from '../header-policy.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import type { Headers } from '../visit.ts'
 import { sourceOf } from './access.ts'
-import type { Inquiry, Outcome } from './inquiry.ts'
+import type { Inquiry, Outcome } from './context.ts'
 
 type Table = Map<string, string | string[]>
 

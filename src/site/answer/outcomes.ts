@@ -2,7 +2,7 @@ import { errorPage } from '../pages.ts'
 import { encodePath } from '../path.ts'
 import type { Site } from '../site.ts'
 import { judge } from './access.ts'
-import type { Inquiry, Outcome } from './inquiry.ts'
+import type { Inquiry, Outcome } from './context.ts'
 
 export function builtIn(inquiry: Inquiry, status: number, detail?: string): Outcome {
   inquiry.tell?.(`The built-in page answers with ${status}.${detail ? ` ${detail}` : ''}`)

@@ -10,7 +10,7 @@ import type { Site } from '../site.ts'
 import { both, judge, judgeFully } from './access.ts'
 import { fallBack, notFound } from './fallback.ts'
 import { describe, firstRule, type Matched, mountOf } from './first-rule.ts'
-import type { Inquiry, Outcome } from './inquiry.ts'
+import type { Inquiry, Outcome } from './context.ts'
 import { builtIn, fileOutcome, moveTo, refuseMethod, serveInstead } from './outcomes.ts'
 
 /** The file that the path names, and the deploy that holds it. */

@@ -6,7 +6,7 @@ import { instanceOf, type Pattern, parsePattern } from '../match/pattern.ts'
 import { PatternIndex } from '../match/pattern-index.ts'
 import type { Findings } from './findings.ts'
 import { likelyPaths } from './likely-paths.ts'
-import { literalPattern, STAYS_SHUT, shut } from './shut.ts'
+import { literalPattern, STAYS_SHUT, shut } from './lock.ts'
 
 /** Enough for a few guards over the largest site. Past it, the guards get the benefit of the doubt. */
 const STEPS = 400_000_000

@@ -7,7 +7,7 @@ import { indexOfPassword, looksLikeGuard, looksLikeLogin, startsLikeRole } from 
 import { likelyPaths } from './likely-paths.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
 import { MisplacedPaths } from './misplaced-paths.ts'
-import { PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
+import { PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 import { isPathOrUrl, parseSource } from './source.ts'
 
 const LONGEST_VALUE = 16_384

@@ -2,7 +2,7 @@ import { type HeaderBlock, NETLIFY_TOML } from '../manifest.ts'
 import { isLikeRole, startsLikePassword } from './guard-words.ts'
 import { likelyPaths } from './likely-paths.ts'
 import type { Line, Report } from './lines.ts'
-import { PathlessGuard, shut } from './shut.ts'
+import { PathlessGuard, shut } from './lock.ts'
 
 const TABLE = /^\[\[?\s*([\w.\s"'-]+)\]/
 const KEY =

@@ -4,7 +4,7 @@ import { isRoleGuard, mapsToItself } from './kinds.ts'
 import { likelyPaths } from './likely-paths.ts'
 import { type Line, type Report, wordsOf } from './lines.ts'
 import { looksLikeStatus, parseRedirect } from './redirects.ts'
-import { PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
+import { PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 
 const ROLE_ADVICE = 'A Role goes after the status, on the same line, as in "/team/* 200! Role=staff"'
 const PASSWORD_ADVICE = 'A password goes in _headers, as "Basic-Auth: user:password" below a path'

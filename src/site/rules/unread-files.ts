@@ -8,7 +8,7 @@ import type { Report } from './lines.ts'
 import { TomlScanner } from './netlify-toml.ts'
 import { RedirectsParser } from './redirects-parser.ts'
 import { checkCount, parseFile, type SiteSource } from './rule-file.ts'
-import { literalPattern, PathlessGuard, STAYS_SHUT, shut } from './shut.ts'
+import { literalPattern, PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 
 const MOST_READ = 1000
 const MOST_REPORTED = 20

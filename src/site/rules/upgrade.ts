@@ -1,7 +1,7 @@
 import type { HeaderBlock, HeaderChange, Manifest, RedirectRule, Rules } from '../manifest.ts'
 import { looksLikeGuard } from './guard-words.ts'
 import { hidesGuard } from './redirects-parser.ts'
-import { NO_LOGINS, shutIfSlip } from './shut.ts'
+import { NO_LOGINS, shutIfSlip } from './lock.ts'
 
 /** A stored deploy as it is meant today. Version 1 took some slips in a guard for a header to send, or a query test. */
 export function upgradeManifest({ files, rules, settings }: Manifest): Manifest {
