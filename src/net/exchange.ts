@@ -14,7 +14,7 @@ export interface Call {
   readonly upgrade?: 'websocket' | undefined
 }
 
-const REPEATABLE = new Set(['GET', 'HEAD', 'OPTIONS'])
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS'])
 
 /** One HTTP request over `route`. Resolves at the answer's headers; nothing is decoded or followed. */
 export function exchange(
@@ -50,7 +50,7 @@ export function exchange(
       if (answered) return
       // A server may close an idle connection just as it is used again.
       const stale = request.reusedSocket && error.code === 'ECONNRESET' && !signal.aborted
-      if (stale && !body && REPEATABLE.has(method)) resolve(exchange(url, call, route))
+      if (stale && !body && SAFE_METHODS.has(method)) resolve(exchange(url, call, route))
       else reject(signal.aborted ? signal.reason : outboundError(url, error))
     })
 

@@ -24,7 +24,7 @@ const DEFAULT_MAX_BYTES = 16 * 1024 ** 2
 const MAX_REDIRECTS = 5
 const READ_AHEAD_BYTES = 256 * 1024
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
-const BODILESS = new Set([204, 205, 304])
+const NO_BODY_STATUSES = new Set([204, 205, 304])
 const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie', 'dpop']
 const BODY_HEADERS = ['content-length', 'content-type', 'content-encoding', 'content-language', 'content-location']
 const DEFAULT_HEADERS = { accept: '*/*', 'accept-encoding': 'gzip, br', 'user-agent': 'fenlight' }
@@ -133,7 +133,7 @@ function contentOf(
   { url, method }: Hop,
   { maxBytes, signal, finish }: { maxBytes: number; signal: AbortSignal; finish: () => void },
 ): ReadableStream<Uint8Array> | null {
-  if (method === 'HEAD' || BODILESS.has(answer.statusCode ?? 0)) {
+  if (method === 'HEAD' || NO_BODY_STATUSES.has(answer.statusCode ?? 0)) {
     answer.once('close', finish).resume()
     return null
   }

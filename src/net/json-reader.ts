@@ -62,15 +62,15 @@ class Part {
 
   append(text: string): void {
     this.text += text
-    const most = this.limits.characters
-    if (this.text.length <= most) return
-    throw new JsonError(`is past the limit of ${most.toLocaleString('en')} characters in one place`, true)
+    const max = this.limits.characters
+    if (this.text.length <= max) return
+    throw new JsonError(`is past the limit of ${max.toLocaleString('en')} characters in one place`, true)
   }
 
   countValue(): void {
-    const most = this.limits.values
-    if (++this.#values > most)
-      throw new JsonError(`is past the limit of ${most.toLocaleString('en')} values in one place`)
+    const max = this.limits.values
+    if (++this.#values > max)
+      throw new JsonError(`is past the limit of ${max.toLocaleString('en')} values in one place`)
   }
 
   parse(): unknown {

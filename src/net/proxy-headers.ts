@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 export type HeaderMap = Record<string, string | string[]>
 
 /** What the upstream is told about the visitor's request. */
-export interface Visit {
+export interface Visitor {
   readonly clientIp: string
   readonly scheme: string
   readonly host: string
@@ -23,15 +23,15 @@ export function hopsOf(headers: IncomingHttpHeaders): number {
   return Math.max(count('via'), count('cdn-loop'))
 }
 
-export function upstreamHeaders(received: IncomingHttpHeaders, visit: Visit): HeaderMap {
+export function upstreamHeaders(received: IncomingHttpHeaders, visitor: Visitor): HeaderMap {
   const kept = endToEnd(received).filter(
-    ([name]) => !REPLACED.test(name) && !(visit.dropAuthorization && name === 'authorization'),
+    ([name]) => !REPLACED.test(name) && !(visitor.dropAuthorization && name === 'authorization'),
   )
   return {
     ...Object.fromEntries(kept),
-    'x-forwarded-for': visit.clientIp,
-    'x-forwarded-proto': visit.scheme,
-    'x-forwarded-host': visit.host,
+    'x-forwarded-for': visitor.clientIp,
+    'x-forwarded-proto': visitor.scheme,
+    'x-forwarded-host': visitor.host,
     via: [received.via ?? [], `1.1 ${PSEUDONYM}`].flat().join(', '),
     'cdn-loop': [received['cdn-loop'] ?? [], PSEUDONYM].flat().join(', '),
   }

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { pipeline, type Readable, Transform } from 'node:stream'
 import { OutboundError } from './errors.ts'
 import type { Outbound } from './outbound.ts'
-import { type HeaderMap, hopsOf, upstreamHeaders, type Visit, visitorHeaders } from './proxy-headers.ts'
+import { type HeaderMap, hopsOf, upstreamHeaders, type Visitor, visitorHeaders } from './proxy-headers.ts'
 import { hasBody, isWebSocket } from './upgrade.ts'
 
 /** A request could not be proxied. The message may be shown to the visitor. */
@@ -29,7 +29,7 @@ interface ProxyLimits {
   readonly total: number
 }
 
-export interface ProxyRequest extends Visit {
+export interface ProxyRequest extends Visitor {
   /** Any key that tells the site from others. */
   readonly site: string
   readonly url: string
@@ -86,7 +86,7 @@ export class Proxier {
       const call = { method: request.method ?? 'GET', headers, body: upload, signal: watchdog.signal, upgrade }
       const answer = await this.#outbound.send(new URL(proxied.url), call, 'public')
       const status = answer.statusCode ?? 502
-      watchdog.allow(this.#limits.idleMs)
+      watchdog.restart(this.#limits.idleMs)
       if (status === 101) pipeline(request.socket, watchdog.tap(), answer.socket, () => {})
       const body = pipeline(status === 101 ? answer.socket : answer, watchdog.tap(), () => {}).once('close', finish)
       // The pipeline lets go once the upstream is done, and by then nobody may be listening to the body yet.
@@ -121,18 +121,18 @@ class Watchdog {
   readonly #visitor: AbortSignal
   #timer: NodeJS.Timeout | undefined
 
-  constructor(visitor: AbortSignal, patienceMs: number) {
+  constructor(visitor: AbortSignal, timeoutMs: number) {
     this.#visitor = visitor
     if (visitor.aborted) this.#abandon()
     visitor.addEventListener('abort', this.#abandon)
-    this.allow(patienceMs)
+    this.restart(timeoutMs)
   }
 
-  allow(patienceMs: number): void {
+  restart(timeoutMs: number): void {
     clearTimeout(this.#timer)
     this.#timer = setTimeout(() => {
       this.#controller.abort(new ProxyError(504, 'The server behind this address took too long to answer.'))
-    }, patienceMs)
+    }, timeoutMs)
   }
 
   /** A stream whose traffic counts as movement. */

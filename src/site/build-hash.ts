@@ -2,7 +2,7 @@ import { inTurns } from '../async/turns.ts'
 import { type Candidate, readName } from './build-hash/candidate.ts'
 import type { Files } from './files.ts'
 
-const MACHINERY = /\.(?:[cm]?js|css|wasm|woff2?|ttf|otf|eot)(?:\.map)?$/
+const CODE_OR_FONT = /\.(?:[cm]?js|css|wasm|woff2?|ttf|otf|eot)(?:\.map)?$/
 const CHUNK_FOLDER = /(?:^|\/)(?:_astro|_nuxt|_app|chunks)\//
 const ASSET_FOLDER = /(?:^|\/)(?:assets|build)\//
 /** `settings`, `20240131`. */
@@ -13,20 +13,20 @@ const WORD_OR_DATE = /^(?:[A-Z]?[a-z_-]+|20\d\d[01]\d[0-3]\d)$/
  * no say: a folder of photos that are named by id looks just as random.
  */
 class ShapeEvidence {
-  readonly #chosen = new Set<string>()
+  readonly #handwritten = new Set<string>()
   readonly #others = new Set<string>()
   #hasRandom = false
 
-  add({ hash, look, isBare }: Candidate): void {
-    if (look === 'chosen') this.#chosen.add(hash)
+  add({ hash, randomness, isBare }: Candidate): void {
+    if (randomness === 'handwritten') this.#handwritten.add(hash)
     else this.#others.add(hash)
-    this.#hasRandom ||= look === 'random' && !isBare
+    this.#hasRandom ||= randomness === 'random' && !isBare
   }
 
   /** One plainly random hash will do unless words far outnumber it. Unclear ones need a clear majority. */
   get isConvincing(): boolean {
-    const [chosen, others] = [this.#chosen.size, this.#others.size]
-    return this.#hasRandom ? others * 3 >= chosen : others >= chosen + 2
+    const [handwritten, others] = [this.#handwritten.size, this.#others.size]
+    return this.#hasRandom ? others * 3 >= handwritten : others >= handwritten + 2
   }
 }
 
@@ -42,8 +42,8 @@ export async function findBuildHashed(paths: Iterable<string>): Promise<Set<stri
     const name = readName(path)
     if (name === 'reserved') hashed.add(path)
     if (typeof name !== 'object') return
-    const { shape, look, isCode } = name
-    if (look !== 'chosen') undecided.push({ path, shape })
+    const { shape, randomness, isCode } = name
+    if (randomness !== 'handwritten') undecided.push({ path, shape })
     if (!isCode) return
     const evidence = shapes.get(shape) ?? new ShapeEvidence()
     evidence.add(name)
@@ -58,12 +58,12 @@ export async function findBuildHashed(paths: Iterable<string>): Promise<Set<stri
 /** As it was judged at publish. Files that never were, as in a local folder or an old deploy, are judged now. */
 export async function immutableAmong(files: Files): Promise<Set<string>> {
   const immutable = new Set<string>()
-  let isJudged = true
+  let isRecorded = true
   await inTurns(files, ([path, entry]) => {
     if (entry.immutable) immutable.add(path)
-    isJudged &&= entry.immutable !== undefined
+    isRecorded &&= entry.immutable !== undefined
   })
-  if (isJudged) return immutable
+  if (isRecorded) return immutable
   await inTurns(await findBuildHashed(files.keys()), (path) => {
     if (files.get(path)?.immutable !== false) immutable.add(path)
   })
@@ -77,8 +77,8 @@ export async function immutableAmong(files: Files): Promise<Set<string>> {
 export function looksBuildHashed(path: string): boolean {
   const name = readName(path)
   if (typeof name !== 'object') return name === 'reserved'
-  if (!MACHINERY.test(path)) return false
-  if (name.look !== 'chosen' || CHUNK_FOLDER.test(path)) return true
+  if (!CODE_OR_FONT.test(path)) return false
+  if (name.randomness !== 'handwritten' || CHUNK_FOLDER.test(path)) return true
   return !name.isBare && (ASSET_FOLDER.test(path) || !WORD_OR_DATE.test(name.hash))
 }
 
@@ -86,5 +86,5 @@ export function looksBuildHashed(path: string): boolean {
 export function mayBeBuildHashed(path: string): boolean {
   const name = readName(path)
   if (typeof name !== 'object') return name === 'reserved'
-  return name.look !== 'chosen' || looksBuildHashed(path)
+  return name.randomness !== 'handwritten' || looksBuildHashed(path)
 }

@@ -52,7 +52,7 @@ export function isForFrontProxy(name: string): boolean {
 }
 
 /** Why a site may not set this header, if it may not. `name` is in lower case. */
-export function objectionTo(name: string, value: string): string | undefined {
+export function whyForbidden(name: string, value: string): string | undefined {
   if (name === 'content-encoding')
     return 'Content-Encoding can only be gzip or br, for files that are compressed already'
   if (RESERVED.has(name) || isForFrontProxy(name)) return `Only the server can set ${name}`

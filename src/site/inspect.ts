@@ -1,6 +1,6 @@
 import { inTurns } from '../async/turns.ts'
 import type { Encodings } from './files.ts'
-import { objectionTo } from './header-policy.ts'
+import { whyForbidden } from './header-policy.ts'
 import { describeMissingHomePage, lacksHomePage } from './home-page.ts'
 import { fileNamed, Layout } from './layout.ts'
 import { isLogin } from './logins.ts'
@@ -10,13 +10,13 @@ import { PatternIndex } from './match/pattern-index.ts'
 import { declaresEncoding, findPrecompressed, withoutEncodings } from './precompressed.ts'
 import { type Content, checkCoverage, type Guard } from './rules/coverage.ts'
 import { type Finding, Findings } from './rules/findings.ts'
-import { looksLikeGuard } from './rules/guard-words.ts'
+import { lockIfMalformed, looksLikeGuard } from './rules/guard-words.ts'
 import { HeadersParser } from './rules/headers.ts'
 import { isRoleGuard, mapsToItself } from './rules/kinds.ts'
 import type { Report } from './rules/lines.ts'
+import { STAYS_LOCKED } from './rules/lock.ts'
 import { RedirectsParser } from './rules/redirects-parser.ts'
 import { checkCount, parseFile, type SiteSource } from './rules/rule-file.ts'
-import { STAYS_SHUT, shutIfSlip } from './rules/lock.ts'
 import { Reachability } from './rules/unreachable.ts'
 import { checkUnreadFiles } from './rules/unread-files.ts'
 import type { Settings } from './settings.ts'
@@ -77,14 +77,14 @@ async function guardsOf(
 ): Promise<Guard[]> {
   const guards: Guard[] = []
   await inTurns(redirects.filter(isRoleGuard), ({ line, from: path, when }) => {
-    guards.push({ file: REDIRECTS_FILE, line, path, pattern: parsePattern(path), isFaulty: !when?.role?.length })
+    guards.push({ file: REDIRECTS_FILE, line, path, pattern: parsePattern(path), isMalformed: !when?.role?.length })
   })
   await inTurns(blocks, ({ file, line, path, logins }) => {
     if (!logins) return
-    const isFaulty = file !== undefined || logins.digests.length === 0
-    guards.push({ file: file ?? HEADERS_FILE, line, path, pattern: parsePattern(path), isFaulty })
+    const isMalformed = file !== undefined || logins.digests.length === 0
+    guards.push({ file: file ?? HEADERS_FILE, line, path, pattern: parsePattern(path), isMalformed })
   })
-  for (const { name, path } of settings.headers?.map(shutIfSlip) ?? []) {
+  for (const { name, path } of settings.headers?.map(lockIfMalformed) ?? []) {
     if (path && /^basic-auth$/i.test(name)) guards.push({ file: SETTINGS, line: 0, path, pattern: parseGlob(path) })
   }
   return guards
@@ -116,11 +116,11 @@ function checkSettings({ paths, settings }: SiteSource, report: Report): void {
     report('warning', 0, `indexFiles names ${indexFiles.join(', ')}, and no folder has such a file`)
   }
   for (const { name, value } of settings.headers ?? []) {
-    const objection = !declaresEncoding(name, value) && objectionTo(name.toLowerCase(), value)
-    if (objection) report('warning', 0, objection)
+    const reason = !declaresEncoding(name, value) && whyForbidden(name.toLowerCase(), value)
+    if (reason) report('warning', 0, reason)
     if (!looksLikeGuard(`${name}: ${value}`)) continue
     if (/^basic-auth$/i.test(name) && value.split(/\s+/).some(isLogin)) {
       report('warning', 0, 'Settings are stored as written: move Basic-Auth to _headers')
-    } else report('error', 0, `A header looks like a guard, but is not "Basic-Auth: user:password". ${STAYS_SHUT}`)
+    } else report('error', 0, `A header looks like a guard, but is not "Basic-Auth: user:password". ${STAYS_LOCKED}`)
   }
 }

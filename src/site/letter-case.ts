@@ -7,7 +7,7 @@ import type { Settings } from './settings.ts'
 const fold = (text: string): string => text.toLowerCase()
 
 /** Finds the file that a path would name if letter case did not count, as on Netlify. */
-export class AnyCase {
+export class CaseInsensitiveIndex {
   readonly #folded: Layout
 
   private constructor(
@@ -20,13 +20,13 @@ export class AnyCase {
     this.#folded = new Layout({ has }, { ...settings, indexFiles: settings.indexFiles?.map(fold) })
   }
 
-  static async index(files: Files, layout: Layout, settings: Settings): Promise<AnyCase> {
+  static async index(files: Files, layout: Layout, settings: Settings): Promise<CaseInsensitiveIndex> {
     const capitalized = new Map<string, string | null>()
     await inTurns(files.keys(), (file) => {
       const folded = fold(file)
       if (folded !== file) capitalized.set(folded, capitalized.has(folded) || files.has(folded) ? null : file)
     })
-    return new AnyCase(layout, capitalized, settings)
+    return new CaseInsensitiveIndex(layout, capitalized, settings)
   }
 
   /** The one file that `path` can mean, and its own path in the same style: with or without `.html`. */

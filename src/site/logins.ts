@@ -10,13 +10,13 @@ export function isLogin(word: string): boolean {
 }
 
 /** Turns each `user:password` into a form that can be stored. */
-export function sealLogins(logins: readonly string[]): Logins {
+export function hashLogins(logins: readonly string[]): Logins {
   const salt = randomBytes(12).toString('base64url')
   return { salt, digests: logins.map((login) => digestOf(salt, login).toString('base64url')) }
 }
 
 /** Whether an `Authorization` header holds one of the logins. The time taken tells nothing of them. */
-export function admits({ salt, digests }: Logins, authorization: string | undefined): boolean {
+export function isValidLogin({ salt, digests }: Logins, authorization: string | undefined): boolean {
   const encoded = /^basic +([a-z\d+/]+=*) *$/i.exec(authorization ?? '')?.[1]
   if (encoded === undefined) return false
   const offered = digestOf(salt, Buffer.from(encoded, 'base64').toString())

@@ -85,7 +85,7 @@ async function matchFiles(declarations: Declaration[], source: SiteSource, findi
   })
 }
 
-function faultOf({ path, encoding, decides, hasMatched }: Declaration, confirmed: Encodings): string | undefined {
+function problemWith({ path, encoding, decides, hasMatched }: Declaration, confirmed: Encodings): string | undefined {
   if (!encoding) return undefined
   if (!hasMatched) return `Content-Encoding describes a file, and no file matches ${path}`
   const [first, ...others] = decides.filter((file) => !confirmed.has(file))
@@ -111,7 +111,7 @@ export async function findPrecompressed(
   })
   const confirmed = (await source.confirmEncodings?.(claims)) ?? claims
   await inTurns(declarations, (declaration) => {
-    const fault = faultOf(declaration, confirmed)
+    const fault = problemWith(declaration, confirmed)
     if (fault) findings.reportFor(declaration.file)('warning', declaration.line, fault)
   })
   return confirmed

@@ -4,7 +4,7 @@ import { htmlReader, type Reader, scan } from './rebase/html.ts'
 import { cssScanner, type UrlScanners, urlScanners } from './rebase/scanners.ts'
 import { Splicer } from './rebase/splicer.ts'
 
-const MOST_HELD = 1024 ** 2
+const MAX_BUFFERED_BYTES = 1024 ** 2
 
 export function needsRebase(type: string): boolean {
   return ['text/html', 'application/xhtml+xml', 'text/css'].includes(essenceOf(type))
@@ -39,7 +39,7 @@ export function rebase(type: string, prefix: string): Transform {
     transform(chunk: Buffer, _encoding, done): void {
       const text = chunk.toString('latin1')
       splicer.append(text)
-      done(null, splicer.release(Math.max(reader.write(text) - lookahead, splicer.end - MOST_HELD)))
+      done(null, splicer.release(Math.max(reader.write(text) - lookahead, splicer.end - MAX_BUFFERED_BYTES)))
     },
     flush(done): void {
       reader.end()

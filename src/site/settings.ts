@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { isHeaderName, isHeaderValue } from './header-policy.ts'
 import { Refusal } from './refusal.ts'
-import { shutIfSlip } from './rules/lock.ts'
+import { lockIfMalformed } from './rules/guard-words.ts'
 
 /** The fields and bounds of a `place.wisp.settings` record. */
 export interface Settings {
@@ -42,7 +42,7 @@ const schema = z.strictObject({
   custom404: filePath(500).optional(),
   indexFiles: listOf(filePath(255), 10).optional(),
   cleanUrls: z.boolean().optional(),
-  headers: listOf(header.transform(shutIfSlip), 50).optional(),
+  headers: listOf(header.transform(lockIfMalformed), 50).optional(),
 })
 
 /** Throws `InvalidRequest`, naming each field that is wrong or unknown. */

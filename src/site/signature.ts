@@ -7,7 +7,7 @@ export const SIGNATURE_BYTES = 4096
 export type Signature = 'none' | 'gzip' | 'br' | `image/${string}` | CharsetDeclaration
 
 /** In hex. SVG is not among them: it can run scripts, so a file must be named as one. */
-const MARKS: readonly (readonly [RegExp, Signature])[] = [
+const MAGIC_NUMBERS: readonly (readonly [RegExp, Signature])[] = [
   [/^1f8b08/, 'gzip'],
   [/^89504e470d0a1a0a/, 'image/png'],
   [/^ffd8ff/, 'image/jpeg'],
@@ -19,7 +19,7 @@ const MARKS: readonly (readonly [RegExp, Signature])[] = [
 
 export function signatureOf(start: Buffer): Signature {
   const hex = start.toString('hex', 0, 12)
-  const marked = MARKS.find(([mark]) => mark.test(hex))?.[1]
+  const marked = MAGIC_NUMBERS.find(([mark]) => mark.test(hex))?.[1]
   return marked ?? otherCharsetIn(start.toString('latin1', 0, SIGNATURE_BYTES)) ?? 'none'
 }
 

@@ -2,10 +2,10 @@ import { inTurns } from '../async/turns.ts'
 import { immutableAmong } from './build-hash.ts'
 import type { Files } from './files.ts'
 import { Folders } from './folders.ts'
-import { objectionTo } from './header-policy.ts'
+import { whyForbidden } from './header-policy.ts'
 import { Layout } from './layout.ts'
-import { AnyCase } from './letter-case.ts'
-import { isLogin, sealLogins } from './logins.ts'
+import { CaseInsensitiveIndex } from './letter-case.ts'
+import { hashLogins, isLogin } from './logins.ts'
 import type { HeaderBlock, Manifest, RedirectRule } from './manifest.ts'
 import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
@@ -20,7 +20,7 @@ export interface Site {
   readonly immutable: ReadonlySet<string>
   readonly settings: Settings
   readonly layout: Layout
-  readonly anyCase: AnyCase
+  readonly caseInsensitive: CaseInsensitiveIndex
   readonly redirects: PatternIndex<RedirectRule>
   /** The rules that ask for a role, and the ones above them that keep a path open to all. */
   readonly roleRules: PatternIndex<RedirectRule>
@@ -54,19 +54,19 @@ function blocksOf(settings: Settings): HeaderBlock[] {
     const name = written.toLowerCase()
     const place = { line: 0, path: path || '*' }
     if (name === 'basic-auth')
-      return [{ ...place, changes: [], logins: sealLogins(value.split(/\s+/).filter(isLogin)) }]
-    return objectionTo(name, value) ? [] : [{ ...place, changes: [[name, value]] }]
+      return [{ ...place, changes: [], logins: hashLogins(value.split(/\s+/).filter(isLogin)) }]
+    return whyForbidden(name, value) ? [] : [{ ...place, changes: [[name, value]] }]
   })
 }
 
 async function indexFiles(
   files: Files,
   settings: Settings,
-): Promise<Pick<Site, 'files' | 'immutable' | 'layout' | 'anyCase' | 'folders'>> {
+): Promise<Pick<Site, 'files' | 'immutable' | 'layout' | 'caseInsensitive' | 'folders'>> {
   const layout = new Layout(files, settings)
-  const anyCase = await AnyCase.index(files, layout, settings)
+  const caseInsensitive = await CaseInsensitiveIndex.index(files, layout, settings)
   const folders = settings.directoryListing ? new Folders(files, layout) : undefined
-  return { files, immutable: await immutableAmong(files), layout, anyCase, folders }
+  return { files, immutable: await immutableAmong(files), layout, caseInsensitive, folders }
 }
 
 /** The same rules and settings, over other files. */

@@ -15,7 +15,7 @@ export interface Visit {
 }
 
 /** Other deploys of the same site that have a say. */
-export interface Around {
+export interface OtherDeploys {
   /** Given when a kept deploy is visited at its own URL: the live deploy's guards must pass too. */
   readonly live?: Site | undefined
   /** Recently replaced deploys, newest first. They lend the build-hashed files that this one lacks. */

@@ -28,7 +28,7 @@ export interface ReadResult {
   body: Buffer | Readable
 }
 
-type Held = ReadResult & { body: Buffer }
+type Buffered = ReadResult & { body: Buffer }
 
 type Counts = Record<TierName, TierStats>
 
@@ -77,8 +77,8 @@ export class TieredCache {
    * The object, if it can be had without waiting: from memory, or a small warm file that was used lately.
    * A hit counts like a read; a miss is left for `read` to count.
    */
-  peek(ref: ObjectRef): Held | undefined {
-    return this.#atOnce(ref, undefined)
+  peek(ref: ObjectRef): Buffered | undefined {
+    return this.#readSync(ref, undefined)
   }
 
   /**
@@ -90,7 +90,7 @@ export class TieredCache {
     const { signal } = options
     const range = options.range && partOf(ref, options.range)
     signal?.throwIfAborted()
-    const held = this.#atOnce(ref, range)
+    const held = this.#readSync(ref, range)
     if (held) return held
     this.#counts.hot.misses++
     try {
@@ -153,7 +153,7 @@ export class TieredCache {
   async bootstrapHot(limit: number): Promise<number> {
     const fits = (size: number): boolean => this.#hot.accepts(size) && this.#hot.hasRoomFor(size)
     let count = 0
-    for await (const ref of this.#warm?.bestFirst(fits) ?? []) {
+    for await (const ref of this.#warm?.mostPopularFirst(fits) ?? []) {
       if (count >= limit) break
       const body = this.#mayBeHot(ref) && !this.#hot.has(ref) && (await this.#warm?.read(ref))
       if (!body) continue
@@ -186,7 +186,7 @@ export class TieredCache {
     return this.#hot.accepts(ref.size) && this.#place(ref).hot
   }
 
-  #atOnce(ref: ObjectRef, range: ByteRange | undefined): Held | undefined {
+  #readSync(ref: ObjectRef, range: ByteRange | undefined): Buffered | undefined {
     const hot = this.#hot.get(ref)
     if (hot) return this.#serve('hot', hot, range)
     const warm = this.#warm?.readRecent(ref)
@@ -196,7 +196,7 @@ export class TieredCache {
     return this.#serve('warm', warm, range)
   }
 
-  #serve(tier: TierName, whole: Buffer, range: ByteRange | undefined): Held {
+  #serve(tier: TierName, whole: Buffer, range: ByteRange | undefined): Buffered {
     const body = range ? whole.subarray(range.start, range.end + 1) : whole
     this.#countHit(tier)
     this.#counts[tier].bytesServed += body.length

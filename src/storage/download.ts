@@ -39,11 +39,11 @@ export class Download {
         // Listed before anyone has the last byte, so that the next request finds it warm.
         if (this.#readableBytes + block.length === size) await this.file.commit()
         this.#readableBytes += block.length
-        this.#announce()
+        this.#wakeReaders()
       }
     } catch (error) {
       this.#failure = { error }
-      this.#announce()
+      this.#wakeReaders()
       throw error
     } finally {
       this.over = true
@@ -51,7 +51,7 @@ export class Download {
     }
   }
 
-  #announce(): void {
+  #wakeReaders(): void {
     this.#progress = undefined
     this.#wake()
   }

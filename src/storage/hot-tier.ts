@@ -75,14 +75,14 @@ export class HotTier {
 
   get(ref: ObjectRef): Buffer | undefined {
     const entry = this.#main.get(ref.key) ?? this.#window.get(ref.key)
-    if (!entry || !this.#answers(entry, ref)) return undefined
+    if (!entry || !this.#isValidFor(entry, ref)) return undefined
     this.#sketch.record(entry.hash)
     return entry.bytes
   }
 
   has(ref: ObjectRef): boolean {
     const entry = this.#main.peek(ref.key) ?? this.#window.peek(ref.key)
-    return entry !== undefined && this.#answers(entry, ref)
+    return entry !== undefined && this.#isValidFor(entry, ref)
   }
 
   /** Counts a request that missed, and keeps the object if it earns a place. */
@@ -94,11 +94,11 @@ export class HotTier {
     if (displaced) {
       for (const candidate of displaced) {
         this.#window.delete(candidate.ref.key)
-        this.#contest(candidate)
+        this.#admitIfPopular(candidate)
       }
       this.#window.add(entry)
     } else {
-      this.#contest(entry)
+      this.#admitIfPopular(entry)
     }
   }
 
@@ -122,7 +122,7 @@ export class HotTier {
   /** Every object held, the most popular last. */
   refs(): ObjectRef[] {
     return [...this.#window.values(), ...this.#main.values()]
-      .sort((a, b) => this.#worth(a) - this.#worth(b))
+      .sort((a, b) => this.#frequencyOf(a) - this.#frequencyOf(b))
       .map((entry) => entry.ref)
   }
 
@@ -134,7 +134,7 @@ export class HotTier {
     }
   }
 
-  #answers(entry: Entry, ref: ObjectRef): boolean {
+  #isValidFor(entry: Entry, ref: ObjectRef): boolean {
     return entry.ref.sha256 === ref.sha256 && !this.#expired(entry)
   }
 
@@ -142,7 +142,7 @@ export class HotTier {
     return this.#ttlMs > 0 && entry.expiresAt <= Date.now()
   }
 
-  #worth(entry: Entry): number {
+  #frequencyOf(entry: Entry): number {
     return this.#expired(entry) ? 0 : this.#sketch.estimate(entry.hash)
   }
 
@@ -151,12 +151,12 @@ export class HotTier {
     return { ref, bytes, hash: hashOf(ref), expiresAt: Date.now() + this.#ttlMs }
   }
 
-  #contest(candidate: Entry): void {
+  #admitIfPopular(candidate: Entry): void {
     const displaced = this.#main.displacedBy(candidate)
-    const worth = this.#worth(candidate)
-    const cost = displaced?.reduce((sum, entry) => sum + this.#worth(entry), 0) ?? 0
+    const frequency = this.#frequencyOf(candidate)
+    const cost = displaced?.reduce((sum, entry) => sum + this.#frequencyOf(entry), 0) ?? 0
     // Counts stop at a ceiling, so one that reached it wins: else yesterday's favourites would never leave.
-    if (displaced && (worth > cost || cost === 0 || worth === MAX_FREQUENCY)) this.#admit(candidate, displaced)
+    if (displaced && (frequency > cost || cost === 0 || frequency === MAX_FREQUENCY)) this.#admit(candidate, displaced)
     else this.#evictions++
   }
 

@@ -1,6 +1,6 @@
 import { untilAborted } from '../async/timeouts.ts'
 import type { ColdTier } from './cold-tier.ts'
-import { Flights } from './shared-tasks.ts'
+import { SharedTasks } from './shared-tasks.ts'
 import type { ObjectRef } from './types.ts'
 import type { WarmTier } from './warm-tier.ts'
 
@@ -12,7 +12,7 @@ export interface Loaded {
   body: Buffer
 }
 
-interface Parts {
+interface Dependencies {
   cold: ColdTier
   warm: WarmTier | undefined
   mayBeWarm(ref: ObjectRef): boolean
@@ -20,12 +20,12 @@ interface Parts {
 
 /** Reads whole objects into memory, checked against their hash, and leaves a copy in the warm tier. */
 export class Loader {
-  readonly #parts: Parts
-  readonly #loads = new Flights<{ done: Promise<Loaded> }>()
+  readonly #deps: Dependencies
+  readonly #loads = new SharedTasks<{ done: Promise<Loaded> }>()
   #loadingBytes = 0
 
-  constructor(parts: Parts) {
-    this.#parts = parts
+  constructor(deps: Dependencies) {
+    this.#deps = deps
   }
 
   hasRoomFor(ref: ObjectRef): boolean {
@@ -42,7 +42,7 @@ export class Loader {
   }
 
   async #fetch(ref: ObjectRef, signal: AbortSignal): Promise<Loaded> {
-    const { cold, warm, mayBeWarm } = this.#parts
+    const { cold, warm, mayBeWarm } = this.#deps
     this.#loadingBytes += ref.size
     try {
       const cached = await warm?.read(ref)

@@ -4,19 +4,32 @@ import { Readable } from 'node:stream'
 import type * as Sdk from '@aws-sdk/client-s3'
 import { onAbort, untilAborted } from '../async/timeouts.ts'
 import { reasonOf, StorageUnavailable } from './errors.ts'
-import type { S3Options } from './s3-store.ts'
-import { exposeThrottling, outlastThrottling, Throttled } from './s3-throttling.ts'
+import { exposeThrottling, retryWhileThrottled, Throttled } from './s3-throttling.ts'
+
+export interface S3Options {
+  bucket: string
+  /** Defaults to `AWS_REGION`, then `us-east-1`. */
+  region?: string
+  endpoint?: string
+  forcePathStyle?: boolean
+  /** A folder in the bucket that holds every key. */
+  prefix?: string
+  /** Defaults to the AWS SDK's own search: variables, profile, role. */
+  credentials?: { accessKeyId: string; secretAccessKey: string }
+  /** How long a read waits for an answer, or for more of it. Defaults to 4000. */
+  timeoutMs?: number
+}
 
 const DEFAULT_TIMEOUT_MS = 4000
-const THROTTLE_PATIENCE_MS = 30_000
+const MAX_THROTTLED_MS = 30_000
 const MAX_SOCKETS = 512
 
 type Request<T> = (s3: Sdk.S3, options: { abortSignal?: AbortSignal }) => Promise<T>
 
 interface Clients {
-  prompt: Sdk.S3
-  patient: Sdk.S3
-  working: Sdk.S3
+  quick: Sdk.S3
+  backingOff: Sdk.S3
+  long: Sdk.S3
 }
 
 /** Calls to one bucket with every wait bounded. Each failure is a `StorageUnavailable` around the SDK's error. */
@@ -31,23 +44,23 @@ export class S3Connection {
   }
 
   /** One deadline covers credentials, the wait for a socket, retries and the head of the answer. */
-  async ask<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
-    const { prompt } = await this.#connect()
-    return this.#explain(callWithin(this.#timeoutMs, prompt, request, signal), signal)
+  async request<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
+    const { quick } = await this.#connect()
+    return this.#explain(callWithin(this.#timeoutMs, quick, request, signal), signal)
   }
 
   /** Like `ask`, but it waits while the bucket asks for fewer requests. Each try has its own deadline. */
-  async askPatiently<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
-    const { patient } = await this.#connect()
-    const attempt = (): Promise<T> => callWithin(timeoutMs, patient, request, signal)
-    return this.#explain(outlastThrottling(attempt, THROTTLE_PATIENCE_MS, signal), signal)
+  async requestWithBackOff<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
+    const { backingOff } = await this.#connect()
+    const attempt = (): Promise<T> => callWithin(timeoutMs, backingOff, request, signal)
+    return this.#explain(retryWhileThrottled(attempt, MAX_THROTTLED_MS, signal), signal)
   }
 
   /** For uploads and upkeep, which may take as long as bytes keep moving. They have sockets of their own. */
-  async work<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
-    const { working } = await this.#connect()
-    const attempt = (): Promise<T> => request(working, { abortSignal: signal })
-    return this.#explain(outlastThrottling(attempt, THROTTLE_PATIENCE_MS, signal), signal)
+  async longRequest<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
+    const { long } = await this.#connect()
+    const attempt = (): Promise<T> => request(long, { abortSignal: signal })
+    return this.#explain(retryWhileThrottled(attempt, MAX_THROTTLED_MS, signal), signal)
   }
 
   /** Fails a body that stalls. Only time spent waiting for S3 counts, so a slow reader is no stall. */
@@ -125,9 +138,9 @@ async function createClients(options: S3Options, timeoutMs: number): Promise<Cli
       requestHandler: { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent(pool), ...timeouts },
     })
   return {
-    prompt: create({ socketTimeout: 0 }),
-    patient: exposeThrottling(create({ socketTimeout: 0 })),
-    working: exposeThrottling(create({ connectionTimeout: timeoutMs, socketTimeout: 2 * timeoutMs })),
+    quick: create({ socketTimeout: 0 }),
+    backingOff: exposeThrottling(create({ socketTimeout: 0 })),
+    long: exposeThrottling(create({ connectionTimeout: timeoutMs, socketTimeout: 2 * timeoutMs })),
   }
 }
 

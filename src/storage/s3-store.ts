@@ -4,24 +4,10 @@ import { inParallel } from '../async/parallel.ts'
 import { onAbort } from '../async/timeouts.ts'
 import { chunksOf, lengthOf, sizeOf } from './body.ts'
 import { WrongBytes } from './errors.ts'
-import { answerOf, S3Connection } from './s3-connection.ts'
+import { answerOf, S3Connection, type S3Options } from './s3-connection.ts'
 import { Throttled } from './s3-throttling.ts'
 import { eraseVersions } from './s3-versions.ts'
 import type { ByteRange, ColdReadOptions, ColdStore, Erased, ObjectBody } from './types.ts'
-
-export interface S3Options {
-  bucket: string
-  /** Defaults to `AWS_REGION`, then `us-east-1`. */
-  region?: string
-  endpoint?: string
-  forcePathStyle?: boolean
-  /** A folder in the bucket that holds every key. */
-  prefix?: string
-  /** Defaults to the AWS SDK's own search: variables, profile, role. */
-  credentials?: { accessKeyId: string; secretAccessKey: string }
-  /** How long a read waits for an answer, or for more of it. Defaults to 4000. */
-  timeoutMs?: number
-}
 
 const PART_BYTES = 8 * 1024 * 1024
 const MAX_PARTS = 10_000
@@ -48,7 +34,7 @@ export class S3Store implements ColdStore {
     const target = this.#target(key)
     if (sizeOf(body) > PART_BYTES) return this.#putInParts(target, body, signal)
     const Body = await readPart(body, { start: 0, end: sizeOf(body) - 1 })
-    await this.#connection.work(async (s3, call) => {
+    await this.#connection.longRequest(async (s3, call) => {
       try {
         await s3.putObject({ ...target, Body }, call)
       } catch (error) {
@@ -60,8 +46,8 @@ export class S3Store implements ColdStore {
 
   async read(key: string, { range, signal, patient }: ColdReadOptions = {}): Promise<Readable | undefined> {
     const request = { ...this.#target(key), Range: range && `bytes=${range.start}-${range.end}` }
-    const ask = patient ? 'askPatiently' : 'ask'
-    const answer = await this.#connection[ask]((s3, call) => s3.getObject(request, call), signal).catch((error) => {
+    const method = patient ? 'requestWithBackOff' : 'request'
+    const answer = await this.#connection[method]((s3, call) => s3.getObject(request, call), signal).catch((error) => {
       if (answerOf(error).code !== 'NoSuchKey') throw error
     })
     if (!answer) return undefined
@@ -94,13 +80,13 @@ export class S3Store implements ColdStore {
     const Bucket = this.#bucket
     let from: { KeyMarker?: string; UploadIdMarker?: string } | undefined = {}
     while (from) {
-      const page = await this.#connection.work((s3) =>
+      const page = await this.#connection.longRequest((s3) =>
         s3.listMultipartUploads({ Bucket, Prefix: this.#prefix, ...from }),
       )
       for (const { Key, UploadId, Initiated } of page.Uploads ?? []) {
         if (!Initiated || Initiated >= olderThan) continue
         await this.#connection
-          .work((s3) => s3.abortMultipartUpload({ Bucket, Key, UploadId }))
+          .longRequest((s3) => s3.abortMultipartUpload({ Bucket, Key, UploadId }))
           .catch((error) => {
             if (answerOf(error).code !== 'NoSuchUpload') throw error
           })
@@ -111,7 +97,7 @@ export class S3Store implements ColdStore {
   }
 
   async check({ patient }: Pick<ColdReadOptions, 'patient'> = {}): Promise<void> {
-    await this.#connection[patient ? 'askPatiently' : 'ask']((s3, call) =>
+    await this.#connection[patient ? 'requestWithBackOff' : 'request']((s3, call) =>
       s3.headBucket({ Bucket: this.#bucket }, call),
     )
   }
@@ -123,7 +109,7 @@ export class S3Store implements ColdStore {
     } catch (error) {
       if (answerOf(error).status !== 404) throw error
       await this.#connection
-        .work((s3) => s3.createBucket({ Bucket: this.#bucket }))
+        .longRequest((s3) => s3.createBucket({ Bucket: this.#bucket }))
         .catch((failure) => {
           if (answerOf(failure).status !== 409) throw failure
           return this.check()
@@ -157,7 +143,7 @@ export class S3Store implements ColdStore {
     // One by one, because a batch needs a checksum header on which S3's imitators don't agree.
     for await (const page of this.#pages(prefix)) {
       await inParallel(page, DELETES_AT_ONCE, async ({ key, size }) => {
-        const { DeleteMarker } = await this.#connection.work((s3) => s3.deleteObject(this.#target(key)))
+        const { DeleteMarker } = await this.#connection.longRequest((s3) => s3.deleteObject(this.#target(key)))
         deleted.count++
         deleted.bytes += size
         if (DeleteMarker) deleted.isVersioned = true
@@ -169,7 +155,7 @@ export class S3Store implements ColdStore {
   async *#pages(prefix: string): AsyncGenerator<{ key: string; size: number }[]> {
     let ContinuationToken: string | undefined
     do {
-      const page = await this.#connection.work((s3) =>
+      const page = await this.#connection.longRequest((s3) =>
         s3.listObjectsV2({ Bucket: this.#bucket, Prefix: this.#prefix + prefix, ContinuationToken }),
       )
       yield (page.Contents ?? []).map(({ Key = '', Size = 0 }) => ({ key: Key.slice(this.#prefix.length), size: Size }))
@@ -178,22 +164,25 @@ export class S3Store implements ColdStore {
   }
 
   async #putInParts(target: Target, body: ObjectBody, signal?: AbortSignal): Promise<void> {
-    const { UploadId } = await this.#connection.work((s3, call) => s3.createMultipartUpload(target, call), signal)
+    const { UploadId } = await this.#connection.longRequest(
+      (s3, call) => s3.createMultipartUpload(target, call),
+      signal,
+    )
     const upload = { ...target, UploadId }
     try {
       const Parts = await inParallel(partsOf(sizeOf(body)), PARTS_AT_ONCE, async (range, index) => {
         const part = { ...upload, PartNumber: index + 1, Body: await readPart(body, range) }
-        const { ETag } = await this.#connection.work((s3, call) => s3.uploadPart(part, call), signal)
+        const { ETag } = await this.#connection.longRequest((s3, call) => s3.uploadPart(part, call), signal)
         return { ETag, PartNumber: part.PartNumber }
       })
-      await this.#connection.askPatiently(
+      await this.#connection.requestWithBackOff(
         (s3, call) => s3.completeMultipartUpload({ ...upload, MultipartUpload: { Parts } }, call),
         signal,
         COMPLETE_TIMEOUT_MS,
       )
     } catch (error) {
       // If this fails too, `sweep` finds the upload later.
-      await this.#connection.ask((s3, call) => s3.abortMultipartUpload(upload, call)).catch(() => {})
+      await this.#connection.request((s3, call) => s3.abortMultipartUpload(upload, call)).catch(() => {})
       throw error
     }
   }

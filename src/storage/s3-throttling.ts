@@ -33,12 +33,12 @@ export function exposeThrottling(client: Sdk.S3): Sdk.S3 {
 }
 
 /** Tries again while S3 asks for fewer requests. Throws the last `Throttled` once the patience would run out. */
-export async function outlastThrottling<T>(
+export async function retryWhileThrottled<T>(
   attempt: () => Promise<T>,
-  patienceMs: number,
+  maxWaitMs: number,
   signal?: AbortSignal,
 ): Promise<T> {
-  const deadline = performance.now() + patienceMs
+  const deadline = performance.now() + maxWaitMs
   for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LAST_PAUSE_MS)) {
     try {
       return await attempt()

@@ -35,7 +35,7 @@ async function historyOf(connection: S3Connection, scope: Scope, signal: AbortSi
   const history: History = { versions: [], markers: [] }
   let from: { KeyMarker?: string; VersionIdMarker?: string } | undefined = {}
   while (from) {
-    const page = await connection.work((s3, call) => s3.listObjectVersions({ ...scope, ...from }, call), signal)
+    const page = await connection.longRequest((s3, call) => s3.listObjectVersions({ ...scope, ...from }, call), signal)
     history.versions.push(...(page.Versions ?? []))
     history.markers.push(...(page.DeleteMarkers ?? []))
     const more: boolean = Boolean(page.IsTruncated && page.NextKeyMarker)
@@ -49,7 +49,7 @@ export async function eraseVersions(connection: S3Connection, scope: Scope): Pro
   const signal = AbortSignal.timeout(TIMEOUT_MS)
   const remove = ({ Key, VersionId }: Version): Promise<unknown> =>
     unlessRefused(
-      connection.work((s3, call) => s3.deleteObject({ Bucket: scope.Bucket, Key, VersionId }, call), signal),
+      connection.longRequest((s3, call) => s3.deleteObject({ Bucket: scope.Bucket, Key, VersionId }, call), signal),
     )
   try {
     const history = await unlessRefused(historyOf(connection, scope, signal))

@@ -7,18 +7,18 @@ interface Shareable {
   over?: boolean
 }
 
-interface Flight<Task> {
+interface Running<Task> {
   key: string
   task: Task
   controller: AbortController
-  members: number
-  landed: Promise<void>
+  users: number
+  ended: Promise<void>
 }
 
 /** Runs one task for an object however many want it, and aborts it when the last of them leaves. */
-export class Flights<Task extends Shareable> {
-  readonly #joinable = new Map<string, Flight<Task>>()
-  readonly #running = new Set<Flight<Task>>()
+export class SharedTasks<Task extends Shareable> {
+  readonly #joinable = new Map<string, Running<Task>>()
+  readonly #running = new Set<Running<Task>>()
 
   get(ref: ObjectRef): Task | undefined {
     return this.#find(nameOf(ref))?.task
@@ -26,39 +26,38 @@ export class Flights<Task extends Shareable> {
 
   /** Call `leave` exactly once. */
   join(ref: ObjectRef, start: (signal: AbortSignal) => Task): { task: Task; leave(): void } {
-    const flight = this.#find(nameOf(ref)) ?? this.#launch(ref, start)
-    flight.members++
+    const run = this.#find(nameOf(ref)) ?? this.#start(ref, start)
+    run.users++
     const leave = (): void => {
-      if (--flight.members === 0 && this.#running.has(flight)) flight.controller.abort()
+      if (--run.users === 0 && this.#running.has(run)) run.controller.abort()
     }
-    return { task: flight.task, leave }
+    return { task: run.task, leave }
   }
 
   /** Aborts the tasks for keys with this prefix, and waits until they have cleaned up. */
   async cancel(prefix: string): Promise<void> {
-    const flights = [...this.#running].filter(({ key }) => key.startsWith(prefix))
-    for (const { key, controller } of flights)
-      controller.abort(new StorageUnavailable(`The read of ${key} was stopped`))
-    await Promise.all(flights.map(({ landed }) => landed))
+    const runs = [...this.#running].filter(({ key }) => key.startsWith(prefix))
+    for (const { key, controller } of runs) controller.abort(new StorageUnavailable(`The read of ${key} was stopped`))
+    await Promise.all(runs.map(({ ended }) => ended))
   }
 
-  #find(name: string): Flight<Task> | undefined {
-    const flight = this.#joinable.get(name)
-    return flight?.task.over || flight?.controller.signal.aborted ? undefined : flight
+  #find(name: string): Running<Task> | undefined {
+    const run = this.#joinable.get(name)
+    return run?.task.over || run?.controller.signal.aborted ? undefined : run
   }
 
-  #launch(ref: ObjectRef, start: (signal: AbortSignal) => Task): Flight<Task> {
+  #start(ref: ObjectRef, start: (signal: AbortSignal) => Task): Running<Task> {
     const name = nameOf(ref)
     const controller = new AbortController()
     const task = start(controller.signal)
-    const land = (): void => {
-      if (this.#joinable.get(name) === flight) this.#joinable.delete(name)
-      this.#running.delete(flight)
+    const forget = (): void => {
+      if (this.#joinable.get(name) === run) this.#joinable.delete(name)
+      this.#running.delete(run)
     }
-    const flight: Flight<Task> = { key: ref.key, task, controller, members: 0, landed: task.done.then(land, land) }
-    this.#joinable.set(name, flight)
-    this.#running.add(flight)
-    return flight
+    const run: Running<Task> = { key: ref.key, task, controller, users: 0, ended: task.done.then(forget, forget) }
+    this.#joinable.set(name, run)
+    this.#running.add(run)
+    return run
   }
 }
 

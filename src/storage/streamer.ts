@@ -6,7 +6,7 @@ import { lengthOf } from './body.ts'
 import type { ColdTier } from './cold-tier.ts'
 import { Download } from './download.ts'
 import { DiskFailure, WrongBytes } from './errors.ts'
-import { Flights } from './shared-tasks.ts'
+import { SharedTasks } from './shared-tasks.ts'
 import type { ByteRange, ObjectRef, ReadOptions } from './types.ts'
 import { BLOCK_BYTES } from './warm-file.ts'
 import type { WarmLease } from './warm-lease.ts'
@@ -26,7 +26,7 @@ interface Request {
   range: ByteRange | undefined
 }
 
-interface Parts {
+interface Dependencies {
   cold: ColdTier
   warm: WarmTier | undefined
   mayBeWarm(ref: ObjectRef): boolean
@@ -36,14 +36,14 @@ interface Parts {
 
 /** Serves objects too large to hold in memory: from a warm file, behind a download, or straight from cold. */
 export class Streamer {
-  readonly #parts: Parts
-  readonly #downloads = new Flights<Download>()
+  readonly #deps: Dependencies
+  readonly #downloads = new SharedTasks<Download>()
   readonly #background = new Set<string>()
-  readonly #readTurn = pLimit(BLOCK_READS_AT_ONCE)
+  readonly #limitReads = pLimit(BLOCK_READS_AT_ONCE)
   #closed = false
 
-  constructor(parts: Parts) {
-    this.#parts = parts
+  constructor(deps: Dependencies) {
+    this.#deps = deps
   }
 
   async read(ref: ObjectRef, { range, signal }: ReadOptions): Promise<{ tier: Source; body: Readable }> {
@@ -56,20 +56,21 @@ export class Streamer {
       body: await startStream((stop) => this.#account(request, tier, produce(stop)), signal),
     })
 
-    const file = this.#parts.warm?.lease(ref)
-    const warm = file && (await start('warm', (stop) => this.#fromFile(request, file, stop)).catch(unlessDisk))
+    const file = this.#deps.warm?.lease(ref)
+    const warm = file && (await start('warm', (stop) => this.#fromFile(request, file, stop)).catch(ignoreDiskFailure))
     if (warm) return warm
 
     const near = (range?.start ?? 0) <= (this.#downloads.get(ref)?.readableBytes ?? 0) + NEAR_BYTES
-    const seat = near ? this.#join(ref) : undefined
-    const followed = seat && (await start('cold', (stop) => this.#follow(request, seat, stop)).catch(unlessDisk))
-    return followed ?? start('cold', (stop) => this.#parts.cold.blocks(ref, range, stop))
+    const joined = near ? this.#join(ref) : undefined
+    const followed =
+      joined && (await start('cold', (stop) => this.#follow(request, joined, stop)).catch(ignoreDiskFailure))
+    return followed ?? start('cold', (stop) => this.#deps.cold.blocks(ref, range, stop))
   }
 
   /** Brings an object into the warm tier, if it may be there and fits. */
   async download(ref: ObjectRef, signal?: AbortSignal): Promise<void> {
-    const seat = this.#parts.warm?.has(ref) ? undefined : this.#join(ref)
-    if (seat) await untilAborted(seat.task.done, signal).catch(unlessDisk).finally(seat.leave)
+    const joined = this.#deps.warm?.has(ref) ? undefined : this.#join(ref)
+    if (joined) await untilAborted(joined.task.done, signal).catch(ignoreDiskFailure).finally(joined.leave)
   }
 
   cancel(prefix: string): Promise<void> {
@@ -82,7 +83,7 @@ export class Streamer {
   }
 
   #join(ref: ObjectRef): { task: Download; leave(): void } | undefined {
-    const { cold, warm, mayBeWarm } = this.#parts
+    const { cold, warm, mayBeWarm } = this.#deps
     if (this.#closed) return undefined
     const running = this.#downloads.get(ref)
     if (running) return this.#downloads.join(ref, () => running)
@@ -94,17 +95,17 @@ export class Streamer {
 
   async *#follow(
     request: Request,
-    seat: { task: Download; leave(): void },
+    joined: { task: Download; leave(): void },
     signal: AbortSignal,
   ): AsyncGenerator<Buffer> {
     const { ref, range } = request
     // A range of a modest object can afford to wait for the hash of the whole.
     const earliest = range && ref.size <= NEAR_BYTES ? Math.ceil(ref.size / BLOCK_BYTES) - 1 : 0
-    const reach = (index: number): Promise<void> => seat.task.reach(Math.max(index, earliest), signal)
+    const reach = (index: number): Promise<void> => joined.task.reach(Math.max(index, earliest), signal)
     try {
-      yield* this.#fromFile(request, seat.task.file.retain(), signal, reach)
+      yield* this.#fromFile(request, joined.task.file.retain(), signal, reach)
     } finally {
-      seat.leave()
+      joined.leave()
     }
   }
 
@@ -122,13 +123,13 @@ export class Streamer {
         const index = Math.floor(position / BLOCK_BYTES)
         const offset = index * BLOCK_BYTES
         await reach?.(index)
-        const part = (await this.#readTurn(() => file.block(index))).subarray(position - offset, end + 1 - offset)
+        const part = (await this.#limitReads(() => file.block(index))).subarray(position - offset, end + 1 - offset)
         position += part.length
         yield part
       }
     } catch (error) {
       if (!(error instanceof DiskFailure) || position === start) throw error
-      if (request.range) yield* this.#parts.cold.blocks(request.ref, { start: position, end }, signal)
+      if (request.range) yield* this.#deps.cold.blocks(request.ref, { start: position, end }, signal)
       else yield* this.#resumeWhole(request.ref, file, position / BLOCK_BYTES, signal)
     } finally {
       await file.release()
@@ -138,7 +139,7 @@ export class Streamer {
   /** Reads from the start again, because only the whole object can be checked against its hash. */
   async *#resumeWhole(ref: ObjectRef, file: WarmLease, sent: number, signal: AbortSignal): AsyncGenerator<Buffer> {
     let index = 0
-    for await (const block of this.#parts.cold.blocks(ref, undefined, signal)) {
+    for await (const block of this.#deps.cold.blocks(ref, undefined, signal)) {
       if (index >= sent) yield block
       else if (!(await file.matches(index, block))) throw new WrongBytes(ref.key)
       index++
@@ -148,7 +149,7 @@ export class Streamer {
   async *#account({ ref, range }: Request, tier: Source, blocks: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
     let remaining = range ? lengthOf(range) : ref.size
     for await (const block of blocks) {
-      this.#parts.onServed(tier, block.length)
+      this.#deps.onServed(tier, block.length)
       remaining -= block.length
       if (range && remaining === 0 && tier === 'cold') this.#finishInBackground(ref)
       yield block
@@ -160,13 +161,13 @@ export class Streamer {
     if (this.#background.has(ref.key) || this.#background.size >= MAX_BACKGROUND_DOWNLOADS) return
     this.#background.add(ref.key)
     this.download(ref)
-      .catch((error) => this.#closed || this.#parts.onError(error))
+      .catch((error) => this.#closed || this.#deps.onError(error))
       .finally(() => this.#background.delete(ref.key))
   }
 }
 
 /** The warm tier has reported its failure already, and the caller has another way. */
-function unlessDisk(error: unknown): undefined {
+function ignoreDiskFailure(error: unknown): undefined {
   if (!(error instanceof DiskFailure)) throw error
   return undefined
 }

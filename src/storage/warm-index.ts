@@ -57,7 +57,7 @@ export class WarmIndex {
 
   /** False if the entry had already gone. A pinned one weighs until it is unpinned, as its open file does. */
   remove(entry: WarmEntry): boolean {
-    if (!this.#lists(entry)) return false
+    if (!this.#contains(entry)) return false
     this.#entries.delete(entry.id)
     this.#queueOf(entry).delete(entry.id)
     if (entry.pins === 0) this.#idleBytes -= entry.footprint
@@ -72,13 +72,13 @@ export class WarmIndex {
   pin(entry: WarmEntry): void {
     if (entry.pins++ > 0) return
     this.#pinnedBytes += entry.footprint
-    if (this.#lists(entry)) this.#idleBytes -= entry.footprint
+    if (this.#contains(entry)) this.#idleBytes -= entry.footprint
   }
 
   unpin(entry: WarmEntry): void {
     if (--entry.pins > 0) return
     this.#pinnedBytes -= entry.footprint
-    if (this.#lists(entry)) this.#idleBytes += entry.footprint
+    if (this.#contains(entry)) this.#idleBytes += entry.footprint
   }
 
   /** One object may take half of the tier, and can't have the room of transfers in flight. */
@@ -121,7 +121,7 @@ export class WarmIndex {
     return { items: this.#entries.size, bytes: this.#idleBytes + this.#pinnedBytes, evictions: this.#evictions }
   }
 
-  #lists(entry: WarmEntry): boolean {
+  #contains(entry: WarmEntry): boolean {
     return this.#entries.get(entry.id) === entry
   }
 

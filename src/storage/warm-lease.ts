@@ -2,7 +2,7 @@ import type { DiskFailure } from './errors.ts'
 import type { WarmFile } from './warm-file.ts'
 
 /** What the tier does on a lease's behalf. */
-interface Terms {
+interface LeaseHooks {
   open(): Promise<WarmFile>
   /** Lists a file that was being written. */
   commit?(): Promise<void>
@@ -13,13 +13,13 @@ interface Terms {
 
 /** A warm file that can't be evicted until its last user has released it. Every failure is a `DiskFailure`. */
 export class WarmLease {
-  readonly #terms: Terms
+  readonly #hooks: LeaseHooks
   #opening: Promise<WarmFile> | undefined
   #failure: DiskFailure | undefined
   #users = 1
 
-  constructor(terms: Terms) {
-    this.#terms = terms
+  constructor(hooks: LeaseHooks) {
+    this.#hooks = hooks
   }
 
   block(index: number): Promise<Buffer> {
@@ -37,7 +37,7 @@ export class WarmLease {
 
   /** Call once the bytes have passed their hash. If it fails, the open file can still be read. */
   async commit(): Promise<void> {
-    if (!this.#failure) await this.#use(() => this.#terms.commit?.()).catch(() => {})
+    if (!this.#failure) await this.#use(() => this.#hooks.commit?.()).catch(() => {})
   }
 
   retain(): this {
@@ -48,15 +48,15 @@ export class WarmLease {
   async release(): Promise<void> {
     if (--this.#users > 0) return
     await this.#opening?.then((file) => file.close()).catch(() => {})
-    await this.#terms.end()
+    await this.#hooks.end()
   }
 
   async #use<T>(action: (file: WarmFile) => T | Promise<T>): Promise<T> {
     try {
-      this.#opening ??= this.#terms.open()
+      this.#opening ??= this.#hooks.open()
       return await action(await this.#opening)
     } catch (error) {
-      this.#failure ??= this.#terms.fail(error)
+      this.#failure ??= this.#hooks.fail(error)
       throw this.#failure
     }
   }

@@ -139,7 +139,7 @@ export class WarmTier {
   }
 
   /** What was in memory at the last stop, then the rest from the last to be evicted to the first. */
-  async *bestFirst(accepts: (size: number) => boolean): AsyncGenerator<ObjectRef> {
+  async *mostPopularFirst(accepts: (size: number) => boolean): AsyncGenerator<ObjectRef> {
     const entries = [...this.#index.inEvictionOrder(), ...(await this.#favourites())]
     for (const entry of new Set(entries.reverse())) {
       const ref = accepts(entry.size) && (await this.#refOf(entry))
@@ -159,7 +159,7 @@ export class WarmTier {
 
   async #shareDisk({ dir, maxBytes, leaveFree }: WarmOptions): Promise<void> {
     if (!leaveFree || (await stat(dir)).dev !== (await stat(leaveFree.dir)).dev) return
-    const giveWay = async (): Promise<void> => {
+    const shrinkToFit = async (): Promise<void> => {
       await this.#deletions
       const disk = await statfs(leaveFree.dir).catch(() => undefined)
       if (!disk?.blocks) return
@@ -167,8 +167,8 @@ export class WarmTier {
       this.#index.resize(Math.max(0, Math.min(maxBytes, affordable)))
       await this.#delete(this.#index.evict())
     }
-    await giveWay()
-    this.#diskChecks = setInterval(giveWay, DISK_CHECK_MS).unref()
+    await shrinkToFit()
+    this.#diskChecks = setInterval(shrinkToFit, DISK_CHECK_MS).unref()
   }
 
   #find(ref: ObjectRef): WarmEntry | undefined {

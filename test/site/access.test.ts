@@ -30,7 +30,7 @@ describe('Basic-Auth', () => {
     expect(answer('/team/', basic('bob:pä:ss'))).toBe('200 team/index.html')
   })
 
-  it.each(['Basic-Auth: sesame', 'Basic-Auth ann:sesame', 'Basic-Auth:'])('stays shut on %j', async (line) => {
+  it.each(['Basic-Auth: sesame', 'Basic-Auth ann:sesame', 'Basic-Auth:'])('stays locked on %j', async (line) => {
     const { answer, findings } = await build({ ...files, _headers: `/*\n ${line}` })
     expect(answer('/', basic('ann:sesame'))).toBe('401')
     expect(findings).toMatchObject([{ line: 2, severity: 'error', message: expect.not.stringContaining('sesame') }])
@@ -61,8 +61,8 @@ describe('Basic-Auth', () => {
     const guarded = await build({ ...files, 'team/a.3f2a9c1b.js': '', _headers })
     const open = await build({ ...files, _redirects: doors })
     for (const target of ['/pay.html', '/leak'])
-      expect(open.answer(target, { around: { live: guarded.site } })).toBe('401')
-    expect(open.answer('/team/a.3f2a9c1b.js', { around: { previous: [guarded.site] } })).toBe('401')
+      expect(open.answer(target, { others: { live: guarded.site } })).toBe('401')
+    expect(open.answer('/team/a.3f2a9c1b.js', { others: { previous: [guarded.site] } })).toBe('401')
   })
 })
 
@@ -91,9 +91,9 @@ describe('Role', () => {
   })
 
   it("holds at a kept deploy's own URL", async () => {
-    const around = { live: (await build({ ...files, _redirects: guards })).site }
+    const others = { live: (await build({ ...files, _redirects: guards })).site }
     const { answer } = await build(files)
-    expect([answer('/team/', { around }), answer('/pay', { around, roles: ['boss'] })]).toEqual(['404', '200 pay.html'])
+    expect([answer('/team/', { others }), answer('/pay', { others, roles: ['boss'] })]).toEqual(['404', '200 pay.html'])
   })
 
   const exp = Math.floor(Date.now() / 1000) + 600

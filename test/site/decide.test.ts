@@ -158,10 +158,10 @@ it.each([
 it("lends a replaced deploy's hashed files, and marks other missing assets", async () => {
   const old = await build(named('app.3f2a9c1b.js', 'plain.js'))
   const { get } = await build({ 'index.html': '', _redirects: '/* /index.html 200' })
-  const around = { previous: [old.site] }
-  expect(get('/app.3f2a9c1b.js', { around })).toMatchObject({ path: 'app.3f2a9c1b.js', stable: false })
-  expect(get('/plain.js', { around })).toMatchObject({ path: 'index.html', missedAsset: true })
-  expect(get('/users/7', { around }).missedAsset).toBeUndefined()
+  const others = { previous: [old.site] }
+  expect(get('/app.3f2a9c1b.js', { others })).toMatchObject({ path: 'app.3f2a9c1b.js', stable: false })
+  expect(get('/plain.js', { others })).toMatchObject({ path: 'index.html', missedAsset: true })
+  expect(get('/users/7', { others }).missedAsset).toBeUndefined()
 })
 
 it('lends scripts whose hash looks like a word or a number, without caching them for good', async () => {
@@ -169,12 +169,12 @@ it('lends scripts whose hash looks like a word or a number, without caching them
   const gone = ['app-settings.js', 'report-20240131.js', 'jquery-3.7.1.min.js', 'assets/trip-DSC_0042.jpg']
   const old = await build(named(...lent, ...gone))
   const { get } = await build(named('index.html'))
-  const around = { previous: [old.site] }
+  const others = { previous: [old.site] }
   for (const path of lent) {
     const headers = { 'cache-control': 'public, max-age=0, must-revalidate' }
-    expect(get(`/${path}`, { around })).toMatchObject({ status: 200, path, headers })
+    expect(get(`/${path}`, { others })).toMatchObject({ status: 200, path, headers })
   }
-  for (const path of gone) expect(get(`/${path}`, { around }).status, path).toBe(404)
+  for (const path of gone) expect(get(`/${path}`, { others }).status, path).toBe(404)
 })
 
 it('explains a decision', async () => {

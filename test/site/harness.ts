@@ -37,7 +37,7 @@ export async function build(contents, settings = {}, limits = DIRECT_LIMITS) {
     files.set(path, { hash, size: content.length, type: contentTypeOf(path, 'utf8') })
   }
   const site = await compileSite({ files, rules: JSON.parse(JSON.stringify(rules)), settings })
-  const get = (target, options = {}) => decide(site, visitOf(target, options), options.around)
+  const get = (target, options = {}) => decide(site, visitOf(target, options), options.others)
   /** The decision in short: `200 index.html`, `301 /new`, `404`, `proxy https://…`. */
   const answer = (target, options) => {
     const { kind, status, path, url, headers } = get(target, options)

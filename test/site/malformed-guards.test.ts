@@ -9,8 +9,8 @@ import { basic, build, named, visitOf } from './harness.ts'
 const pages = named('index.html', 'login.html', 'assets/a.css', 'team/plan.html', 'docs/a.html')
 const errorsIn = (findings) => findings.filter(({ severity }) => severity === 'error')
 
-/** The page is shut, the slip is reported, and the password is nowhere. */
-function expectShut({ get, rules, findings }, path = '/team/plan') {
+/** The page is locked, the slip is reported, and the password is nowhere. */
+function expectLocked({ get, rules, findings }, path = '/team/plan') {
   expect([401, 404]).toContain(get(path).status)
   expect(errorsIn(findings)).not.toEqual([])
   expect(JSON.stringify([rules, findings, get(path).headers])).not.toContain('sesame')
@@ -39,23 +39,23 @@ const pathLines = [
 ]
 
 describe('a slip in _headers', () => {
-  it.each(guardLines)('shuts the path above %j', async (line) => {
+  it.each(guardLines)('locks the path above %j', async (line) => {
     const site = await build({ ...pages, _headers: `/team/*\n  ${line}` })
-    expectShut(site)
+    expectLocked(site)
     expect(site.answer('/')).toBe('200 index.html')
   })
 
-  it.each(pathLines)('shuts what %j may mean', async (line) => {
-    for (const above of ['', ABOVE]) expectShut(await build({ ...pages, _headers: `${above}${line}\n  ${GUARD}` }))
+  it.each(pathLines)('locks what %j may mean', async (line) => {
+    for (const above of ['', ABOVE]) expectLocked(await build({ ...pages, _headers: `${above}${line}\n  ${GUARD}` }))
   })
 
   it.each([
     ...[`/team/* ${GUARD}`, `/team/*: ${GUARD}`, `/team/*${GUARD}`, '/team/*;Basic-Auth:ann:sesame'],
     ...['"/team/*" BasicAuth=ann:sesame', '/team/* ann:sesame', '/team/* 200! Role=staff', `${GUARD} /team/*`],
     ...[`${ABOVE}\n${GUARD}\n/team/*`, `${ABOVE}team\n  ${GUARD}`],
-  ])('shuts the path of %j, and no other', async (_headers) => {
+  ])('locks the path of %j, and no other', async (_headers) => {
     const site = await build({ ...pages, _headers })
-    expectShut(site)
+    expectLocked(site)
     expect(site.answer('/')).toBe('200 index.html')
   })
 })
@@ -82,9 +82,9 @@ describe('a slip in _redirects', () => {
     ],
     ...['/team/* 200 ! Role=staff', '/team/* !200 Role=staff', '/team/* /team/:splat Role=staff 200!'],
     ...['/team/* Country=de Role=staff 200!', '/team/* Basic-Auth=ann:sesame 200!', `/team/*\n/docs/*\n  ${GUARD}`],
-  ])('shuts the path of %j, and no other', async (_redirects) => {
+  ])('locks the path of %j, and no other', async (_redirects) => {
     const site = await build({ ...pages, _redirects })
-    expectShut(site)
+    expectLocked(site)
     expect(site.answer('/')).toBe('200 index.html')
   })
 
@@ -122,19 +122,19 @@ describe('a guard in a file that is not read', () => {
     ['netlify.toml', '[[redirects]]\nfrom = "/team/*"\nconditions = {Role = ["staff"]}\n[[redirects]]\nfrom = "/*"'],
     ['netlify.toml', '[[context.production.redirects]]\nfrom = "/team/*"\n[redirects.conditions]\nRole = ["a"]'],
     ['netlify.toml', 'redirects = [\n{ from = "/*" },\n{ from = "/team/*", conditions = { Role = ["a"] } },\n]'],
-  ])('%s is not served, and shuts its path: %j', async (file, text) => {
+  ])('%s is not served, and locks its path: %j', async (file, text) => {
     const site = await build({ ...pages, [file]: text }, { directoryListing: true })
-    expectShut(site)
-    expectShut(site, encodeURI(`/${file}`))
+    expectLocked(site)
+    expectLocked(site, encodeURI(`/${file}`))
     expect(site.answer('/')).toBe('200 index.html')
   })
 
-  it('shuts the pages beside it in a folder', async () => {
+  it('locks the pages beside it in a folder', async () => {
     const site = await build({
       ...named('dist/index.html', 'dist/team/plan.html'),
       'dist/_headers': `/team/*\n ${GUARD}`,
     })
-    expectShut(site, '/dist/team/plan')
+    expectLocked(site, '/dist/team/plan')
     expect(site.answer('/dist/')).toBe('200 dist/index.html')
   })
 
@@ -180,7 +180,7 @@ it.each([
   ['_header.html', 'Role: staff'],
   ['team/_header.yml', 'role: banner'],
   ['team/_headers.scss', '[role="button"] {}'],
-])('shuts nothing for what only resembles a guard in %s: %j', async (file, text) => {
+])('locks nothing for what only resembles a guard in %s: %j', async (file, text) => {
   const { answer } = await build({ ...pages, [file]: text })
   expect([answer('/'), answer('/team/plan')]).toEqual(['200 index.html', '200 team/plan.html'])
 })
@@ -201,8 +201,8 @@ describe('a slip in the settings', () => {
     { name: 'BasicAuth', value: 'ann:sesame', path: '/team/*' },
     { name: 'Role', value: 'staff', path: '/team/*' },
     { name: 'Basic-Auth', value: 'ann:sesame', path: '"/team/*"' },
-  ])('shuts the path of %j', async (header) => {
-    expectShut(await build(pages, { headers: [header] }))
+  ])('locks the path of %j', async (header) => {
+    expectLocked(await build(pages, { headers: [header] }))
   })
 
   it('does not keep its password', () => {

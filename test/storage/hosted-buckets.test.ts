@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { buffer, text } from 'node:stream/consumers'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { S3Store, StorageUnavailable } from '../../src/storage/index.ts'
-import { outlastThrottling, Throttled } from '../../src/storage/s3-throttling.ts'
+import { retryWhileThrottled, Throttled } from '../../src/storage/s3-throttling.ts'
 import { DENIED, NOT_IMPLEMENTED, SLOW_DOWN, startStrictBucket } from '../support/strict-bucket.ts'
 import { MIB } from './fixture.ts'
 
@@ -53,7 +53,7 @@ describe('SlowDown', () => {
 
   it('is waited out only while there is patience', async () => {
     const throttled = new Throttled('503 SlowDown', 0)
-    await expect(outlastThrottling(() => Promise.reject(throttled), 1600)).rejects.toBe(throttled)
+    await expect(retryWhileThrottled(() => Promise.reject(throttled), 1600)).rejects.toBe(throttled)
   })
 
   it('is no longer waited out once the caller has left', async () => {

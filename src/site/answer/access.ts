@@ -1,17 +1,17 @@
-import { admits } from '../logins.ts'
+import { isValidLogin } from '../logins.ts'
 import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE } from '../manifest.ts'
 import { isRoleGuard, isUnconditional } from '../rules/kinds.ts'
 import type { Site } from '../site.ts'
-import type { Inquiry } from './context.ts'
+import type { RequestContext } from './context.ts'
 
-export interface Verdict {
+export interface Access {
   /** Some guard covers the place, passed or not. */
   readonly isGuarded: boolean
   readonly lacksPassword: boolean
   readonly lacksRole: boolean
 }
 
-const OPEN: Verdict = { isGuarded: false, lacksPassword: false, lacksRole: false }
+const OPEN: Access = { isGuarded: false, lacksPassword: false, lacksRole: false }
 const STEPS_PER_DIGEST = 1000
 
 function hasGuards(site: Site): boolean {
@@ -23,8 +23,8 @@ export function sourceOf(block: HeaderBlock): string {
 }
 
 /** Undefined if no password is asked for. One host's guard holds on those that have none, as they serve the same files. */
-function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
-  const { visit, budget } = inquiry
+function hasPassword(context: RequestContext, site: Site, paths: readonly string[]): boolean | undefined {
+  const { visit, budget } = context
   const blocks = site.passwords.matchingAny(paths, budget)
   const isForHere = ({ host }: HeaderBlock): boolean => host === undefined || host === visit.host
   const own = blocks.findLast(isForHere)
@@ -32,25 +32,27 @@ function hasPassword(inquiry: Inquiry, site: Site, paths: readonly string[]): bo
   if (!block?.logins) return undefined
   const authorization = visit.header('authorization')
   if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * block.logins.digests.length)
-  const passes = admits(block.logins, authorization)
-  inquiry.login = passes ? 'right' : (inquiry.login ?? 'wrong')
-  inquiry.tell?.(
+  const passes = isValidLogin(block.logins, authorization)
+  context.login = passes ? 'right' : (context.login ?? 'wrong')
+  context.trace?.(
     `Basic-Auth in ${sourceOf(block)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} valid login.`,
   )
   return passes
 }
 
 /** Undefined if no role is asked for. Later `Role` rules can let the visitor in, down to a rule that takes everyone. */
-function hasRole(inquiry: Inquiry, site: Site, paths: readonly string[]): boolean | undefined {
-  const [guard] = site.roleRules.matchingAny(paths, inquiry.budget)
+function hasRole(context: RequestContext, site: Site, paths: readonly string[]): boolean | undefined {
+  const [guard] = site.roleRules.matchingAny(paths, context.budget)
   if (!guard?.when) return undefined
   const deciding = site.redirects
-    .matchingAny(paths, inquiry.budget)
+    .matchingAny(paths, context.budget)
     .filter(({ line }) => line >= guard.line)
-    .find((rule) => (isRoleGuard(rule) ? !inquiry.unmet(rule.when ?? {}) : isUnconditional(rule)))
+    .find((rule) => (isRoleGuard(rule) ? !context.unmet(rule.when ?? {}) : isUnconditional(rule)))
   const passes = deciding?.when !== undefined
   const source = `${REDIRECTS_FILE} line ${guard.line}`
-  inquiry.tell?.(`Role in ${source} guards ${paths[0]}: the visitor ${passes ? 'has a' : 'has no'} role that opens it.`)
+  context.trace?.(
+    `Role in ${source} guards ${paths[0]}: the visitor ${passes ? 'has a' : 'has no'} role that opens it.`,
+  )
   return passes
 }
 
@@ -58,19 +60,19 @@ function hasRole(inquiry: Inquiry, site: Site, paths: readonly string[]): boolea
  * Judges the visitor by one deploy's guards. A file is judged under all the paths that serve it, in that deploy and in
  * the one visited, so that a guard on one spelling holds for the others.
  */
-export function judge(inquiry: Inquiry, site: Site | undefined, path: string, file?: string): Verdict {
+export function checkGuards(context: RequestContext, site: Site | undefined, path: string, file?: string): Access {
   if (!site || !hasGuards(site)) return OPEN
-  const spellings = file === undefined ? [] : [...inquiry.site.layout.pathsOf(file), ...site.layout.pathsOf(file)]
+  const spellings = file === undefined ? [] : [...context.site.layout.pathsOf(file), ...site.layout.pathsOf(file)]
   const paths = [...new Set([path, ...spellings])]
-  const password = hasPassword(inquiry, site, paths)
-  const role = hasRole(inquiry, site, paths)
+  const password = hasPassword(context, site, paths)
+  const role = hasRole(context, site, paths)
   if (password === undefined && role === undefined) return OPEN
-  inquiry.isStable = false
-  inquiry.isPrivate = true
+  context.isStable = false
+  context.isPrivate = true
   return { isGuarded: true, lacksPassword: password === false, lacksRole: role === false }
 }
 
-export function both(a: Verdict, b: Verdict): Verdict {
+export function combine(a: Access, b: Access): Access {
   return {
     isGuarded: a.isGuarded || b.isGuarded,
     lacksPassword: a.lacksPassword || b.lacksPassword,
@@ -79,6 +81,6 @@ export function both(a: Verdict, b: Verdict): Verdict {
 }
 
 /** Judges by the deploy visited and, at a kept deploy's own URL, by the live one too. */
-export function judgeFully(inquiry: Inquiry, path: string, file?: string): Verdict {
-  return both(judge(inquiry, inquiry.site, path, file), judge(inquiry, inquiry.around.live, path, file))
+export function checkAccess(context: RequestContext, path: string, file?: string): Access {
+  return combine(checkGuards(context, context.site, path, file), checkGuards(context, context.others.live, path, file))
 }

@@ -4,10 +4,10 @@ import type { Conditions } from '../manifest.ts'
 import { Budget } from '../match/budget.ts'
 import type { Address } from '../path.ts'
 import type { Site } from '../site.ts'
-import type { Around, Mount, Visit } from '../visit.ts'
+import type { Mount, OtherDeploys, Visit } from '../visit.ts'
 
 /** Hears the reasons for a decision, a sentence at a time. */
-export type Narrator = (step: string) => void
+export type Trace = (step: string) => void
 
 /** What answers a request, before any header is chosen. */
 export type Outcome =
@@ -19,7 +19,7 @@ export type Outcome =
   | { kind: 'preflight' }
 
 /** One request being decided. It keeps track of what the answer turns on, for the sake of caches. */
-export class Inquiry {
+export class RequestContext {
   readonly budget = new Budget()
   /** The request headers that a condition looked at. */
   readonly vary = new Set<string>()
@@ -38,11 +38,11 @@ export class Inquiry {
     readonly site: Site,
     readonly visit: Visit,
     readonly address: Address,
-    readonly around: Around,
-    readonly tell: Narrator | undefined,
+    readonly others: OtherDeploys,
+    readonly trace: Trace | undefined,
   ) {}
 
-  get onlyReads(): boolean {
+  get isGet(): boolean {
     return this.visit.method === 'GET' || this.visit.method === 'HEAD'
   }
 

@@ -4,20 +4,20 @@ import { bind, fillTarget, parseTarget, type Target } from '../match/target.ts'
 import { encodePath, readAddress, splitOnce } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
 import type { Mount } from '../visit.ts'
-import type { Inquiry } from './context.ts'
+import type { RequestContext } from './context.ts'
 
-export interface Matched {
+export interface RuleMatch {
   readonly rule: RedirectRule
   readonly captures: Captures
   /** Null if the visitor's text would lead out of it. */
   readonly target: Target | null
 }
 
-export interface Ruling {
+export interface RuleSearch {
   /** The first rule that matches, if any does. */
-  readonly match?: Matched
+  readonly match?: RuleMatch
   /** A rule was passed over because it redirects here: the owner wants this very spelling. */
-  readonly isWantedHere: boolean
+  readonly keepsSpelling: boolean
 }
 
 /** What filling in a target costs, beside its length. */
@@ -28,80 +28,80 @@ export function describe(rule: RedirectRule): string {
   return `${REDIRECTS_FILE} line ${rule.line} (${words.filter(Boolean).join(' ')})`
 }
 
-export function firstRule(inquiry: Inquiry): Ruling {
-  let isWantedHere = false
-  for (const { value: rule, captures } of inquiry.site.redirects.matches(inquiry.address.path, inquiry.budget)) {
-    const obstacle = obstacleTo(inquiry, rule)
-    if (obstacle) {
-      inquiry.tell?.(`${describe(rule)} is passed over: ${obstacle}.`)
+export function firstRule(context: RequestContext): RuleSearch {
+  let keepsSpelling = false
+  for (const { value: rule, captures } of context.site.redirects.matches(context.address.path, context.budget)) {
+    const reason = whyNotApplicable(context, rule)
+    if (reason) {
+      context.trace?.(`${describe(rule)} is passed over: ${reason}.`)
       continue
     }
-    const target = targetOf(inquiry, rule, captures)
-    if (!target || !isRedirect(rule) || !leadsHere(inquiry, target))
-      return { match: { rule, captures, target }, isWantedHere }
-    inquiry.tell?.(`${describe(rule)} is passed over: it redirects to the very URL asked for.`)
-    isWantedHere = true
+    const target = targetOf(context, rule, captures)
+    if (!target || !isRedirect(rule) || !leadsHere(context, target))
+      return { match: { rule, captures, target }, keepsSpelling }
+    context.trace?.(`${describe(rule)} is passed over: it redirects to the very URL asked for.`)
+    keepsSpelling = true
   }
-  return { isWantedHere }
+  return { keepsSpelling }
 }
 
 const isPlaceholder = (value: string): boolean => /^:[a-z_]/i.test(value)
 
-function obstacleTo(inquiry: Inquiry, rule: RedirectRule): string | undefined {
+function whyNotApplicable(context: RequestContext, rule: RedirectRule): string | undefined {
   if (rule.origin) {
     const [scheme, host] = splitOnce(rule.origin, '://')
-    if (host !== inquiry.visit.host) return 'it is for another host'
-    inquiry.isStable = false
-    if (scheme !== inquiry.visit.scheme) return 'it is for another scheme'
+    if (host !== context.visit.host) return 'it is for another host'
+    context.isStable = false
+    if (scheme !== context.visit.scheme) return 'it is for another scheme'
   }
   for (const [name, wanted] of rule.query ?? []) {
-    const value = inquiry.parameter(name)
+    const value = context.parameter(name)
     if (value === undefined || (value !== wanted && !isPlaceholder(wanted))) return `the query lacks ${name}=${wanted}`
   }
   if (!rule.when) return undefined
-  if (isLocalisedAlready(inquiry, rule)) return 'the path is under its target already'
-  const unmet = inquiry.unmet(rule.when)
+  if (isLocalisedAlready(context, rule)) return 'the path is under its target already'
+  const unmet = context.unmet(rule.when)
   return unmet && `the visitor does not meet its ${unmet} condition`
 }
 
 /** `/* /de/:splat 302 Language=de` would otherwise send /de/ on to /de/de/, without end. */
-function isLocalisedAlready(inquiry: Inquiry, { from, to, when }: RedirectRule): boolean {
+function isLocalisedAlready(context: RequestContext, { from, to, when }: RedirectRule): boolean {
   if (when?.role || !from.endsWith('/*') || !to?.endsWith('/:splat')) return false
   const folder = to.slice(0, -':splat'.length)
   if (folder.length < from.length || !folder.startsWith(from.slice(0, -1))) return false
-  inquiry.budget.spend(STEPS_PER_TARGET + 20 * to.length + inquiry.address.path.length)
-  return matchPattern(parsePattern(`${folder}*`), inquiry.address.path) !== null
+  context.budget.spend(STEPS_PER_TARGET + 20 * to.length + context.address.path.length)
+  return matchPattern(parsePattern(`${folder}*`), context.address.path) !== null
 }
 
-function targetOf(inquiry: Inquiry, rule: RedirectRule, captures: Captures): Target | null {
-  const { address } = inquiry
+function targetOf(context: RequestContext, rule: RedirectRule, captures: Captures): Target | null {
+  const { address } = context
   const to = rule.to ?? ''
-  inquiry.budget.spend(STEPS_PER_TARGET + 20 * (to.length + address.path.length * (captures.size + 1)))
+  context.budget.spend(STEPS_PER_TARGET + 20 * (to.length + address.path.length * (captures.size + 1)))
   if (rule.to === undefined) return parseTarget(encodePath(address.path))
   const fromQuery = rule.query
     ?.filter(([, value]) => isPlaceholder(value))
-    .map(([name, value]): [string, string] => [value.slice(1), inquiry.parameter(name) ?? ''])
+    .map(([name, value]): [string, string] => [value.slice(1), context.parameter(name) ?? ''])
   const target = parseTarget(to)
   const isForProxy = rule.status === 200 && target.origin !== ''
   return fillTarget(target, bind(address, captures, fromQuery, isForProxy), isForProxy)
 }
 
 /** For a proxy rule that ends in a splat on both sides: what stands before it here, and at the upstream. */
-export function mountOf(inquiry: Inquiry, { rule, captures }: Matched): Mount | undefined {
+export function mountOf(context: RequestContext, { rule, captures }: RuleMatch): Mount | undefined {
   const [start] = captures.get('splat') ?? []
   if (start === undefined || !/^[^*]*\*+\/?$/.test(rule.from) || !/^[^?#]*:splat(?:$|[?#])/.test(rule.to ?? ''))
     return undefined
-  const upstream = targetOf(inquiry, rule, new Map([...captures, ['splat', [start, start]]]))
+  const upstream = targetOf(context, rule, new Map([...captures, ['splat', [start, start]]]))
   return upstream
-    ? { path: encodePath(`${inquiry.address.path}/`.slice(0, start)), upstream: upstream.path }
+    ? { path: encodePath(`${context.address.path}/`.slice(0, start)), upstream: upstream.path }
     : undefined
 }
 
-function leadsHere(inquiry: Inquiry, { origin, path, query }: Target): boolean {
-  const { visit, address } = inquiry
+function leadsHere(context: RequestContext, { origin, path, query }: Target): boolean {
+  const { visit, address } = context
   const prefix = origin === '' ? '' : visit.prefix
   if (origin !== '' && splitOnce(origin, '://')[1] !== visit.host) return false
   if (!path.startsWith(`${prefix}/`) || readAddress(path.slice(prefix.length))?.path !== address.path) return false
-  if (origin !== '' || query !== undefined) inquiry.isStable = false
+  if (origin !== '' || query !== undefined) context.isStable = false
   return (origin === '' || origin.startsWith(`${visit.scheme}:`)) && (query ?? address.query) === address.query
 }

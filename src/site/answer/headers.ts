@@ -2,7 +2,7 @@ import { isAboutCaching, isOriginWide } from '../header-policy.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import type { Headers } from '../visit.ts'
 import { sourceOf } from './access.ts'
-import type { Inquiry, Outcome } from './context.ts'
+import type { Outcome, RequestContext } from './context.ts'
 
 type Table = Map<string, string | string[]>
 
@@ -12,7 +12,7 @@ const METHODS = 'GET, HEAD, OPTIONS'
 const EXPOSED = 'Accept-Ranges, Content-Encoding, Content-Range, ETag'
 const HTML = 'text/html; charset=utf-8'
 /** Blocks add up, and no client reads more than this. */
-const MOST_BYTES = 65_536
+const MAX_HEADER_BYTES = 65_536
 const STEPS_PER_HEADER = 100
 
 /** For a request that could not be read, and that no block can therefore match. */
@@ -21,29 +21,29 @@ export function bareHeaders(): Headers {
 }
 
 /** The defaults, then the site's own headers, then what the site can't overrule. */
-export function headersFor(inquiry: Inquiry, outcome: Outcome): Headers {
-  const table: Table = outcome.kind === 'proxy' ? new Map() : defaultsFor(inquiry, outcome)
-  if (outcome.kind !== 'proxy' && outcome.kind !== 'challenge') applySiteHeaders(inquiry, outcome, table)
+export function headersFor(context: RequestContext, outcome: Outcome): Headers {
+  const table: Table = outcome.kind === 'proxy' ? new Map() : defaultsFor(context, outcome)
+  if (outcome.kind !== 'proxy' && outcome.kind !== 'challenge') applySiteHeaders(context, outcome, table)
 
   if (outcome.kind === 'redirect') table.set('location', outcome.location)
   if (outcome.kind === 'page' || outcome.kind === 'challenge') table.set('content-type', HTML)
   if (outcome.kind === 'challenge') {
-    const realm = (inquiry.visit.host + inquiry.visit.prefix).replace(/[^!#-[\]-~]/g, '')
+    const realm = (context.visit.host + context.visit.prefix).replace(/[^!#-[\]-~]/g, '')
     table.set('www-authenticate', `Basic realm="${realm}", charset="UTF-8"`)
   }
   if (outcome.kind === 'preflight' || ('status' in outcome && outcome.status === 405)) table.set('allow', METHODS)
-  if (inquiry.vary.size > 0) table.set('vary', [table.get('vary') ?? [], ...inquiry.vary].flat().join(', '))
-  if (inquiry.isPrivate) makePrivate(table)
+  if (context.vary.size > 0) table.set('vary', [table.get('vary') ?? [], ...context.vary].flat().join(', '))
+  if (context.isPrivate) makePrivate(table)
   return Object.fromEntries(table)
 }
 
-function defaultsFor(inquiry: Inquiry, outcome: Outcome): Table {
+function defaultsFor(context: RequestContext, outcome: Outcome): Table {
   const table: Table = new Map()
-  const isForGood = outcome.kind === 'file' && outcome.isImmutable
+  const isImmutable = outcome.kind === 'file' && outcome.isImmutable
   if (outcome.kind === 'file') table.set('content-type', outcome.entry.type)
-  table.set('cache-control', isForGood ? IMMUTABLE : REVALIDATE)
+  table.set('cache-control', isImmutable ? IMMUTABLE : REVALIDATE)
   table.set('x-content-type-options', 'nosniff')
-  if (inquiry.isPrivate) return table
+  if (context.isPrivate) return table
   table.set('access-control-allow-origin', '*')
   if (outcome.kind === 'file') table.set('access-control-expose-headers', EXPOSED)
   if (outcome.kind === 'preflight') {
@@ -55,37 +55,42 @@ function defaultsFor(inquiry: Inquiry, outcome: Outcome): Table {
 }
 
 /** Settings headers match the file served too, since `*.html` is how wisp.place's settings name pages. */
-function blocksFor(inquiry: Inquiry, paths: readonly string[], file: string | undefined): HeaderBlock[] {
-  const { site, visit, budget } = inquiry
+function blocksFor(context: RequestContext, paths: readonly string[], file: string | undefined): HeaderBlock[] {
+  const { site, visit, budget } = context
   return [
     ...site.headers.matchingAny(paths, budget).filter(({ host }) => host === undefined || host === visit.host),
     ...site.settingsHeaders.matchingAny(file === undefined ? paths : [...paths, `/${file}`], budget),
   ]
 }
 
-function applySiteHeaders(inquiry: Inquiry, outcome: Outcome, table: Table): void {
-  const { site, address } = inquiry
+function applySiteHeaders(context: RequestContext, outcome: Outcome, table: Table): void {
+  const { site, address } = context
   if (site.headers.isEmpty && site.settingsHeaders.isEmpty) return
   const file = outcome.kind === 'file' ? outcome.path : undefined
-  const blocks = blocksFor(inquiry, [address.path], file)
-  for (const block of blocks) inquiry.tell?.(`The headers for ${block.path} in ${sourceOf(block)} apply.`)
+  const blocks = blocksFor(context, [address.path], file)
+  for (const block of blocks) context.trace?.(`The headers for ${block.path} in ${sourceOf(block)} apply.`)
 
-  if (outcome.kind === 'preflight' && inquiry.isPrivate) {
+  if (outcome.kind === 'preflight' && context.isPrivate) {
     // Whoever asks has not been let in, so they learn the CORS policy and nothing else.
-    apply(inquiry, table, blocks, (name) => name.startsWith('access-control-'))
+    apply(context, table, blocks, (name) => name.startsWith('access-control-'))
   } else if ('status' in outcome && outcome.status >= 400) {
-    apply(inquiry, table, blocks, (name) => !isAboutCaching(name))
+    apply(context, table, blocks, (name) => !isAboutCaching(name))
   } else if (outcome.kind === 'file' && outcome.isRewrite) {
     // The lifetime meant for /assets/* would otherwise pin the fallback page in browsers under an asset's name.
-    apply(inquiry, table, blocks, (name) => !isAboutCaching(name))
-    apply(inquiry, table, blocksFor(inquiry, site.layout.pathsOf(outcome.path), file), isAboutCaching)
-  } else apply(inquiry, table, blocks, () => true)
+    apply(context, table, blocks, (name) => !isAboutCaching(name))
+    apply(context, table, blocksFor(context, site.layout.pathsOf(outcome.path), file), isAboutCaching)
+  } else apply(context, table, blocks, () => true)
 }
 
-function apply(inquiry: Inquiry, table: Table, blocks: readonly HeaderBlock[], takes: (name: string) => boolean): void {
-  for (const { changes } of blocks) inquiry.budget.spend(STEPS_PER_HEADER * changes.length)
-  const isShared = inquiry.visit.prefix !== ''
-  let room = MOST_BYTES
+function apply(
+  context: RequestContext,
+  table: Table,
+  blocks: readonly HeaderBlock[],
+  takes: (name: string) => boolean,
+): void {
+  for (const { changes } of blocks) context.budget.spend(STEPS_PER_HEADER * changes.length)
+  const isShared = context.visit.prefix !== ''
+  let room = MAX_HEADER_BYTES
   for (const [name, value] of new Map(blocks.flatMap((block) => block.changes))) {
     if (!takes(name) || (isShared && value !== null && isOriginWide(name))) continue
     room -= name.length + String(value).length

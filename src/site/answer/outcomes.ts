@@ -1,42 +1,53 @@
 import { errorPage } from '../pages.ts'
 import { encodePath } from '../path.ts'
 import type { Site } from '../site.ts'
-import { judge } from './access.ts'
-import type { Inquiry, Outcome } from './context.ts'
+import { checkGuards } from './access.ts'
+import type { Outcome, RequestContext } from './context.ts'
 
-export function builtIn(inquiry: Inquiry, status: number, detail?: string): Outcome {
-  inquiry.tell?.(`The built-in page answers with ${status}.${detail ? ` ${detail}` : ''}`)
+export function builtInPage(context: RequestContext, status: number, detail?: string): Outcome {
+  context.trace?.(`The built-in page answers with ${status}.${detail ? ` ${detail}` : ''}`)
   return { kind: 'page', status, html: errorPage(status, detail) }
 }
 
 /** The answer to a method that files don't take; undefined for GET and HEAD. */
-export function refuseMethod(inquiry: Inquiry): Outcome | undefined {
-  if (inquiry.onlyReads) return undefined
-  return inquiry.visit.method === 'OPTIONS' ? { kind: 'preflight' } : builtIn(inquiry, 405)
+export function refuseMethod(context: RequestContext): Outcome | undefined {
+  if (context.isGet) return undefined
+  return context.visit.method === 'OPTIONS' ? { kind: 'preflight' } : builtInPage(context, 405)
 }
 
 /** Redirects to the page's own spelling of its path. */
-export function moveTo(inquiry: Inquiry, path: string, status = 301): Outcome {
-  const { visit, address } = inquiry
-  inquiry.tell?.(`The page's own address is ${path}.`)
+export function moveTo(context: RequestContext, path: string, status = 301): Outcome {
+  const { visit, address } = context
+  context.trace?.(`The page's own address is ${path}.`)
   const location = `${visit.prefix}${encodePath(path)}${address.query && `?${address.query}`}`
   return { kind: 'redirect', status, location }
 }
 
 /** Serves a file that the visitor has been cleared for. */
-export function fileOutcome(inquiry: Inquiry, site: Site, path: string, status: number, isRewrite: boolean): Outcome {
+export function fileOutcome(
+  context: RequestContext,
+  site: Site,
+  path: string,
+  status: number,
+  isRewrite: boolean,
+): Outcome {
   const entry = site.files.get(path)
   if (!entry) throw new Error(`The layout found ${path}, which the manifest lacks`)
-  inquiry.tell?.(`The file ${path} answers with ${status}.`)
-  if (entry.encoding) inquiry.tell?.(`It is compressed already, and is sent with Content-Encoding: ${entry.encoding}.`)
+  context.trace?.(`The file ${path} answers with ${status}.`)
+  if (entry.encoding) context.trace?.(`It is compressed already, and is sent with Content-Encoding: ${entry.encoding}.`)
   return { kind: 'file', status, path, entry, isRewrite, isImmutable: !isRewrite && site.immutable.has(path) }
 }
 
 /** Serves a file other than the one asked for, under that file's own guards. Undefined if the visitor lacks the role. */
-export function serveInstead(inquiry: Inquiry, file: string, status: number, isLoginPage = false): Outcome | undefined {
-  const own = judge(inquiry, inquiry.site, `/${file}`, file)
-  const live = judge(inquiry, inquiry.around.live, `/${file}`, file)
+export function serveInstead(
+  context: RequestContext,
+  file: string,
+  status: number,
+  isLoginPage = false,
+): Outcome | undefined {
+  const own = checkGuards(context, context.site, `/${file}`, file)
+  const live = checkGuards(context, context.others.live, `/${file}`, file)
   if (own.lacksPassword || live.lacksPassword) return { kind: 'challenge' }
   if (live.lacksRole || (own.lacksRole && !isLoginPage)) return undefined
-  return fileOutcome(inquiry, inquiry.site, file, status, true)
+  return fileOutcome(context, context.site, file, status, true)
 }

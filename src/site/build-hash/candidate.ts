@@ -1,7 +1,7 @@
 import { isReservedByGenerator } from './generators.ts'
-import { isHex, type Look, lookOf } from './randomness.ts'
+import { isHex, type Randomness, randomnessOf } from './randomness.ts'
 
-const LONGEST_PATH = 512
+const MAX_PATH_LENGTH = 512
 /** A page keeps its address when it changes, whatever its name looks like. */
 const PAGE = /\.(?:x?html?|php|aspx?)$|(?:^|\/)[^./]*$/i
 const CODE = /\.(?:[cm]?js|css)$/
@@ -18,7 +18,7 @@ const FOLDER_BY_TYPE = /(?<=^|\/)(?:js|css|media|img|images|fonts)\/$/
 export interface Candidate {
   /** What stands in that place. */
   readonly hash: string
-  readonly look: Look
+  readonly randomness: Randomness
   /** The same for the names that one build would have made: their folder, separator, alphabet and length. */
   readonly shape: string
   /** Whether eight characters are all of its name, which is true of many names that people choose. */
@@ -30,7 +30,7 @@ export interface Candidate {
 /** `reserved` if only a generator gives such a name. A source map or a licence is read as the file it belongs to. */
 export function readName(path: string): Candidate | 'reserved' | undefined {
   const file = path.replace(/\.(?:map|LICENSE\.txt)$/, '')
-  if (file.length > LONGEST_PATH || PAGE.test(file)) return undefined
+  if (file.length > MAX_PATH_LENGTH || PAGE.test(file)) return undefined
   if (isReservedByGenerator(file)) return 'reserved'
 
   const folder = file.slice(0, file.lastIndexOf('/') + 1)
@@ -41,5 +41,5 @@ export function readName(path: string): Candidate | 'reserved' | undefined {
       .filter((group) => group !== undefined) ?? []
   if (!HASH_LENGTHS.has(hash.length) || ID.test(stem)) return undefined
   const shape = [folder.replace(FOLDER_BY_TYPE, ''), separator, isHex(hash), hash.length].join('\n')
-  return { hash, look: lookOf(hash), shape, isBare: stem.length === 8, isCode: CODE.test(file) }
+  return { hash, randomness: randomnessOf(hash), shape, isBare: stem.length === 8, isCode: CODE.test(file) }
 }

@@ -1,5 +1,5 @@
 /** How much some characters look like a hash, going by them alone. */
-export type Look = 'chosen' | 'unclear' | 'random'
+export type Randomness = 'handwritten' | 'unclear' | 'random'
 
 /** The last of several capitals may start a word, as in `UIButton`, or not, as in `RTLfixes`. */
 const SPLITS = [/[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g, /[A-Z]?[a-z]+|[A-Z]+|\d+/g]
@@ -38,23 +38,24 @@ function oddnessOfAll(parts: readonly string[], split: RegExp): number {
 }
 
 /** People join a few words, abbreviations and numbers, as in `SemiBold` and `ui-pt-BR`. A hash falls into odd scraps. */
-function lookOfBase64(hash: string): Look {
-  if (VERSION.test(hash)) return 'chosen'
+function randomnessOfBase64(hash: string): Randomness {
+  if (VERSION.test(hash)) return 'handwritten'
   const parts = hash.split(/[_-]/)
   const sum = Math.min(...SPLITS.map((split) => oddnessOfAll(parts, split)))
   // Most names that people choose have no capitals, and few hashes do without.
-  if (!/[A-Z]/.test(hash)) return parts.length === 1 && sum >= RANDOM_FROM ? 'random' : 'chosen'
-  if (sum < UNCLEAR_FROM) return 'chosen'
+  if (!/[A-Z]/.test(hash)) return parts.length === 1 && sum >= RANDOM_FROM ? 'random' : 'handwritten'
+  if (sum < UNCLEAR_FROM) return 'handwritten'
   return sum < RANDOM_FROM ? 'unclear' : 'random'
 }
 
-function lookOfHex(hash: string): Look {
+function randomnessOfHex(hash: string): Randomness {
   const runs = hash.match(/\d+|\D+/g)?.length ?? 0
-  if (hash.length >= 16) return runs >= 4 ? 'random' : 'chosen'
-  if (DATE.test(hash) || /^\D+$|^0000|^\d{9,}$/.test(hash)) return 'chosen'
+  if (hash.length >= 16) return runs >= 4 ? 'random' : 'handwritten'
+  if (DATE.test(hash) || /^\D+$|^0000|^\d{9,}$/.test(hash)) return 'handwritten'
   return runs >= 3 ? 'random' : 'unclear'
 }
 
 export const isHex = (hash: string): boolean => /^[\da-f]+$/.test(hash)
 
-export const lookOf = (hash: string): Look => (isHex(hash) ? lookOfHex(hash) : lookOfBase64(hash))
+export const randomnessOf = (hash: string): Randomness =>
+  isHex(hash) ? randomnessOfHex(hash) : randomnessOfBase64(hash)

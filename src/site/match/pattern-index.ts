@@ -17,7 +17,7 @@ interface Entry<T> {
 
 const WORD = /[^/._-]+/g
 const WILD = '\u0001'
-const LONGEST_HEAD = 48
+const MAX_HEAD_LENGTH = 48
 /** What it costs to consider a rule at all. */
 const STEPS_PER_RULE = 100
 const STEPS_PER_MATCH = 1000
@@ -82,7 +82,7 @@ export class PatternIndex<T> {
   }
 
   #rarestKey(pattern: Pattern): string {
-    let rarest = `^${pattern.head.slice(0, LONGEST_HEAD)}`
+    let rarest = `^${pattern.head.slice(0, MAX_HEAD_LENGTH)}`
     let fewest = this.#buckets.get(rarest)?.length ?? 0
     // Every request would have to try a pattern that is filed under the first slash alone.
     if (pattern.head.length <= 1) fewest = Number.POSITIVE_INFINITY

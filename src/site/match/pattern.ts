@@ -26,16 +26,16 @@ export interface Pattern {
 export type Captures = ReadonlyMap<string, readonly [start: number, end: number]>
 
 const NO_CAPTURES: Captures = new Map()
-const NEEDS_READING = /[^!-~]|%|\/[/.]/
+const NEEDS_NORMALIZING = /[^!-~]|%|\/[/.]/
 
 /** Reads the literal text of a rule as a request's path is read, except that a stray `%` stands for itself. */
 function decodeLiteral(text: string): string {
-  if (!NEEDS_READING.test(text)) return text
+  if (!NEEDS_NORMALIZING.test(text)) return text
   return text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => decodeSegment(escapes) ?? escapes).normalize('NFC')
 }
 
-function withoutIdleSegments(text: string): string {
-  if (!NEEDS_READING.test(text)) return withoutFinalSlash(text)
+function normalizeSegments(text: string): string {
+  if (!NEEDS_NORMALIZING.test(text)) return withoutFinalSlash(text)
   const kept: string[] = []
   for (const segment of text.split('/')) {
     if (segment === '..') kept.pop()
@@ -66,13 +66,13 @@ function patternOf(runs: readonly Run[], text: string): Pattern {
 
 /** A path of `_redirects` or `_headers`, with `*` and `:name`. */
 export function parsePattern(text: string): Pattern {
-  if (!text.includes('*')) return patternOf([parseRun(withoutIdleSegments(text))], text)
-  return patternOf(withoutIdleSegments(text).split(/\*+/).map(parseRun), text)
+  if (!text.includes('*')) return patternOf([parseRun(normalizeSegments(text))], text)
+  return patternOf(normalizeSegments(text).split(/\*+/).map(parseRun), text)
 }
 
 /** A path of a settings header: `*` is any run, `?` one character, and all else is literal. */
 export function parseGlob(text: string): Pattern {
-  const runs = withoutIdleSegments(`/${text.normalize('NFC')}`)
+  const runs = normalizeSegments(`/${text.normalize('NFC')}`)
     .split(/\*+/)
     .map((run) => run.split(/(\?)/).map((piece): Part => (piece === '?' ? ANY_CHARACTER : piece)))
   return patternOf(runs, text)

@@ -27,7 +27,7 @@ interface Value {
 export type Bindings = ReadonlyMap<string, Value>
 
 const NAME = /:([a-z_]\w*(?:-\w+){0,8})/gi
-const LONGEST_TARGET = 32_768
+const MAX_TARGET_LENGTH = 32_768
 
 export function parseTarget(to: string): Target {
   const [beforeFragment, fragment] = splitOnce(to, '#')
@@ -43,7 +43,7 @@ export function hasNames(text: string): boolean {
 }
 
 /** Whether the origin makes a URL once its names are filled in. */
-export function isSoundOrigin(origin: string): boolean {
+export function isValidOrigin(origin: string): boolean {
   return URL.canParse(origin.replace(NAME, 'name'))
 }
 
@@ -66,7 +66,7 @@ export function bind(
 
 /** Replaces whole names only. In `:year-x` the name is `year-x` if that is bound, else `year`. Null if too long. */
 function fill(template: string, bindings: Bindings, write: (value: Value) => string): string | null {
-  let room = LONGEST_TARGET
+  let room = MAX_TARGET_LENGTH
   const filled = template.replace(NAME, (whole, words: string, at: number) => {
     for (let end = words.length; end > 0 && room >= 0; end = words.lastIndexOf('-', end - 1)) {
       const value = bindings.get(words.slice(0, end))

@@ -1,5 +1,5 @@
 const NOTED = new Set(['rel', 'as', 'href', 'integrity'])
-const LONGEST_VALUE = 4096
+const MAX_VALUE_LENGTH = 4096
 
 /** The attributes of one `<link>`, gathered to tell whether its `integrity` would block a rewritten stylesheet. */
 export class LinkTag {
@@ -16,7 +16,8 @@ export class LinkTag {
   }
 
   read(text: string): void {
-    if (this.#current) this.#values.set(this.#current, (this.#values.get(this.#current) + text).slice(0, LONGEST_VALUE))
+    if (this.#current)
+      this.#values.set(this.#current, (this.#values.get(this.#current) + text).slice(0, MAX_VALUE_LENGTH))
   }
 
   /** A full URL is the site's own if its path has the prefix, as a generator writes it when told its base URL. */

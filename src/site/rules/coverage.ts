@@ -6,11 +6,11 @@ import { instanceOf, type Pattern, parsePattern } from '../match/pattern.ts'
 import { PatternIndex } from '../match/pattern-index.ts'
 import type { Findings } from './findings.ts'
 import { likelyPaths } from './likely-paths.ts'
-import { literalPattern, STAYS_SHUT, shut } from './lock.ts'
+import { literalPattern, lock, STAYS_LOCKED } from './lock.ts'
 
 /** Enough for a few guards over the largest site. Past it, the guards get the benefit of the doubt. */
 const STEPS = 400_000_000
-const MOST_FILES_SHUT = 100
+const MAX_FILES_LOCKED = 100
 /** Quotes, list marks and regular expressions, which stand for themselves in a path. */
 const FOREIGN_SYNTAX = /[,;"'`\u2018-\u201f\\{[$|]|\.[*+]|\*\)|[:.!]$/
 
@@ -20,7 +20,7 @@ export interface Guard {
   readonly path: string
   readonly pattern: Pattern
   /** It has been reported already, and its path may be a guess. */
-  readonly isFaulty?: boolean
+  readonly isMalformed?: boolean
 }
 
 export interface Content {
@@ -31,7 +31,7 @@ export interface Content {
 }
 
 /** A way to read a guard's path other than as written. It is in lower case. */
-interface Reading {
+interface Variant {
   readonly guard: Guard
   readonly pattern: Pattern
   /** The guard names a folder, and this is all that the folder holds. */
@@ -50,22 +50,22 @@ export async function checkCoverage(
   const budget = new Budget(STEPS)
   const blocks: HeaderBlock[] = []
   try {
-    const { covering, missed } = await survey(guards, content, budget)
+    const { covering, missed } = await matchFiles(guards, content, budget)
     await inTurns(guards, (guard) => {
       const { file, line, path, pattern } = guard
       const { inFolder, elsewhere } = missed.get(guard) ?? { inFolder: [], elsewhere: [] }
       const coversFile = covering.has(guard)
       const isInUse = coversFile || content.mayAnswer(instanceOf(pattern, ['x'], 'x') || '/', budget)
-      const mended = FOREIGN_SYNTAX.test(path) ? likelyPaths(path).filter((each) => each !== path) : []
-      const meant = coversFile ? [] : [...mended, ...elsewhere, ...(isInUse ? [] : inFolder)]
-      blocks.push(...shut(new Set(meant), line || 1, file))
-      if (guard.isFaulty) return
+      const repaired = FOREIGN_SYNTAX.test(path) ? likelyPaths(path).filter((each) => each !== path) : []
+      const meant = coversFile ? [] : [...repaired, ...elsewhere, ...(isInUse ? [] : inFolder)]
+      blocks.push(...lock(new Set(meant), line || 1, file))
+      if (guard.isMalformed) return
       const report = findings.reportFor(file)
       if (meant.length > 0) {
         report(
           'error',
           line,
-          `The guard matches no file: check its path's case, punctuation and final /*. ${STAYS_SHUT}`,
+          `The guard matches no file: check its path's case, punctuation and final /*. ${STAYS_LOCKED}`,
         )
       } else if (inFolder.length > 0) {
         report(
@@ -84,17 +84,17 @@ export async function checkCoverage(
 type Missed = Record<'inFolder' | 'elsewhere', string[]>
 
 /** Finds the guards that cover a file, and for each guard the unguarded paths that another reading would cover. */
-async function survey(
+async function matchFiles(
   guards: readonly Guard[],
   { paths, layout }: Content,
   budget: Budget,
 ): Promise<{ covering: Set<Guard>; missed: Map<Guard, Missed> }> {
   const asWritten = new PatternIndex<Guard>()
-  const readings = new PatternIndex<Reading>()
+  const variants = new PatternIndex<Variant>()
   await inTurns(guards, (guard) => {
     asWritten.add(guard.pattern, guard)
     const path = guard.path.toLowerCase().replace(/^\/?/, '/')
-    const add = (pattern: Pattern, isFolder: boolean): void => readings.add(pattern, { guard, pattern, isFolder })
+    const add = (pattern: Pattern, isFolder: boolean): void => variants.add(pattern, { guard, pattern, isFolder })
     add(parsePattern(path), false)
     if (guard.pattern.isExact) add(parsePattern(`${path}/*`), true)
   })
@@ -108,10 +108,10 @@ async function survey(
     for (const { value } of matched) covering.add(value)
     if (matched.length > 0) return
     for (const path of spellings) {
-      for (const { value: reading } of readings.matches(path.toLowerCase(), budget)) {
-        const ofGuard = missed.get(reading.guard) ?? { inFolder: [], elsewhere: [] }
-        missed.set(reading.guard, ofGuard)
-        addPath(reading.isFolder ? ofGuard.inFolder : ofGuard.elsewhere, reading.pattern, path)
+      for (const { value: variant } of variants.matches(path.toLowerCase(), budget)) {
+        const ofGuard = missed.get(variant.guard) ?? { inFolder: [], elsewhere: [] }
+        missed.set(variant.guard, ofGuard)
+        addPath(variant.isFolder ? ofGuard.inFolder : ofGuard.elsewhere, variant.pattern, path)
       }
     }
   })
@@ -123,5 +123,5 @@ function addPath(list: string[], { head, isExact }: Pattern, path: string): void
   if (list.at(-1) === '/*') return
   const isByFolder = !isExact && head.length > 1
   const written = isByFolder ? `${literalPattern(path.slice(0, head.length))}*` : literalPattern(path)
-  if (!list.includes(written)) list.push(list.length < MOST_FILES_SHUT ? written : '/*')
+  if (!list.includes(written)) list.push(list.length < MAX_FILES_LOCKED ? written : '/*')
 }

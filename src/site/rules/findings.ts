@@ -5,7 +5,7 @@ import type { Report } from './lines.ts'
 export type Finding = Warning & { readonly severity: 'error' | 'warning' }
 
 /** For each file and severity. */
-const MOST_FINDINGS = 500
+const MAX_FINDINGS = 500
 
 interface OfFile {
   readonly listed: Finding[]
@@ -20,14 +20,14 @@ export class Findings {
     const ofFile = this.#files.get(file) ?? { listed: [], counts: { error: 0, warning: 0 } }
     this.#files.set(file, ofFile)
     return (severity, line, message) => {
-      if (++ofFile.counts[severity] <= MOST_FINDINGS) ofFile.listed.push({ file, line, severity, message })
+      if (++ofFile.counts[severity] <= MAX_FINDINGS) ofFile.listed.push({ file, line, severity, message })
     }
   }
 
   list(): Finding[] {
     return [...this.#files].flatMap(([file, { listed, counts }]) => {
       const overflow = (severity: Finding['severity']): Finding[] => {
-        const more = counts[severity] - MOST_FINDINGS
+        const more = counts[severity] - MAX_FINDINGS
         return more > 0 ? [{ file, line: 0, severity, message: `${more} more ${severity}s are not listed` }] : []
       }
       return [...listed.sort((a, b) => a.line - b.line), ...overflow('error'), ...overflow('warning')]

@@ -5,8 +5,8 @@ const VAGUE_NAME =
 const LOGIN = /^[\s:=]*[^\s:]{1,100}:(?!\/\/)\S/
 const PASSWORD_ANYWHERE = /basic[\W_]?auth\s{0,9}[:=]\s{0,9}[^\s:]{1,100}:(?!\/\/)\S/i
 const ONE_WORD_HEADER = /^(?:digest|expires|link|nel|pragma|priority|refresh|sunset|vary|warning)\b/i
-const MOST_WORDS_IN_NAME = 4
-const MOST_WORDS_SEARCHED = 40
+const MAX_WORDS_IN_NAME = 4
+const MAX_WORDS_SEARCHED = 40
 
 const lettersOf = (text: string): string => text.normalize('NFKD').toLowerCase().replace(/\P{L}/gu, '')
 
@@ -37,7 +37,7 @@ export function startsLikePassword(text: string): boolean {
   for (const { 0: word, index } of start.matchAll(/[\p{L}\p{M}\d]+/gu)) {
     name += lettersOf(word)
     if (namesPassword(name, start.slice(index + word.length))) return true
-    if (++words === MOST_WORDS_IN_NAME) break
+    if (++words === MAX_WORDS_IN_NAME) break
   }
   return false
 }
@@ -48,7 +48,7 @@ export function indexOfPassword(text: string): number {
   for (const { index } of text.matchAll(/(?<=\s)[^\s/\\]+(?!\S)/g)) {
     const rest = text.slice(index, index + 300)
     if (/[:=]/.test(rest) && startsLikePassword(rest)) return index
-    if (++words === MOST_WORDS_SEARCHED) break
+    if (++words === MAX_WORDS_SEARCHED) break
   }
   return text.search(PASSWORD_ANYWHERE)
 }
@@ -73,4 +73,10 @@ export function startsLikeRole(text: string): boolean {
 /** Whether a header, or a line of `_headers`, is an attempt at a guard. */
 export function looksLikeGuard(text: string): boolean {
   return startsLikePassword(text) || startsLikeRole(text) || PASSWORD_ANYWHERE.test(text)
+}
+
+/** Turns a malformed guard in the settings into a `Basic-Auth` that admits nobody, so its password is not sent or stored. */
+export function lockIfMalformed<Header extends { name: string; value: string }>(header: Header): Header {
+  const isMalformed = !/^basic-auth$/i.test(header.name) && looksLikeGuard(`${header.name}: ${header.value}`)
+  return isMalformed ? { ...header, name: 'Basic-Auth', value: '' } : header
 }

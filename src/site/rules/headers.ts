@@ -1,20 +1,20 @@
-import { isHeaderName, objectionTo } from '../header-policy.ts'
-import { isLogin, sealLogins } from '../logins.ts'
+import { isHeaderName, whyForbidden } from '../header-policy.ts'
+import { hashLogins, isLogin } from '../logins.ts'
 import type { HeaderBlock } from '../manifest.ts'
 import { splitOnce } from '../path.ts'
 import { declaresEncoding } from '../precompressed.ts'
 import { indexOfPassword, looksLikeGuard, looksLikeLogin, startsLikeRole } from './guard-words.ts'
 import { likelyPaths } from './likely-paths.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
+import { lock, PathlessGuard, STAYS_LOCKED } from './lock.ts'
 import { MisplacedPaths } from './misplaced-paths.ts'
-import { PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 import { isPathOrUrl, parseSource } from './source.ts'
 
-const LONGEST_VALUE = 16_384
-const MOST_HEADERS = 200
-const MOST_LOGINS = 1000
+const MAX_VALUE_LENGTH = 16_384
+const MAX_HEADERS = 200
+const MAX_LOGINS = 1000
 /** A path that is quoted or lacks its slash must still end the block above, or its headers would land there. */
-const FAULTY_PATH = /^["'`\u2018-\u201f[<(]?(?:\*(?!\s)|\*$|[\w.-]*[/\\])/
+const MALFORMED_PATH = /^["'`\u2018-\u201f[<(]?(?:\*(?!\s)|\*$|[\w.-]*[/\\])/
 const FOREIGN_COMMENT = /^\/\/\s|^\/\*\s.*\*\/$/s
 
 interface Draft {
@@ -78,7 +78,7 @@ export class HeadersParser {
   }
 
   #kindOf({ number, text }: Line): PreviousLine['kind'] {
-    if (isPathOrUrl(text) || FAULTY_PATH.test(text)) return 'path'
+    if (isPathOrUrl(text) || MALFORMED_PATH.test(text)) return 'path'
     const previous = this.#previous
     const continuesGuard = previous?.kind.endsWith('guard') && looksLikeLogin(text)
     const isRemoval = /^![^:]*$/.test(text)
@@ -105,7 +105,7 @@ export class HeadersParser {
     if (guardAt >= 0) {
       if (draft.guesses.length === 0) throw new PathlessGuard(this.file, number)
       draft.logins = []
-      throw new BadLine(`A password goes on its own line, below the path, and a Role in _redirects. ${STAYS_SHUT}`)
+      throw new BadLine(`A password goes on its own line, below the path, and a Role in _redirects. ${STAYS_LOCKED}`)
     }
     if (isComment) throw new BadLine('A comment starts with #')
     const [source = '', ...rest] = words
@@ -131,9 +131,9 @@ export class HeadersParser {
     const hasOwnPath = pathsOf(this.#draft).length > 0
     if (!hasOwnPath && misplaced.length === 0) throw new PathlessGuard(this.file, number)
     if (misplaced.length > 0) {
-      this.#blocks.push(...shut(misplaced, number, this.file))
+      this.#blocks.push(...lock(misplaced, number, this.file))
       const cause = 'The guard may be meant for a path that is commented out, faulty, or has no lines of its own'
-      this.report('error', number, `${cause}. Give each path its own guard. ${STAYS_SHUT}`)
+      this.report('error', number, `${cause}. Give each path its own guard. ${STAYS_LOCKED}`)
     }
     if (this.#draft) guard(this.#draft, text)
   }
@@ -144,20 +144,20 @@ export class HeadersParser {
     this.#draft = undefined
     if (this.#isUnderGuard) {
       draft.logins ??= []
-      this.report('error', draft.line, `The guard above this path belongs below it. ${STAYS_SHUT}`)
+      this.report('error', draft.line, `The guard above this path belongs below it. ${STAYS_LOCKED}`)
     }
     const { line, place, guesses, values, logins } = draft
-    const sealed = logins !== undefined && { logins: logins && sealLogins(logins) }
+    const hashed = logins !== undefined && { logins: logins && hashLogins(logins) }
     if (place) {
       this.#blocks.push({
         line,
         ...place,
         // A cookie may hold a comma, so cookies can't be joined.
         changes: [...values].map(([name, list]) => [name, list && (name === 'set-cookie' ? list : list.join(', '))]),
-        ...sealed,
+        ...hashed,
       })
     } else if (logins)
-      this.#blocks.push(...guesses.map((path) => ({ file: this.file, line, path, changes: [], ...sealed })))
+      this.#blocks.push(...guesses.map((path) => ({ file: this.file, line, path, changes: [], ...hashed })))
   }
 }
 
@@ -174,14 +174,14 @@ function indexOfGuard(text: string): number {
 
 function checkName(draft: Draft, written: string): string {
   if (!isHeaderName(written) || written.length > 256) throw new BadLine('The line does not start with a header name')
-  if (draft.values.size >= MOST_HEADERS) throw new BadLine(`The block has more than ${MOST_HEADERS} headers`)
+  if (draft.values.size >= MAX_HEADERS) throw new BadLine(`The block has more than ${MAX_HEADERS} headers`)
   return written.toLowerCase()
 }
 
 function remove(draft: Draft, text: string): void {
   const name = checkName(draft, wordsOf(text).join(' '))
-  const objection = name !== 'content-encoding' && objectionTo(name, '')
-  if (objection) throw new BadLine(objection)
+  const reason = name !== 'content-encoding' && whyForbidden(name, '')
+  if (reason) throw new BadLine(reason)
   if (name === 'basic-auth') draft.logins = null
   else draft.values.set(name, null)
 }
@@ -194,11 +194,11 @@ function set(draft: Draft, text: string): void {
   const value = rest.trim()
   if (value === '') throw new BadLine('The header has no value. To remove one, write ! before its name')
   if (declaresEncoding(name, value)) return void draft.values.set(name, [value])
-  const objection = objectionTo(name, value)
-  if (objection) throw new BadLine(objection)
+  const reason = whyForbidden(name, value)
+  if (reason) throw new BadLine(reason)
   const list = [...(draft.values.get(name) ?? []), value]
-  if (list.length > MOST_HEADERS || list.join(', ').length > LONGEST_VALUE) {
-    throw new BadLine(`The header has more than ${LONGEST_VALUE} characters or ${MOST_HEADERS} values`)
+  if (list.length > MAX_HEADERS || list.join(', ').length > MAX_VALUE_LENGTH) {
+    throw new BadLine(`The header has more than ${MAX_VALUE_LENGTH} characters or ${MAX_HEADERS} values`)
   }
   draft.values.set(name, list)
 }
@@ -211,12 +211,12 @@ function guard(draft: Draft, text: string): void {
     const advice = startsLikeRole(text)
       ? 'A role is asked for in _redirects, as in "/team/* 200! Role=staff"'
       : 'The line looks like a password. Expected "Basic-Auth: user:password …", alone on one line'
-    throw new BadLine(`${advice}. ${STAYS_SHUT}`)
+    throw new BadLine(`${advice}. ${STAYS_LOCKED}`)
   }
   const words = wordsOf(list)
   checkCharacters(words.join(''))
-  if (text.length > LONGEST_VALUE || draft.logins.length + words.length > MOST_LOGINS) {
-    throw new BadLine(`The line is over ${LONGEST_VALUE} characters, or the block has over ${MOST_LOGINS} logins`)
+  if (text.length > MAX_VALUE_LENGTH || draft.logins.length + words.length > MAX_LOGINS) {
+    throw new BadLine(`The line is over ${MAX_VALUE_LENGTH} characters, or the block has over ${MAX_LOGINS} logins`)
   }
   draft.logins.push(...words.filter(isLogin))
   if (words.length === 0 || !words.every(isLogin)) {

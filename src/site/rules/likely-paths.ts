@@ -2,8 +2,8 @@ import { withoutFinalSlash } from '../path.ts'
 import { BadLine } from './lines.ts'
 import { parseSource } from './source.ts'
 
-const LONGEST_TEXT = 2000
-const MOST_WORDS = 32
+const MAX_TEXT_LENGTH = 2000
+const MAX_WORDS = 32
 const SEPARATORS = /[\s,;|="'`\u2018-\u201f«»<>[\]{}]+/
 /** A regular expression, a placeholder with a star, or a character that was damaged. */
 const UNREADABLE = /\.[*+]|\(|(?<=\/):\w+[*+]|[\ufffd\p{Cc}\p{Cs}]/u
@@ -16,11 +16,11 @@ export function likelyPaths(written: string): string[] {
   const text = written.replace(/[\\\u2044\u2215\uff0f]/g, '/').replace(/[\u2217\uff0a]/g, '*')
   // A login must not be stored as a path.
   const words = text.split(SEPARATORS).filter((word) => word !== '' && !/^[^/]*:[^/]/.test(word))
-  if (text.length > LONGEST_TEXT || words.length > MOST_WORDS) return ['/*']
+  if (text.length > MAX_TEXT_LENGTH || words.length > MAX_WORDS) return ['/*']
   const withSlash = words.filter((word) => /[/*]/.test(word))
   const unquoted = text.trim().replace(/^["'`\u2018-\u201f]|["'`\u2018-\u201f]$/g, '')
   const whole = /\s.*:./.test(unquoted) || !/^[\w/]/.test(unquoted) ? [] : [unquoted.replace(/\s/g, '%20')]
-  const paths = [...whole, ...(withSlash.length > 0 ? withSlash : words)].flatMap(withoutHost).flatMap(mend)
+  const paths = [...whole, ...(withSlash.length > 0 ? withSlash : words)].flatMap(withoutHost).flatMap(repair)
   return [...new Set(paths)]
 }
 
@@ -31,7 +31,7 @@ function withoutHost(word: string): string[] {
   return afterHost ? [word, afterHost] : [word]
 }
 
-function mend(word: string): string[] {
+function repair(word: string): string[] {
   const bare = word.replace(/[?#].*/s, '').replace(/^[\^~(!-]+|[:$.!)]+$/g, '')
   if (bare === '') return []
   const path = `/${bare.replace(/^\.{0,2}\/+/, '')}`
@@ -42,7 +42,7 @@ function mend(word: string): string[] {
 }
 
 /** All that starts as the path does before its first wildcard. */
-const widened = (path: string): string => `${path.slice(0, LONGEST_TEXT).replace(/(?:\*|(?<=\/):|%00).*/s, '')}*`
+const widened = (path: string): string => `${path.slice(0, MAX_TEXT_LENGTH).replace(/(?:\*|(?<=\/):|%00).*/s, '')}*`
 
 function isValid(path: string): boolean {
   try {

@@ -16,7 +16,7 @@ export class BadLine {
 export type Report = (severity: 'error' | 'warning', line: number, message: string) => void
 
 /** Far more than either parser accepts, so a line that is cut here is dropped there. */
-const LONGEST_READ = 65_536
+const MAX_LINE_LENGTH = 65_536
 
 /** Every line, the same however an editor saved it. */
 export function* readLines(bytes: Uint8Array): Generator<Line, void> {
@@ -24,7 +24,7 @@ export function* readLines(bytes: Uint8Array): Generator<Line, void> {
   for (const [piece] of decodeText(bytes).matchAll(/[^\r\n]+|\r{0,2}\n|\r/g)) {
     const text = piece
       .trim()
-      .slice(0, LONGEST_READ)
+      .slice(0, MAX_LINE_LENGTH)
       .replace(/[\u200b\u2060\ufeff]/g, '')
       .replace(/[^\S\t ]/g, ' ')
       .trim()

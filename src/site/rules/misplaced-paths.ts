@@ -1,6 +1,6 @@
 import { likelyPaths } from './likely-paths.ts'
 
-const MOST_PATHS = 200
+const MAX_PATHS = 200
 const LABELLED_PATH = /^\W{0,9}(?:path|for|from|source|location|route|url|match)\b[^\w/]{1,9}(\/.*)/is
 const HEADER_LIKE = /^[!"']?\s?[a-z][\w-]*["']?[\s:=]+\S/i
 
@@ -13,7 +13,7 @@ export class MisplacedPaths {
 
   add(paths: readonly string[]): void {
     for (const path of paths) this.#paths.add(path)
-    if (this.#paths.size > MOST_PATHS) this.#paths = new Set(['/*'])
+    if (this.#paths.size > MAX_PATHS) this.#paths = new Set(['/*'])
   }
 
   /** `comment` is what follows the `#`. */

@@ -2,7 +2,7 @@ import { type HeaderBlock, NETLIFY_TOML } from '../manifest.ts'
 import { isLikeRole, startsLikePassword } from './guard-words.ts'
 import { likelyPaths } from './likely-paths.ts'
 import type { Line, Report } from './lines.ts'
-import { PathlessGuard, shut } from './lock.ts'
+import { lock, PathlessGuard } from './lock.ts'
 
 const TABLE = /^\[\[?\s*([\w.\s"'-]+)\]/
 const KEY =
@@ -69,7 +69,7 @@ export class TomlScanner {
   #close(): void {
     if (this.#guardLine !== undefined) {
       if (this.#paths.length === 0) throw new PathlessGuard(this.file, this.#guardLine)
-      for (const block of shut(this.#paths, this.#guardLine, this.file)) this.#blocks.push(block)
+      for (const block of lock(this.#paths, this.#guardLine, this.file)) this.#blocks.push(block)
     }
     this.#paths = []
     this.#guardLine = undefined

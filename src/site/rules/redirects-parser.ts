@@ -3,8 +3,8 @@ import { indexOfPassword, isLikeRole, startsLikePassword } from './guard-words.t
 import { isRoleGuard, mapsToItself } from './kinds.ts'
 import { likelyPaths } from './likely-paths.ts'
 import { type Line, type Report, wordsOf } from './lines.ts'
+import { lock, PathlessGuard, STAYS_LOCKED } from './lock.ts'
 import { looksLikeStatus, parseRedirect } from './redirects.ts'
-import { PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 
 const ROLE_ADVICE = 'A Role goes after the status, on the same line, as in "/team/* 200! Role=staff"'
 const PASSWORD_ADVICE = 'A password goes in _headers, as "Basic-Auth: user:password" below a path'
@@ -41,10 +41,10 @@ export class RedirectsParser {
     })
     const text = words.join(' ')
     if (rule && !hidesGuard(rule)) this.rules.push(rule)
-    else if (!this.#readSlip(line.number, text, rule, cause)) this.report('error', line.number, cause)
+    else if (!this.#readMalformedGuard(line.number, text, rule, cause)) this.report('error', line.number, cause)
     if (!isPathLike(words[0] ?? '')) return
     if (this.#looseGuardLine && (!rule || (mapsToItself(rule) && !rule.when))) {
-      this.blocks.push(...shut(guardedBy(text), this.#looseGuardLine, this.file))
+      this.blocks.push(...lock(guardedBy(text), this.#looseGuardLine, this.file))
     }
     this.#looseGuardLine = undefined
     // In a block that was meant for _headers, several paths may stand above one guard.
@@ -53,7 +53,7 @@ export class RedirectsParser {
   }
 
   /** False if the line is no attempt at a guard. */
-  #readSlip(line: number, text: string, rule: RedirectRule | undefined, cause: string): boolean {
+  #readMalformedGuard(line: number, text: string, rule: RedirectRule | undefined, cause: string): boolean {
     const startsWithPath = /^[^\s:=]*[/\\*]/.test(text)
     const passwordAt = !startsWithPath && startsLikePassword(text) ? 0 : indexOfPassword(text)
     const isPassword = passwordAt >= 0
@@ -64,10 +64,10 @@ export class RedirectsParser {
     if (paths.length === 0) throw new PathlessGuard(this.file, line)
     if (own.length === 0 && this.#above.some(isRedirectLine)) this.#looseGuardLine = line
     // A rule keeps its place, so the login page below it still shows. But the line above would come before it.
-    if (isPassword || own.length === 0) this.blocks.push(...shut(paths, line, this.file))
+    if (isPassword || own.length === 0) this.blocks.push(...lock(paths, line, this.file))
     else this.rules.push(...paths.map((from) => ({ line, from, status: 200, when: { role: [] } })))
     const advice = isPassword ? PASSWORD_ADVICE : [own.length > 0 && cause, ROLE_ADVICE].filter(Boolean).join('. ')
-    this.report('error', line, `${advice}. ${STAYS_SHUT}`)
+    this.report('error', line, `${advice}. ${STAYS_LOCKED}`)
     return true
   }
 }

@@ -1,12 +1,12 @@
 import { unescape as decodeLeniently } from 'node:querystring'
 import type { Conditions, RedirectRule } from '../manifest.ts'
-import { isSoundOrigin, parseTarget } from '../match/target.ts'
+import { isValidOrigin, parseTarget } from '../match/target.ts'
 import { splitOnce } from '../path.ts'
 import { attempt, BadLine, checkCharacters, type Line, type Report, wordsOf } from './lines.ts'
 import { isPathOrUrl, parseSource } from './source.ts'
 
-const LONGEST_LINE = 8192
-const MOST_QUERY_TESTS = 16
+const MAX_LINE_LENGTH = 8192
+const MAX_QUERY_TESTS = 16
 const STATUSES = /^(?:200|30[12378]|4\d\d)$/
 const CONDITIONS = ['country', 'language', 'cookie', 'role'] as const
 
@@ -15,7 +15,7 @@ export const looksLikeStatus = (word: string): boolean => /^\d+!?$/.test(word)
 /** Reads `from [key=value …] to [status[!]] [Condition=a,b …]`. A bad line is reported and dropped. */
 export function parseRedirect(line: Line, report: Report): RedirectRule | undefined {
   return attempt(line, report, (): RedirectRule => {
-    if (line.text.length > LONGEST_LINE) throw new BadLine(`The line is longer than ${LONGEST_LINE} characters`)
+    if (line.text.length > MAX_LINE_LENGTH) throw new BadLine(`The line is longer than ${MAX_LINE_LENGTH} characters`)
     const [source = '', ...words] = wordsOf(line.text)
     checkCharacters(source + words.join(''))
     const { url, path } = parseSource(source)
@@ -45,7 +45,7 @@ export function parseRedirect(line: Line, report: Report): RedirectRule | undefi
 }
 
 function parseQueryTests(words: readonly string[]): [string, string][] {
-  if (words.length > MOST_QUERY_TESTS) throw new BadLine(`The rule has more than ${MOST_QUERY_TESTS} query tests`)
+  if (words.length > MAX_QUERY_TESTS) throw new BadLine(`The rule has more than ${MAX_QUERY_TESTS} query tests`)
   const decode = (text: string): string => decodeLeniently(text.replaceAll('+', ' '))
   return words.map((word) => {
     const [name, value] = splitOnce(word, '=')
@@ -76,7 +76,7 @@ function checkTarget(to: string | undefined, status: number): void {
   const { origin } = parseTarget(to)
   if (origin === '') return
   if (origin.includes('@')) throw new BadLine("The target can't hold a user name or a password")
-  if (origin.includes('\\') || !isSoundOrigin(origin)) throw new BadLine('The target is not a valid URL')
+  if (origin.includes('\\') || !isValidOrigin(origin)) throw new BadLine('The target is not a valid URL')
   if (status >= 400) throw new BadLine(`Status ${status} serves a file of this site, so its target must be a path`)
 }
 

@@ -1,7 +1,7 @@
 import { BadLine } from './lines.ts'
 
-const LONGEST_PATH = 2048
-const MOST_WILDCARDS = 16
+const MAX_PATH_LENGTH = 2048
+const MAX_WILDCARDS = 16
 
 export function isPathOrUrl(word: string): boolean {
   return /^(?:\/|https?:\/\/)/i.test(word)
@@ -12,7 +12,7 @@ export function parseSource(word: string): { url?: URL; path: string } {
   if (!isPathOrUrl(word)) throw new BadLine('A path must start with /, http:// or https://')
   const origin = /^https?:\/\/[^/?#]*/i.exec(word)?.[0]
   const path = word.slice(origin?.length) || '/'
-  if (path.length > LONGEST_PATH) throw new BadLine(`The path is longer than ${LONGEST_PATH} characters`)
+  if (path.length > MAX_PATH_LENGTH) throw new BadLine(`The path is longer than ${MAX_PATH_LENGTH} characters`)
   if (path.includes('#')) throw new BadLine('Browsers never send the part after #, so this path can never match')
   if (path.includes('?')) {
     throw new BadLine("A path can't hold a query. In _redirects, test one after the path: /shop id=:id /item/:id")
@@ -23,8 +23,8 @@ export function parseSource(word: string): { url?: URL; path: string } {
 }
 
 function checkWildcards(path: string): void {
-  if (path.split(/\*+|\/:/).length - 1 > MOST_WILDCARDS) {
-    throw new BadLine(`The path has more than ${MOST_WILDCARDS} stars and placeholders`)
+  if (path.split(/\*+|\/:/).length - 1 > MAX_WILDCARDS) {
+    throw new BadLine(`The path has more than ${MAX_WILDCARDS} stars and placeholders`)
   }
   if (/\/:[a-z_][^/*:]*(?:\*|:[a-z_])/i.test(path)) {
     throw new BadLine("A placeholder can't share its segment with * or with another placeholder")

@@ -11,7 +11,7 @@ interface Candidate {
   readonly rule: RedirectRule
   readonly pattern: Pattern
   /** What it asks of a request beside the path, in a form that compares quickly. */
-  readonly demands: readonly (string | undefined)[]
+  readonly conditions: readonly (string | undefined)[]
 }
 
 /** Past this a rule gets the benefit of the doubt, which keeps the whole check linear. */
@@ -37,7 +37,7 @@ export class Reachability {
   /** Why the rule can never apply, if that is so. Call it for each rule, in order. */
   check(rule: RedirectRule): string | undefined {
     const pattern = parsePattern(rule.from)
-    const candidate = { rule, pattern, demands: demandsOf(rule) }
+    const candidate = { rule, pattern, conditions: conditionsOf(rule) }
     const budget = new Budget(STEPS_PER_RULE)
     try {
       // A Role rule guards its path even if it never answers.
@@ -64,7 +64,7 @@ export class Reachability {
     const [sample, ...others] = samplesOf(later.pattern)
     if (sample === undefined) return undefined
     for (const { value: earlier, captures } of this.#earlier.matches(sample, budget)) {
-      if (!asksNoMore(earlier, later)) continue
+      if (!hasNoOtherConditions(earlier, later)) continue
       for (const path of others) budget.spend(costOf(earlier.pattern, path))
       if (!others.every((path) => matchPattern(earlier.pattern, path))) continue
       budget.spend(STEPS_PER_TARGET)
@@ -86,14 +86,14 @@ function samplesOf(pattern: Pattern): string[] {
   return fillings.map((filling) => instanceOf(pattern, filling, ANYTHING) || '/')
 }
 
-function demandsOf({ origin, query, when }: RedirectRule): Candidate['demands'] {
+function conditionsOf({ origin, query, when }: RedirectRule): Candidate['conditions'] {
   return [origin, query && JSON.stringify(query), when && JSON.stringify(when)]
 }
 
-function asksNoMore(earlier: Candidate, later: Candidate): boolean {
+function hasNoOtherConditions(earlier: Candidate, later: Candidate): boolean {
   // A conditional rule with a splat is passed over under its own target.
   if (earlier.rule.when && earlier.rule.to?.endsWith(':splat')) return false
-  return earlier.demands.every((demand, at) => demand === undefined || demand === later.demands[at])
+  return earlier.conditions.every((condition, at) => condition === undefined || condition === later.conditions[at])
 }
 
 /** Whether the earlier rule redirects some path of the later one to itself, and so lets that path through. */

@@ -5,13 +5,13 @@ import { isNear } from './guard-words.ts'
 import { HeadersParser } from './headers.ts'
 import { isRoleGuard } from './kinds.ts'
 import type { Report } from './lines.ts'
+import { literalPattern, lock, PathlessGuard, STAYS_LOCKED } from './lock.ts'
 import { TomlScanner } from './netlify-toml.ts'
 import { RedirectsParser } from './redirects-parser.ts'
 import { checkCount, parseFile, type SiteSource } from './rule-file.ts'
-import { literalPattern, PathlessGuard, STAYS_SHUT, shut } from './lock.ts'
 
-const MOST_READ = 1000
-const MOST_REPORTED = 20
+const MAX_FILES_READ = 1000
+const MAX_REPORTED = 20
 /** What editors, downloads and backups add to a name. */
 const ADDITIONS =
   /(?:\.(?:txt|text|conf|cfg|rtf|ini|md|json|toml|ya?ml|bak|old|orig|example|sample)| copy| ?\(\d\)|[~\s._])+$/
@@ -59,7 +59,7 @@ async function guardsIn(source: SiteSource, { file, folder, meant }: Unread, rep
 }
 
 /** In a folder, a path may be meant from there or from the top. `/*` beside the folder's own pages means only those. */
-function meaningsOf(path: string, folder: string, holdsPages: boolean): string[] {
+function possiblePaths(path: string, folder: string, holdsPages: boolean): string[] {
   if (folder === '') return [path]
   const inFolder = literalPattern(`/${folder.slice(0, -1)}`) + path
   return holdsPages && /^\/(?:[*:]|$|index\b)/.test(path) ? [inFolder] : [inFolder, path]
@@ -89,22 +89,22 @@ export async function checkUnreadFiles(
   for (const [index, unread] of unreadFiles.entries()) {
     const { file, folder, meant } = unread
     const report: Report = (severity, line, message) => {
-      if (++reported[severity] <= MOST_REPORTED) findings.reportFor(file)(severity, line, message)
+      if (++reported[severity] <= MAX_REPORTED) findings.reportFor(file)(severity, line, message)
     }
     const size = source.sizeOf(file)
-    const isRead = index < MOST_READ && size <= Math.min(bytesLeft, source.limits.ruleFileBytes)
+    const isRead = index < MAX_FILES_READ && size <= Math.min(bytesLeft, source.limits.ruleFileBytes)
     if (isRead) bytesLeft -= size
     const guards = isRead ? await guardsIn(source, unread, isConfigFile(file) ? report : () => {}) : []
     const open = guards.filter(({ path }) => !guarded.has(path))
     for (const { line, path } of open) {
-      blocks.push(...shut(meaningsOf(path, folder, foldersWithPages.has(folder)), line, file))
+      blocks.push(...lock(possiblePaths(path, folder, foldersWithPages.has(folder)), line, file))
     }
     const isHidden = !isRead || guards.length > 0
-    if (isHidden && !isConfigFile(file)) blocks.push(...shut([literalPattern(`/${file}`)], 1, file))
+    if (isHidden && !isConfigFile(file)) blocks.push(...lock([literalPattern(`/${file}`)], 1, file))
     checkCount(source, file, blocks.length)
 
     const where = `Rules are read only from ${meant === NETLIFY_TOML ? '_headers and _redirects' : meant}, at the top of the site`
-    if (open[0]) report('error', open[0].line, `This guard is not read. ${where}. ${STAYS_SHUT}`)
+    if (open[0]) report('error', open[0].line, `This guard is not read. ${where}. ${STAYS_LOCKED}`)
     else if (!isRead) report('warning', 0, `This file is not served, and not searched for guards. ${where}`)
     else if (isConfigFile(file)) continue
     else if (isHidden) report('warning', 0, `This file holds a guard, so it is not served. ${where}`)

@@ -1,22 +1,22 @@
 import type { HeaderBlock, HeaderChange, Manifest, RedirectRule, Rules } from '../manifest.ts'
-import { looksLikeGuard } from './guard-words.ts'
+import { lockIfMalformed, looksLikeGuard } from './guard-words.ts'
+import { NO_LOGINS } from './lock.ts'
 import { hidesGuard } from './redirects-parser.ts'
-import { NO_LOGINS, shutIfSlip } from './lock.ts'
 
 /** A stored deploy as it is meant today. Version 1 took some slips in a guard for a header to send, or a query test. */
 export function upgradeManifest({ files, rules, settings }: Manifest): Manifest {
-  const headers = settings.headers?.map(shutIfSlip)
+  const headers = settings.headers?.map(lockIfMalformed)
   return { files, rules: upgradeRules(rules), settings: headers ? { ...settings, headers } : settings }
 }
 
 function upgradeRules(rules: Rules): Rules {
   if (rules.version !== 1) return rules
-  const verdicts = new Map<string, boolean>()
+  const mayBeGuardByName = new Map<string, boolean>()
   const isGuard = ([name, value]: HeaderChange): boolean => {
     if (typeof value !== 'string') return false
     // Most names rule a guard out whatever the value, and repeat in block after block.
-    const mayBe = verdicts.get(name) ?? looksLikeGuard(`${name}: a:b`)
-    verdicts.set(name, mayBe)
+    const mayBe = mayBeGuardByName.get(name) ?? looksLikeGuard(`${name}: a:b`)
+    mayBeGuardByName.set(name, mayBe)
     return (mayBe || /basic.?auth/i.test(value)) && looksLikeGuard(`${name}: ${value}`)
   }
   const upgradeBlock = (block: HeaderBlock): HeaderBlock =>
