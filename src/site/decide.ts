@@ -37,8 +37,7 @@ function refuse(status: number, detail: string, trace: Trace | undefined): Decis
 
 function conclude(context: RequestContext, outcome: Outcome): Decision {
   const headers = headersFor(context, outcome)
-  // The live deploy may gain a guard at any time, and a missed asset may arrive with the next one.
-  const stable = context.isStable && context.isGet && !context.others.live && !context.missedAsset
+  const stable = context.isStable
   const fallback = context.missedAsset && context.isGet && { missedAsset: true as const }
   switch (outcome.kind) {
     case 'file':
@@ -55,15 +54,15 @@ function conclude(context: RequestContext, outcome: Outcome): Decision {
       return { ...outcome, headers, stable, ...fallback }
     case 'redirect':
       context.trace?.(`The answer is a ${outcome.status} redirect to ${outcome.location}`)
-      return { kind: 'redirect', status: outcome.status, headers, stable: false, ...fallback }
+      return { kind: 'redirect', status: outcome.status, headers, stable, ...fallback }
     case 'proxy':
       context.trace?.(`The request is proxied to ${outcome.url}`)
-      return { ...outcome, dropAuthorization: context.login !== undefined, headers, stable: false, ...fallback }
+      return { ...outcome, dropAuthorization: context.login !== undefined, headers, stable, ...fallback }
     case 'challenge':
       context.trace?.('The answer is 401, which asks for a login.')
-      return { kind: 'page', status: 401, html: errorPage(401), headers, stable: false }
+      return { kind: 'page', status: 401, html: errorPage(401), headers, stable }
     case 'preflight':
       context.trace?.('OPTIONS is answered with 204 and the CORS headers.')
-      return { kind: 'page', status: 204, html: '', headers, stable: false }
+      return { kind: 'page', status: 204, html: '', headers, stable }
   }
 }

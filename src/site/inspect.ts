@@ -14,6 +14,7 @@ import { lockIfMalformed, looksLikeGuard } from './rules/guard-words.ts'
 import { HeadersParser } from './rules/headers.ts'
 import { isRoleGuard, mapsToItself } from './rules/kinds.ts'
 import type { Report } from './rules/lines.ts'
+import { type Located, locate, SETTINGS } from './rules/location.ts'
 import { STAYS_LOCKED } from './rules/lock.ts'
 import { RedirectsParser } from './rules/redirects-parser.ts'
 import { checkCount, parseFile, type SiteSource } from './rules/rule-file.ts'
@@ -30,8 +31,6 @@ export interface Inspection {
   readonly encodings: Encodings
 }
 
-const SETTINGS = 'settings'
-
 /**
  * Parses a deploy's rule files and finds what its owner should know. Bad lines are findings. It throws a `Refusal` only
  * for a rule file past a limit, or a guard with no path. Other work on the event loop goes on meanwhile.
@@ -41,24 +40,22 @@ export async function inspectSite(source: SiteSource): Promise<Inspection> {
   const layout = new Layout(paths, settings)
   const findings = new Findings()
 
-  const report = findings.reportFor(REDIRECTS_FILE)
-  const { rules: redirects, blocks } = await parseFile(
-    source,
-    REDIRECTS_FILE,
-    new RedirectsParser(REDIRECTS_FILE, report),
-  )
+  const redirectsParser = new RedirectsParser(REDIRECTS_FILE, findings.reportFor(REDIRECTS_FILE))
+  const { rules: redirects, blocks } = await parseFile(source, REDIRECTS_FILE, redirectsParser)
+  const locatedRedirects = await locate(redirects, REDIRECTS_FILE)
   const reachability = new Reachability(layout, redirects)
-  await inTurns(redirects, (rule) => {
+  await inTurns(locatedRedirects, (rule) => {
     const cause = reachability.check(rule)
-    if (cause) report('warning', rule.line, cause)
+    if (cause) findings.add('warning', rule, cause)
   })
   const headersParser = new HeadersParser(HEADERS_FILE, findings.reportFor(HEADERS_FILE))
   const written = (await parseFile(source, HEADERS_FILE, headersParser)).finish()
-  const encodings = await findPrecompressed(source, written, findings)
+  const locatedBlocks = await locate([...written, ...blocks], HEADERS_FILE)
+  const encodings = await findPrecompressed(source, locatedBlocks, findings)
   const headers = written.map(withoutEncodings)
   checkSettings(source, findings.reportFor(SETTINGS))
 
-  const guards = await guardsOf(redirects, [...headers, ...blocks], settings)
+  const guards = await guardsOf(locatedRedirects, locatedBlocks, headersParser.guessedLines, settings)
   const unread = await checkUnreadFiles(source, new Set(guards.map(({ path }) => path)), findings)
   const missed = guards.length > 0 ? await checkCoverage(guards, await contentOf(source, redirects), findings) : []
   checkCount(source, HEADERS_FILE, missed.length)
@@ -71,21 +68,22 @@ export async function inspectSite(source: SiteSource): Promise<Inspection> {
 }
 
 async function guardsOf(
-  redirects: readonly RedirectRule[],
-  blocks: readonly HeaderBlock[],
+  redirects: readonly Located<RedirectRule>[],
+  blocks: readonly Located<HeaderBlock>[],
+  guessedLines: ReadonlySet<number>,
   settings: Settings,
 ): Promise<Guard[]> {
   const guards: Guard[] = []
-  await inTurns(redirects.filter(isRoleGuard), ({ line, from: path, when }) => {
-    guards.push({ file: REDIRECTS_FILE, line, path, pattern: parsePattern(path), isMalformed: !when?.role?.length })
+  await inTurns(redirects.filter(isRoleGuard), ({ file, line, from: path, when }) => {
+    guards.push({ file, line, path, pattern: parsePattern(path), isMalformed: !when?.role?.length })
   })
   await inTurns(blocks, ({ file, line, path, logins }) => {
     if (!logins) return
-    const isMalformed = file !== undefined || logins.digests.length === 0
-    guards.push({ file: file ?? HEADERS_FILE, line, path, pattern: parsePattern(path), isMalformed })
+    const isMalformed = logins.digests.length === 0 || (file === HEADERS_FILE && guessedLines.has(line))
+    guards.push({ file, line, path, pattern: parsePattern(path), isMalformed })
   })
   for (const { name, path } of settings.headers?.map(lockIfMalformed) ?? []) {
-    if (path && /^basic-auth$/i.test(name)) guards.push({ file: SETTINGS, line: 0, path, pattern: parseGlob(path) })
+    if (path && /^basic-auth$/i.test(name)) guards.push({ file: SETTINGS, path, pattern: parseGlob(path) })
   }
   return guards
 }

@@ -19,6 +19,8 @@ export interface Conditions {
 
 /** A line of `_redirects`. */
 export interface RedirectRule {
+  /** Absent means `_redirects`. */
+  readonly file?: string
   readonly line: number
   /** Scheme and host of a domain-level rule, as in `https://example.com`. */
   readonly origin?: string
@@ -44,7 +46,7 @@ export interface Logins {
 
 /** A path line of `_headers`, with the lines under it. */
 export interface HeaderBlock {
-  /** Set if the block stands in for a guard in this file that could not be read. */
+  /** Absent means `_headers`. */
   readonly file?: string
   readonly line: number
   readonly host?: string

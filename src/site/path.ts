@@ -1,14 +1,17 @@
 /** Stands for `%2F` in a decoded path. No path holds a real NUL, so it is neither a separator nor part of a name. */
 export const ESCAPED_SLASH = '\0'
 
-/** The one reading of a request's path that file lookup, rules, headers and access checks share. */
-export interface Address {
+/** A request's path, parsed once so that file lookup, rules, headers and access checks all see the same one. */
+export interface RequestPath {
   /** Decoded, in NFC, without dot segments or repeated slashes. It starts with a slash and keeps a final one. */
   readonly path: string
   /** Each segment of `path` as the visitor spelled it, in ASCII. */
   readonly spelled: readonly string[]
   /** How many slashes too many stood before each segment, and after the last. */
   readonly extraSlashes: readonly number[]
+}
+
+export interface Address extends RequestPath {
   /** In ASCII, without its `?`. */
   readonly query: string
 }
@@ -86,7 +89,7 @@ export function escapeWrittenQuery(text: string): string {
  * `address.path.slice(start, end)` in ASCII. Whole segments keep the visitor's spelling, which a server may rely on.
  * With `keepsSlashes` so do the repeated slashes between them, but never at the start, where they could name a host.
  */
-export function spell(address: Address, start: number, end: number, keepsSlashes = false): string {
+export function spell(address: RequestPath, start: number, end: number, keepsSlashes = false): string {
   const names = address.path.slice(1).split('/')
   const first = address.path.slice(0, start).split('/').length - 2
   const pieces = address.path.slice(start, end).split('/')

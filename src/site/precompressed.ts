@@ -4,9 +4,10 @@ import type { Encoding, Encodings } from './files.ts'
 import { Layout } from './layout.ts'
 import { HEADERS_FILE, type HeaderBlock, isConfigFile } from './manifest.ts'
 import { Budget, OverBudget } from './match/budget.ts'
-import { parseGlob, parsePattern } from './match/pattern.ts'
+import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
 import type { Findings } from './rules/findings.ts'
+import { type Located, type RuleLocation, SETTINGS } from './rules/location.ts'
 import type { SiteSource } from './rules/rule-file.ts'
 
 const HEADER = 'content-encoding'
@@ -16,9 +17,9 @@ const UNITY_FILE = /^(.*?)(?:\.framework|\.symbols|\.worker)?\.(?:js|json|wasm|d
 
 /** A `Content-Encoding` in `_headers` or the settings. */
 interface Declaration {
-  readonly file: string
-  readonly line: number
+  readonly location: RuleLocation
   readonly path: string
+  readonly pattern: Pattern
   /** Undefined for `! Content-Encoding`. */
   readonly encoding: Encoding | undefined
   /** The files for which it has the last word. */
@@ -38,15 +39,20 @@ export function withoutEncodings(block: HeaderBlock): HeaderBlock {
   return changes.length === block.changes.length ? block : { ...block, changes }
 }
 
-async function declarationsOf(blocks: readonly HeaderBlock[], { settings }: SiteSource): Promise<Declaration[]> {
+async function declarationsOf(
+  blocks: readonly Located<HeaderBlock>[],
+  { settings }: SiteSource,
+): Promise<Declaration[]> {
   const declarations: Declaration[] = []
-  const add = (file: string, line: number, path: string, value: unknown): number =>
-    declarations.push({ file, line, path, encoding: encodingNamed(value), decides: [], hasMatched: false })
-  await inTurns(blocks, ({ line, path, changes }) => {
-    for (const [name, value] of changes) if (name === HEADER) add(HEADERS_FILE, line, path, value)
+  const add = (location: RuleLocation, path: string, parse: (path: string) => Pattern, value: unknown): void => {
+    const encoding = encodingNamed(value)
+    declarations.push({ location, path, pattern: parse(path), encoding, decides: [], hasMatched: false })
+  }
+  await inTurns(blocks, (block) => {
+    for (const [name, value] of block.changes) if (name === HEADER) add(block, block.path, parsePattern, value)
   })
   for (const { name, value, path } of settings.headers ?? []) {
-    if (declaresEncoding(name, value)) add('settings', 0, path || '*', value)
+    if (declaresEncoding(name, value)) add({ file: SETTINGS }, path || '*', parseGlob, value)
   }
   return declarations
 }
@@ -70,7 +76,7 @@ async function inferEncodings(paths: ReadonlySet<string>): Promise<Map<string, E
 /** Notes in each declaration the files that it matches, under any of their addresses. */
 async function matchFiles(declarations: Declaration[], source: SiteSource, findings: Findings): Promise<void> {
   const index = new PatternIndex<Declaration>()
-  await inTurns(declarations, (each) => index.add((each.line === 0 ? parseGlob : parsePattern)(each.path), each))
+  await inTurns(declarations, (each) => index.add(each.pattern, each))
   const layout = new Layout(source.paths, source.settings)
   await inTurns(source.paths, (path) => {
     if (isConfigFile(path)) return
@@ -97,7 +103,7 @@ function problemWith({ path, encoding, decides, hasMatched }: Declaration, confi
 /** The files that the build compressed, and that are to be sent as they are with a `Content-Encoding`. */
 export async function findPrecompressed(
   source: SiteSource,
-  blocks: readonly HeaderBlock[],
+  blocks: readonly Located<HeaderBlock>[],
   findings: Findings,
 ): Promise<Encodings> {
   const claims = await inferEncodings(source.paths)
@@ -111,8 +117,8 @@ export async function findPrecompressed(
   })
   const confirmed = (await source.confirmEncodings?.(claims)) ?? claims
   await inTurns(declarations, (declaration) => {
-    const fault = problemWith(declaration, confirmed)
-    if (fault) findings.reportFor(declaration.file)('warning', declaration.line, fault)
+    const problem = problemWith(declaration, confirmed)
+    if (problem) findings.add('warning', declaration.location, problem)
   })
   return confirmed
 }

@@ -6,12 +6,19 @@ import { whyForbidden } from './header-policy.ts'
 import { Layout } from './layout.ts'
 import { CaseInsensitiveIndex } from './letter-case.ts'
 import { hashLogins, isLogin } from './logins.ts'
-import type { HeaderBlock, Manifest, RedirectRule } from './manifest.ts'
+import { HEADERS_FILE, type HeaderBlock, type Manifest, REDIRECTS_FILE, type RedirectRule } from './manifest.ts'
 import { type Pattern, parseGlob, parsePattern } from './match/pattern.ts'
 import { PatternIndex } from './match/pattern-index.ts'
 import { isRoleGuard, isUnconditional, mapsToItself } from './rules/kinds.ts'
+import { type Located, locate, type RuleLocation, SETTINGS } from './rules/location.ts'
 import { upgradeManifest } from './rules/upgrade.ts'
 import type { Settings } from './settings.ts'
+
+/** A block of `_headers`, or a header in the settings. */
+export interface HeaderRule extends Omit<HeaderBlock, keyof RuleLocation>, RuleLocation {
+  /** Whether `path` has the syntax of the settings, with `*` and `?`. */
+  readonly isGlob?: true
+}
 
 /** A deploy, ready to answer requests. It never changes. */
 export interface Site {
@@ -21,14 +28,13 @@ export interface Site {
   readonly settings: Settings
   readonly layout: Layout
   readonly caseInsensitive: CaseInsensitiveIndex
-  readonly redirects: PatternIndex<RedirectRule>
+  readonly redirects: PatternIndex<Located<RedirectRule>>
   /** The rules that ask for a role, and the ones above them that keep a path open to all. */
-  readonly roleRules: PatternIndex<RedirectRule>
-  readonly headers: PatternIndex<HeaderBlock>
-  /** The same for the settings' headers, whose line is 0. */
-  readonly settingsHeaders: PatternIndex<HeaderBlock>
-  /** The blocks of both that set or lift `Basic-Auth`. */
-  readonly passwords: PatternIndex<HeaderBlock>
+  readonly roleRules: PatternIndex<Located<RedirectRule>>
+  readonly headers: PatternIndex<HeaderRule>
+  readonly settingsHeaders: PatternIndex<HeaderRule>
+  /** Those of `headers` and `settingsHeaders` that set or remove `Basic-Auth`. */
+  readonly passwords: PatternIndex<HeaderRule>
   /** Present if the settings ask for listings. */
   readonly folders: Folders | undefined
 }
@@ -43,19 +49,19 @@ async function indexOf<T>(values: readonly T[], patternOf: (value: T) => Pattern
   return index
 }
 
-function roleRulesOf(redirects: readonly RedirectRule[]): RedirectRule[] {
+function roleRulesOf(redirects: readonly Located<RedirectRule>[]): Located<RedirectRule>[] {
   return redirects
     .slice(0, redirects.findLastIndex(isRoleGuard) + 1)
     .filter((rule) => isRoleGuard(rule) || (isUnconditional(rule) && mapsToItself(rule)))
 }
 
-function blocksOf(settings: Settings): HeaderBlock[] {
-  return (settings.headers ?? []).flatMap(({ name: written, value, path }): HeaderBlock[] => {
+function headerRulesOf(settings: Settings): HeaderRule[] {
+  return (settings.headers ?? []).flatMap(({ name: written, value, path }): HeaderRule[] => {
     const name = written.toLowerCase()
-    const place = { line: 0, path: path || '*' }
+    const scope = { file: SETTINGS, path: path || '*', isGlob: true } as const
     if (name === 'basic-auth')
-      return [{ ...place, changes: [], logins: hashLogins(value.split(/\s+/).filter(isLogin)) }]
-    return whyForbidden(name, value) ? [] : [{ ...place, changes: [[name, value]] }]
+      return [{ ...scope, changes: [], logins: hashLogins(value.split(/\s+/).filter(isLogin)) }]
+    return whyForbidden(name, value) ? [] : [{ ...scope, changes: [[name, value]] }]
   })
 }
 
@@ -77,17 +83,19 @@ export async function withFiles(site: Site, files: Files): Promise<Site> {
 /** Other work on the event loop goes on meanwhile. */
 export async function compileSite(manifest: Manifest): Promise<Site> {
   const { files, rules, settings } = upgradeManifest(manifest)
-  const settingsBlocks = blocksOf(settings)
-  const guards = [...rules.headers, ...settingsBlocks].filter((block) => block.logins !== undefined)
+  const redirects = await locate(rules.redirects, REDIRECTS_FILE)
+  const headers = await locate(rules.headers, HEADERS_FILE)
+  const settingsHeaders = headerRulesOf(settings)
+  const guards = [...headers, ...settingsHeaders].filter((block) => block.logins !== undefined)
   const ofRule = (rule: RedirectRule): Pattern => parsePattern(rule.from)
-  const ofBlock = (block: HeaderBlock): Pattern => (block.line === 0 ? parseGlob : parsePattern)(block.path)
+  const ofBlock = (block: HeaderRule): Pattern => (block.isGlob ? parseGlob : parsePattern)(block.path)
   return {
     ...(await indexFiles(files, settings)),
     settings,
-    redirects: await indexOf(rules.redirects, ofRule),
-    roleRules: await indexOf(roleRulesOf(rules.redirects), ofRule),
-    headers: await indexOf(rules.headers, ofBlock),
-    settingsHeaders: await indexOf(settingsBlocks, ofBlock),
+    redirects: await indexOf(redirects, ofRule),
+    roleRules: await indexOf(roleRulesOf(redirects), ofRule),
+    headers: await indexOf(headers, ofBlock),
+    settingsHeaders: await indexOf(settingsHeaders, ofBlock),
     passwords: await indexOf(guards, ofBlock),
   }
 }

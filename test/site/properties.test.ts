@@ -1,6 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
+import { decide } from '../../src/site/decide.ts'
 import { explain } from '../../src/site/explain.ts'
 import { Budget } from '../../src/site/match/budget.ts'
 import { matchPattern, parsePattern } from '../../src/site/match/pattern.ts'
@@ -97,4 +98,27 @@ it('calls a decision stable only if nothing but host and path could change it', 
     if (decisions.some(({ stable }) => stable)) expect(decisions[0]).toEqual(decisions[1])
   })
   await fc.assert(property, options)
+})
+
+it('reads nothing but host and path for a stable decision, under any rules and guards', async () => {
+  const origin = fc.constantFrom('', '', 'http://site.test')
+  const to = fc.constantFrom('/a 200', '/b/ 301', 'q=:q /a 200!', '/a?x 302!', '/a 200! Country=de', '200! Role=r')
+  const line = fc.tuple(origin, pattern, to).map(([origin, from, to]) => `${origin}${from} ${to}`)
+  const guard = pattern.map((path) => `${path}\n Basic-Auth: ann:pw`)
+  const asked = fc.oneof(path, fc.constantFrom('/A', '/B/'))
+  const files = named('a.html', 'b/index.html', 'a.b', '404.html')
+  let stableCount = 0
+  const rules = [fc.array(line, { maxLength: 3 }), fc.array(guard, { maxLength: 1 })]
+  const property = fc.asyncProperty(...rules, asked, async (lines, guards, target) => {
+    const { site } = await build({ ...files, _redirects: lines.join('\n'), _headers: guards.join('\n') })
+    const read = new Set()
+    const visit = new Proxy(visitOf(target), { get: (fields, name) => read.add(name) && fields[name] })
+    const decision = decide(site, visit)
+    if (!decision.stable) return
+    stableCount++
+    expect([...read].sort()).toEqual(['host', 'method', 'prefix', 'target'])
+    expect(decide(site, visitOf(`${target}?q=1`, { method: 'HEAD' }))).toEqual(decision)
+  })
+  await fc.assert(property, options)
+  expect(stableCount).toBeGreaterThan(50)
 })

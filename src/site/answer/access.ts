@@ -1,75 +1,77 @@
 import { isValidLogin } from '../logins.ts'
-import { HEADERS_FILE, type HeaderBlock, REDIRECTS_FILE } from '../manifest.ts'
+import type { RedirectRule } from '../manifest.ts'
 import { isRoleGuard, isUnconditional } from '../rules/kinds.ts'
-import type { Site } from '../site.ts'
+import { describeLocation, type Located } from '../rules/location.ts'
+import type { HeaderRule, Site } from '../site.ts'
 import type { RequestContext } from './context.ts'
 
 export interface Access {
-  /** Some guard covers the place, passed or not. */
+  /** Whether a guard covers the path, even if the visitor passes it. */
   readonly isGuarded: boolean
   readonly lacksPassword: boolean
   readonly lacksRole: boolean
 }
 
+/** The guards of one deploy that cover a path. */
+interface Guards {
+  /** The path, and every other that serves the same file. */
+  readonly paths: readonly string[]
+  readonly password: HeaderRule | undefined
+  readonly role: Located<RedirectRule> | undefined
+}
+
 const OPEN: Access = { isGuarded: false, lacksPassword: false, lacksRole: false }
 const STEPS_PER_DIGEST = 1000
 
-function hasGuards(site: Site): boolean {
-  return !site.passwords.isEmpty || !site.roleRules.isEmpty
+/** A password for one host also guards the hosts that have none of their own, because they serve the same files. */
+function passwordGuard(context: RequestContext, site: Site, paths: readonly string[]): HeaderRule | undefined {
+  const blocks = site.passwords.matchingAny(paths, context.budget)
+  const isForThisHost = ({ host }: HeaderRule): boolean => host === undefined || host === context.host
+  const own = blocks.findLast(isForThisHost)
+  return own?.logins ? own : blocks.findLast((each) => each.logins || isForThisHost(each))
 }
 
-export function sourceOf(block: HeaderBlock): string {
-  return block.line === 0 ? 'the settings' : `${block.file ?? HEADERS_FILE} line ${block.line}`
-}
-
-/** Undefined if no password is asked for. One host's guard holds on those that have none, as they serve the same files. */
-function hasPassword(context: RequestContext, site: Site, paths: readonly string[]): boolean | undefined {
-  const { visit, budget } = context
-  const blocks = site.passwords.matchingAny(paths, budget)
-  const isForHere = ({ host }: HeaderBlock): boolean => host === undefined || host === visit.host
-  const own = blocks.findLast(isForHere)
-  const block = own?.logins ? own : blocks.findLast((each) => each.logins || isForHere(each))
-  if (!block?.logins) return undefined
-  const authorization = visit.header('authorization')
-  if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * block.logins.digests.length)
-  const passes = isValidLogin(block.logins, authorization)
-  context.login = passes ? 'right' : (context.login ?? 'wrong')
-  context.trace?.(
-    `Basic-Auth in ${sourceOf(block)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} valid login.`,
-  )
-  return passes
-}
-
-/** Undefined if no role is asked for. Later `Role` rules can let the visitor in, down to a rule that takes everyone. */
-function hasRole(context: RequestContext, site: Site, paths: readonly string[]): boolean | undefined {
-  const [guard] = site.roleRules.matchingAny(paths, context.budget)
-  if (!guard?.when) return undefined
-  const deciding = site.redirects
-    .matchingAny(paths, context.budget)
-    .filter(({ line }) => line >= guard.line)
-    .find((rule) => (isRoleGuard(rule) ? !context.unmet(rule.when ?? {}) : isUnconditional(rule)))
-  const passes = deciding?.when !== undefined
-  const source = `${REDIRECTS_FILE} line ${guard.line}`
-  context.trace?.(
-    `Role in ${source} guards ${paths[0]}: the visitor ${passes ? 'has a' : 'has no'} role that opens it.`,
-  )
-  return passes
-}
-
-/**
- * Judges the visitor by one deploy's guards. A file is judged under all the paths that serve it, in that deploy and in
- * the one visited, so that a guard on one spelling holds for the others.
- */
-export function checkGuards(context: RequestContext, site: Site | undefined, path: string, file?: string): Access {
-  if (!site || !hasGuards(site)) return OPEN
+/** Looks under every path that serves the file, in `site` and in the deploy visited, so no other spelling avoids a guard. */
+function findGuards(context: RequestContext, site: Site, path: string, file: string | undefined): Guards | undefined {
+  if (site.passwords.isEmpty && site.roleRules.isEmpty) return undefined
   const spellings = file === undefined ? [] : [...context.site.layout.pathsOf(file), ...site.layout.pathsOf(file)]
   const paths = [...new Set([path, ...spellings])]
-  const password = hasPassword(context, site, paths)
-  const role = hasRole(context, site, paths)
-  if (password === undefined && role === undefined) return OPEN
-  context.isStable = false
-  context.isPrivate = true
-  return { isGuarded: true, lacksPassword: password === false, lacksRole: role === false }
+  const password = passwordGuard(context, site, paths)
+  const [role] = site.roleRules.matchingAny(paths, context.budget)
+  return password?.logins || role?.when ? { paths, password, role } : undefined
+}
+
+function lacksPassword(context: RequestContext, { paths, password: guard }: Guards): boolean {
+  if (!guard?.logins) return false
+  const { authorization, budget } = context
+  if (authorization) budget.spend(authorization.length + STEPS_PER_DIGEST + 100 * guard.logins.digests.length)
+  const passes = isValidLogin(guard.logins, authorization)
+  context.login = passes ? 'right' : (context.login ?? 'wrong')
+  context.trace?.(
+    `Basic-Auth in ${describeLocation(guard)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} valid login.`,
+  )
+  return !passes
+}
+
+/** A later `Role` rule can also let the visitor in. The search ends at the first rule that applies to everyone. */
+function lacksRole(context: RequestContext, site: Site, { paths, role: guard }: Guards): boolean {
+  if (!guard?.when) return false
+  const matching = site.redirects.matchingAny(paths, context.budget)
+  const deciding = matching
+    .slice(matching.indexOf(guard))
+    .find((rule) => (isRoleGuard(rule) ? !context.unmet(rule.when ?? {}) : isUnconditional(rule)))
+  const passes = deciding?.when !== undefined
+  context.trace?.(
+    `Role in ${describeLocation(guard)} guards ${paths[0]}: the visitor has ${passes ? 'a' : 'no'} role that opens it.`,
+  )
+  return !passes
+}
+
+/** Checks the visitor against the guards of one deploy. */
+export function checkGuards(context: RequestContext, site: Site | undefined, path: string, file?: string): Access {
+  const guards = site && findGuards(context, site, path, file)
+  if (!guards) return OPEN
+  return { isGuarded: true, lacksPassword: lacksPassword(context, guards), lacksRole: lacksRole(context, site, guards) }
 }
 
 export function combine(a: Access, b: Access): Access {
@@ -80,7 +82,12 @@ export function combine(a: Access, b: Access): Access {
   }
 }
 
-/** Judges by the deploy visited and, at a kept deploy's own URL, by the live one too. */
+/** Checks the guards of the deploy visited and, at a kept deploy's own URL, those of the live one too. */
 export function checkAccess(context: RequestContext, path: string, file?: string): Access {
-  return combine(checkGuards(context, context.site, path, file), checkGuards(context, context.others.live, path, file))
+  return combine(checkGuards(context, context.site, path, file), checkGuards(context, context.liveDeploy, path, file))
+}
+
+/** Whether `checkAccess` would find a guard. It reads nothing about the visitor. */
+export function isGuarded(context: RequestContext, path: string, file: string): boolean {
+  return [context.site, context.liveDeploy].some((site) => site && findGuards(context, site, path, file))
 }

@@ -2,10 +2,10 @@ import { looksBuildHashed } from '../build-hash.ts'
 import { fileNamed } from '../layout.ts'
 import { OverBudget } from '../match/budget.ts'
 import { type ListedName, listingPage } from '../pages.ts'
-import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
+import { withoutFinalSlash } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
-import { checkAccess } from './access.ts'
-import { type Outcome, RequestContext } from './context.ts'
+import { checkAccess, isGuarded } from './access.ts'
+import type { Outcome, RequestContext } from './context.ts'
 import { firstRule } from './first-rule.ts'
 import { builtInPage, moveTo, serveInstead } from './outcomes.ts'
 
@@ -29,15 +29,14 @@ export function fallBack(context: RequestContext, keepsSpelling: boolean): Outco
 }
 
 function redirectToRealCase(context: RequestContext): Outcome | undefined {
-  const { site, visit, address, others } = context
+  const { site, address } = context
   const found = site.caseInsensitive.find(address.path)
   if (!found || found.path === address.path) return undefined
-  // RequestedPath apart, so that the 404 for a guarded file shows no sign of it.
-  const there = new RequestContext(site, visit, readAddress(encodePath(found.path)) ?? address, others, undefined)
-  if (checkAccess(there, found.path, found.file).isGuarded) return undefined
+  // A separate context, so that the 404 for a guarded file is the same as any other 404.
+  const there = context.withPath(found.path)
+  if (isGuarded(there, found.path, found.file)) return undefined
   // `/About /about 301!` would send the visitor back here.
   const rule = firstRule(there).match?.rule
-  context.isStable &&= there.isStable
   return rule?.force && isRedirect(rule) ? undefined : moveTo(context, found.path, 302)
 }
 
@@ -58,13 +57,13 @@ function serveNamed(context: RequestContext, name: string | undefined, status: n
 }
 
 function list(context: RequestContext, folder: string, names: Iterable<string>): Outcome {
-  const { site, visit } = context
+  const { site } = context
   const listed: ListedName[] = []
   let [count, characters, isCut] = [0, 0, false]
   try {
     for (const name of names) {
       const path = folder + name
-      characters += visit.prefix.length + path.length
+      characters += context.prefix.length + path.length
       isCut = ++count > MAX_LISTED || characters > MAX_LISTED_CHARACTERS
       if (isCut) break
       const { lacksPassword, lacksRole } = checkAccess(context, path, site.layout.find(path)?.file)
@@ -76,5 +75,5 @@ function list(context: RequestContext, folder: string, names: Iterable<string>):
     context.budget.renew()
   }
   context.trace?.('The folder has no index file, and the settings ask for a listing.')
-  return { kind: 'page', status: 200, html: listingPage({ prefix: visit.prefix, folder, names: listed, isCut }) }
+  return { kind: 'page', status: 200, html: listingPage({ prefix: context.prefix, folder, names: listed, isCut }) }
 }

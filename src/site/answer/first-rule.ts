@@ -1,13 +1,14 @@
-import { REDIRECTS_FILE, type RedirectRule } from '../manifest.ts'
+import type { RedirectRule } from '../manifest.ts'
 import { type Captures, matchPattern, parsePattern } from '../match/pattern.ts'
 import { bind, fillTarget, parseTarget, type Target } from '../match/target.ts'
 import { encodePath, readAddress, splitOnce } from '../path.ts'
 import { isRedirect } from '../rules/kinds.ts'
+import { describeLocation, type Located } from '../rules/location.ts'
 import type { Mount } from '../visit.ts'
 import type { RequestContext } from './context.ts'
 
 export interface RuleMatch {
-  readonly rule: RedirectRule
+  readonly rule: Located<RedirectRule>
   readonly captures: Captures
   /** Null if the visitor's text would lead out of it. */
   readonly target: Target | null
@@ -23,9 +24,9 @@ export interface RuleSearch {
 /** What filling in a target costs, beside its length. */
 const STEPS_PER_TARGET = 4000
 
-export function describe(rule: RedirectRule): string {
+export function describe(rule: Located<RedirectRule>): string {
   const words = [(rule.origin ?? '') + rule.from, rule.to, `${rule.status}${rule.force ? '!' : ''}`]
-  return `${REDIRECTS_FILE} line ${rule.line} (${words.filter(Boolean).join(' ')})`
+  return `${describeLocation(rule)} (${words.filter(Boolean).join(' ')})`
 }
 
 export function firstRule(context: RequestContext): RuleSearch {
@@ -50,9 +51,8 @@ const isPlaceholder = (value: string): boolean => /^:[a-z_]/i.test(value)
 function whyNotApplicable(context: RequestContext, rule: RedirectRule): string | undefined {
   if (rule.origin) {
     const [scheme, host] = splitOnce(rule.origin, '://')
-    if (host !== context.visit.host) return 'it is for another host'
-    context.isStable = false
-    if (scheme !== context.visit.scheme) return 'it is for another scheme'
+    if (host !== context.host) return 'it is for another host'
+    if (scheme !== context.scheme) return 'it is for another scheme'
   }
   for (const [name, wanted] of rule.query ?? []) {
     const value = context.parameter(name)
@@ -98,10 +98,10 @@ export function mountOf(context: RequestContext, { rule, captures }: RuleMatch):
 }
 
 function leadsHere(context: RequestContext, { origin, path, query }: Target): boolean {
-  const { visit, address } = context
-  const prefix = origin === '' ? '' : visit.prefix
-  if (origin !== '' && splitOnce(origin, '://')[1] !== visit.host) return false
+  const { address } = context
+  const prefix = origin === '' ? '' : context.prefix
+  if (origin !== '' && splitOnce(origin, '://')[1] !== context.host) return false
   if (!path.startsWith(`${prefix}/`) || readAddress(path.slice(prefix.length))?.path !== address.path) return false
-  if (origin !== '' || query !== undefined) context.isStable = false
-  return (origin === '' || origin.startsWith(`${visit.scheme}:`)) && (query ?? address.query) === address.query
+  if (origin !== '' && !origin.startsWith(`${context.scheme}:`)) return false
+  return query === undefined || query === context.query
 }

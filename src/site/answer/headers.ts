@@ -1,7 +1,7 @@
 import { isAboutCaching, isOriginWide } from '../header-policy.ts'
-import type { HeaderBlock } from '../manifest.ts'
+import { describeLocation } from '../rules/location.ts'
+import type { HeaderRule } from '../site.ts'
 import type { Headers } from '../visit.ts'
-import { sourceOf } from './access.ts'
 import type { Outcome, RequestContext } from './context.ts'
 
 type Table = Map<string, string | string[]>
@@ -28,7 +28,7 @@ export function headersFor(context: RequestContext, outcome: Outcome): Headers {
   if (outcome.kind === 'redirect') table.set('location', outcome.location)
   if (outcome.kind === 'page' || outcome.kind === 'challenge') table.set('content-type', HTML)
   if (outcome.kind === 'challenge') {
-    const realm = (context.visit.host + context.visit.prefix).replace(/[^!#-[\]-~]/g, '')
+    const realm = (context.host + context.prefix).replace(/[^!#-[\]-~]/g, '')
     table.set('www-authenticate', `Basic realm="${realm}", charset="UTF-8"`)
   }
   if (outcome.kind === 'preflight' || ('status' in outcome && outcome.status === 405)) table.set('allow', METHODS)
@@ -55,10 +55,10 @@ function defaultsFor(context: RequestContext, outcome: Outcome): Table {
 }
 
 /** Settings headers match the file served too, since `*.html` is how wisp.place's settings name pages. */
-function blocksFor(context: RequestContext, paths: readonly string[], file: string | undefined): HeaderBlock[] {
-  const { site, visit, budget } = context
+function blocksFor(context: RequestContext, paths: readonly string[], file: string | undefined): HeaderRule[] {
+  const { site, budget } = context
   return [
-    ...site.headers.matchingAny(paths, budget).filter(({ host }) => host === undefined || host === visit.host),
+    ...site.headers.matchingAny(paths, budget).filter(({ host }) => host === undefined || host === context.host),
     ...site.settingsHeaders.matchingAny(file === undefined ? paths : [...paths, `/${file}`], budget),
   ]
 }
@@ -68,7 +68,7 @@ function applySiteHeaders(context: RequestContext, outcome: Outcome, table: Tabl
   if (site.headers.isEmpty && site.settingsHeaders.isEmpty) return
   const file = outcome.kind === 'file' ? outcome.path : undefined
   const blocks = blocksFor(context, [address.path], file)
-  for (const block of blocks) context.trace?.(`The headers for ${block.path} in ${sourceOf(block)} apply.`)
+  for (const block of blocks) context.trace?.(`The headers for ${block.path} in ${describeLocation(block)} apply.`)
 
   if (outcome.kind === 'preflight' && context.isPrivate) {
     // Whoever asks has not been let in, so they learn the CORS policy and nothing else.
@@ -85,11 +85,11 @@ function applySiteHeaders(context: RequestContext, outcome: Outcome, table: Tabl
 function apply(
   context: RequestContext,
   table: Table,
-  blocks: readonly HeaderBlock[],
+  blocks: readonly HeaderRule[],
   takes: (name: string) => boolean,
 ): void {
   for (const { changes } of blocks) context.budget.spend(STEPS_PER_HEADER * changes.length)
-  const isShared = context.visit.prefix !== ''
+  const isShared = context.prefix !== ''
   let room = MAX_HEADER_BYTES
   for (const [name, value] of new Map(blocks.flatMap((block) => block.changes))) {
     if (!takes(name) || (isShared && value !== null && isOriginWide(name))) continue

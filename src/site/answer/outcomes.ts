@@ -12,14 +12,14 @@ export function builtInPage(context: RequestContext, status: number, detail?: st
 /** The answer to a method that files don't take; undefined for GET and HEAD. */
 export function refuseMethod(context: RequestContext): Outcome | undefined {
   if (context.isGet) return undefined
-  return context.visit.method === 'OPTIONS' ? { kind: 'preflight' } : builtInPage(context, 405)
+  return context.method === 'OPTIONS' ? { kind: 'preflight' } : builtInPage(context, 405)
 }
 
 /** Redirects to the page's own spelling of its path. */
 export function moveTo(context: RequestContext, path: string, status = 301): Outcome {
-  const { visit, address } = context
+  const { prefix, query } = context
   context.trace?.(`The page's own address is ${path}.`)
-  const location = `${visit.prefix}${encodePath(path)}${address.query && `?${address.query}`}`
+  const location = `${prefix}${encodePath(path)}${query && `?${query}`}`
   return { kind: 'redirect', status, location }
 }
 
@@ -46,7 +46,7 @@ export function serveInstead(
   isLoginPage = false,
 ): Outcome | undefined {
   const own = checkGuards(context, context.site, `/${file}`, file)
-  const live = checkGuards(context, context.others.live, `/${file}`, file)
+  const live = checkGuards(context, context.liveDeploy, `/${file}`, file)
   if (own.lacksPassword || live.lacksPassword) return { kind: 'challenge' }
   if (live.lacksRole || (own.lacksRole && !isLoginPage)) return undefined
   return fileOutcome(context, context.site, file, status, true)

@@ -18,14 +18,14 @@ type FoundFile = Found & { readonly deploy: Site }
 
 /** Access checks, then rules, then the file, then the fallbacks. */
 export function route(context: RequestContext): Outcome {
-  const { site, address, others } = context
+  const { site, address } = context
   const found = findFile(context)
   let own = checkGuards(context, site, address.path, found?.file)
   if (found && found.deploy !== site && !own.isGuarded)
     own = checkGuards(context, found.deploy, address.path, found.file)
-  const access = combine(own, checkGuards(context, others.live, address.path, found?.file))
+  const access = combine(own, checkGuards(context, context.liveDeploy, address.path, found?.file))
   // A preflight never carries a login, so a challenge would bar even those who have one.
-  if (access.lacksPassword) return { kind: context.visit.method === 'OPTIONS' ? 'preflight' : 'challenge' }
+  if (access.lacksPassword) return { kind: context.method === 'OPTIONS' ? 'preflight' : 'challenge' }
   // This deploy's rules were not written with the live deploy's guard in mind, and might lead around it.
   if (access.lacksRole && !own.lacksRole) return refuseMethod(context) ?? notFound(context)
 
@@ -61,13 +61,12 @@ function isCatchAll(rule: RedirectRule, outcome: Outcome, path: string): boolean
 }
 
 function findFile(context: RequestContext): FoundFile | undefined {
-  const { site, address, others } = context
+  const { site, address } = context
   const found = site.layout.find(address.path)
   if (found) return { ...found, deploy: site }
   const file = address.path.slice(1)
   if (!mayBeBuildHashed(file)) return undefined
-  context.isStable = false
-  const deploy = others.previous?.find(
+  const deploy = context.previousDeploys.find(
     (each) => each.layout.serves(file) && (each.immutable.has(file) || looksBuildHashed(file)),
   )
   return deploy && { file, deploy }
@@ -81,11 +80,11 @@ interface RequestedPath {
 
 function follow(context: RequestContext, match: RuleMatch, requested: RequestedPath): Outcome {
   const { rule, target } = match
-  const { site, visit, address } = context
+  const { site, address } = context
   if (!target)
     return builtInPage(context, 400, 'This address would lead outside the target of the rule that matches it.')
-  if (isRedirect(rule) && visit.method !== 'OPTIONS') {
-    return { kind: 'redirect', status: rule.status, location: formatTarget(target, visit.prefix, address.query) }
+  if (isRedirect(rule) && context.method !== 'OPTIONS') {
+    return { kind: 'redirect', status: rule.status, location: formatTarget(target, context.prefix, context.query) }
   }
   if (rule.status === 200 && target.origin) return proxy(context, match, target)
   const refusal = refuseMethod(context)
@@ -106,7 +105,7 @@ function follow(context: RequestContext, match: RuleMatch, requested: RequestedP
 }
 
 function proxy(context: RequestContext, match: RuleMatch, target: Target): Outcome {
-  const { path, query } = context.address
+  const { path } = context.address
   // The upstream may take %2F for a separator, and so reach what a guard covers.
   if (path.includes(ESCAPED_SLASH)) {
     const { lacksPassword, lacksRole } = checkAccess(context, path.replace(/[/\0]+/g, '/'))
@@ -115,7 +114,7 @@ function proxy(context: RequestContext, match: RuleMatch, target: Target): Outco
   }
   return {
     kind: 'proxy',
-    url: formatTarget({ ...target, fragment: undefined }, '', query),
+    url: formatTarget({ ...target, fragment: undefined }, '', context.query),
     mount: mountOf(context, match),
   }
 }

@@ -1,9 +1,9 @@
 import {
-  type Address,
   ESCAPED_SLASH,
   encodePath,
   escapeWrittenPath,
   escapeWrittenQuery,
+  type RequestPath,
   spell,
   splitOnce,
 } from '../path.ts'
@@ -48,7 +48,7 @@ export function isValidOrigin(origin: string): boolean {
 }
 
 export function bind(
-  address: Address,
+  address: RequestPath,
   captures: Captures,
   fromQuery: Iterable<[string, string]> = [],
   isForProxy = false,

@@ -6,6 +6,7 @@ import { instanceOf, type Pattern, parsePattern } from '../match/pattern.ts'
 import { PatternIndex } from '../match/pattern-index.ts'
 import type { Findings } from './findings.ts'
 import { likelyPaths } from './likely-paths.ts'
+import type { RuleLocation } from './location.ts'
 import { literalPattern, lock, STAYS_LOCKED } from './lock.ts'
 
 /** Enough for a few guards over the largest site. Past it, the guards get the benefit of the doubt. */
@@ -13,10 +14,10 @@ const STEPS = 400_000_000
 const MAX_FILES_LOCKED = 100
 /** Quotes, list marks and regular expressions, which stand for themselves in a path. */
 const FOREIGN_SYNTAX = /[,;"'`\u2018-\u201f\\{[$|]|\.[*+]|\*\)|[:.!]$/
+const MISSES_ITS_FILES = `The guard matches no file: check its path's case, punctuation and final /*. ${STAYS_LOCKED}`
+const COVERS_ONE_PAGE = 'The guard covers this one page, and not the rest of its folder. For that, end it in /*'
 
-export interface Guard {
-  readonly file: string
-  readonly line: number
+export interface Guard extends RuleLocation {
   readonly path: string
   readonly pattern: Pattern
   /** It has been reported already, and its path may be a guess. */
@@ -58,22 +59,14 @@ export async function checkCoverage(
       const isInUse = coversFile || content.mayAnswer(instanceOf(pattern, ['x'], 'x') || '/', budget)
       const repaired = FOREIGN_SYNTAX.test(path) ? likelyPaths(path).filter((each) => each !== path) : []
       const meant = coversFile ? [] : [...repaired, ...elsewhere, ...(isInUse ? [] : inFolder)]
-      blocks.push(...lock(new Set(meant), line || 1, file))
+      // A stored block must have a line, though a guard in the settings has none.
+      blocks.push(...lock(new Set(meant), line ?? 1, file))
       if (guard.isMalformed) return
-      const report = findings.reportFor(file)
       if (meant.length > 0) {
-        report(
-          'error',
-          line,
-          `The guard matches no file: check its path's case, punctuation and final /*. ${STAYS_LOCKED}`,
-        )
+        findings.add('error', guard, MISSES_ITS_FILES)
       } else if (inFolder.length > 0) {
-        report(
-          'warning',
-          line,
-          'The guard covers this one page, and not the rest of its folder. For that, end it in /*',
-        )
-      } else if (!isInUse) report('warning', line, 'The guard matches no file or rule of this site')
+        findings.add('warning', guard, COVERS_ONE_PAGE)
+      } else if (!isInUse) findings.add('warning', guard, 'The guard matches no file or rule of this site')
     })
   } catch (error) {
     if (!(error instanceof OverBudget)) throw error

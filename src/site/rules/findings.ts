@@ -1,5 +1,6 @@
 import type { Warning } from '../files.ts'
 import type { Report } from './lines.ts'
+import type { RuleLocation } from './location.ts'
 
 /** An error is a line that was dropped, or a guard that had to shut its paths. */
 export type Finding = Warning & { readonly severity: 'error' | 'warning' }
@@ -22,6 +23,10 @@ export class Findings {
     return (severity, line, message) => {
       if (++ofFile.counts[severity] <= MAX_FINDINGS) ofFile.listed.push({ file, line, severity, message })
     }
+  }
+
+  add(severity: Finding['severity'], { file, line = 0 }: RuleLocation, message: string): void {
+    this.reportFor(file)(severity, line, message)
   }
 
   list(): Finding[] {

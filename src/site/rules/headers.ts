@@ -41,6 +41,8 @@ const pathsOf = (draft?: Draft): readonly string[] => (draft?.place ? [draft.pla
  * that looks like a guard is never just dropped: it shuts the paths that it may mean, and throws if there are none.
  */
 export class HeadersParser {
+  /** The lines whose path is malformed, so that their guard covers the paths that they may mean. */
+  readonly guessedLines = new Set<number>()
   readonly #blocks: HeaderBlock[] = []
   readonly #misplaced = new MisplacedPaths()
   #draft: Draft | undefined
@@ -156,8 +158,10 @@ export class HeadersParser {
         changes: [...values].map(([name, list]) => [name, list && (name === 'set-cookie' ? list : list.join(', '))]),
         ...hashed,
       })
-    } else if (logins)
+    } else if (logins) {
+      if (guesses.length > 0) this.guessedLines.add(line)
       this.#blocks.push(...guesses.map((path) => ({ file: this.file, line, path, changes: [], ...hashed })))
+    }
   }
 }
 

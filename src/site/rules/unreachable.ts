@@ -6,9 +6,10 @@ import { PatternIndex } from '../match/pattern-index.ts'
 import { bind, fillTarget, hasNames, parseTarget } from '../match/target.ts'
 import { encodePath, readAddress, withoutFinalSlash } from '../path.ts'
 import { isRedirect, mapsToItself } from './kinds.ts'
+import { describeLocation, type Located } from './location.ts'
 
 interface Candidate {
-  readonly rule: RedirectRule
+  readonly rule: Located<RedirectRule>
   readonly pattern: Pattern
   /** What it asks of a request beside the path, in a form that compares quickly. */
   readonly conditions: readonly (string | undefined)[]
@@ -35,7 +36,7 @@ export class Reachability {
   }
 
   /** Why the rule can never apply, if that is so. Call it for each rule, in order. */
-  check(rule: RedirectRule): string | undefined {
+  check(rule: Located<RedirectRule>): string | undefined {
     const pattern = parsePattern(rule.from)
     const candidate = { rule, pattern, conditions: conditionsOf(rule) }
     const budget = new Budget(STEPS_PER_RULE)
@@ -69,7 +70,8 @@ export class Reachability {
       if (!others.every((path) => matchPattern(earlier.pattern, path))) continue
       budget.spend(STEPS_PER_TARGET)
       if (mayBeSkipped(earlier.rule, later, sample, captures)) continue
-      return `The rule never applies, because line ${earlier.rule.line} matches first`
+      const where = earlier.rule.file === later.rule.file ? `line ${earlier.rule.line}` : describeLocation(earlier.rule)
+      return `The rule never applies, because ${where} matches first`
     }
     return undefined
   }
