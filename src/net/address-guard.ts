@@ -29,7 +29,7 @@ export function isListed(allow: AllowList, host: string, port: number): boolean 
   return allow.some((entry) => entry.host === name && (entry.port ?? port) === port)
 }
 
-/** Whether an address is public unicast. One that stands for an IPv4 address is judged as that. */
+/** Whether an address is public unicast. One that stands for an IPv4 address is checked as that. */
 export function isPublicAddress(text: string): boolean {
   if (!isIP(text) || !ipaddr.isValid(text)) return false
   const address = ipaddr.process(text)

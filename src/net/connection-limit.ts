@@ -31,7 +31,7 @@ export class ConnectionLimit {
     let most = own
     for (const sockets of this.#byClient.values()) if (sockets.size > most.size) most = sockets
     if (most.size === 1) return this.#oldestIdle(this.#all.keys())
-    // The newcomer is idle too, so an answer is cut off only for a client that has fewer connections.
+    // The new socket counts as idle, so a busy one is closed only to admit a client that has fewer connections.
     return this.#oldestIdle(most) ?? most.values().next().value
   }
 

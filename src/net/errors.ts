@@ -13,7 +13,7 @@ export class OutboundError extends Error {
   }
 }
 
-/** Words whatever a socket, TLS or a decoder threw during a call to `url`. */
+/** Wraps whatever a socket, TLS or a decoder threw during a call to `url`. */
 export function outboundError(url: URL, cause: unknown): OutboundError {
   if (cause instanceof OutboundError) return cause
   const code = cause instanceof Error && 'code' in cause ? String(cause.code) : 'no cause given'

@@ -59,7 +59,7 @@ export function exchange(
   })
 }
 
-/** Node frames a body unasked for some methods only; one sent without framing would be read as another request. */
+/** Node adds a length or chunking only for some methods. A body with neither would be read as another request. */
 function framed({ headers, body, upgrade }: Call): OutgoingHttpHeaders {
   const { 'content-length': length, 'transfer-encoding': _, ...rest } = headers
   if (upgrade) return { ...rest, connection: 'upgrade', upgrade }

@@ -14,7 +14,7 @@ export class TooManyFailures extends Error {
 /** Slows the guessing of credentials to a few tries a minute from one address, in this process. */
 export class FailureLimit {
   readonly #failures = new LRU<{ count: number }>(MAX_CLIENTS, FAILURE_WINDOW_SECONDS * 1000)
-  /** What has worked from an address is no guess, so a neighbour's failures don't lock its holder out. */
+  /** Credentials that have worked from an address. They skip the limit, so others at that address can't lock them out. */
   readonly #proven = new LRU<true>(MAX_CLIENTS)
   /** The attempt that the next one with the same credential waits for. */
   readonly #underWay = new Map<string, Promise<unknown>>()

@@ -38,7 +38,7 @@ export class TrustedProxies {
     return claimed === 'https' && this.#includes(request.socket.remoteAddress ?? '') ? 'https' : 'http'
   }
 
-  /** The nearest address that is no proxy's. Whatever stands before it in `X-Forwarded-For`, the client wrote. */
+  /** The nearest address that is not a trusted proxy. Earlier entries in `X-Forwarded-For` may be forged. */
   clientOf(request: IncomingMessage): string {
     const chain = listIn(request.headers['x-forwarded-for'])
     let client = request.socket.remoteAddress ?? ''

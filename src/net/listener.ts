@@ -38,7 +38,7 @@ function explain(error: NodeJS.ErrnoException, { host, port, setting }: ListenOp
   return new Error(messages[error.code ?? ''] ?? error.message, { cause: error })
 }
 
-/** Node keeps the first, and a proxy or cache in front may have gone by the other. */
+/** Node uses the first Host header, and a proxy or cache in front may have used the second. */
 function hasTwoHosts({ rawHeaders }: IncomingMessage): boolean {
   let hosts = 0
   for (let at = 0; at < rawHeaders.length; at += 2) {

@@ -33,7 +33,7 @@ export class Outbound {
   readonly #resolve: (hostname: string) => Promise<LookupAddress[]>
   readonly #sockets = new Set<WebSocket>()
   readonly #secure = new https.Agent(POOL)
-  // Apart, or a connection opened under the wider reach could be reused under the narrower.
+  // Two pools, or a connection to a public host could be reused by a call that may reach only listed ones.
   readonly #plain = { public: new http.Agent(POOL), listed: new http.Agent(POOL) }
   #closed = false
 
@@ -59,7 +59,7 @@ export class Outbound {
 
   /**
    * A WebSocket that is still connecting, so that listeners attached at once miss nothing. `ws:` reaches listed hosts
-   * only. A URL that is refused on sight throws; any later failure is an `error` event.
+   * only. A URL that can be refused without a look-up throws; any later failure is an `error` event.
    */
   socket(address: string | URL, { maxMessageBytes = 8 * 1024 ** 2, timeoutMs = 15_000 } = {}): WebSocket {
     const url = URL.canParse(String(address)) ? new URL(address) : undefined

@@ -9,8 +9,8 @@ const ASSET_FOLDER = /(?:^|\/)(?:assets|build)\//
 const WORD_OR_DATE = /^(?:[A-Z]?[a-z_-]+|20\d\d[01]\d[0-3]\d)$/
 
 /**
- * Whether a build made the names of one shape, going by the hashes of their scripts and stylesheets. Other files have
- * no say: a folder of photos that are named by id looks just as random.
+ * Whether the names of one shape were made by a build. Only scripts and stylesheets count as evidence, because
+ * a folder of photos that are named by id looks just as random.
  */
 class ShapeEvidence {
   readonly #handwritten = new Set<string>()
@@ -23,7 +23,7 @@ class ShapeEvidence {
     this.#hasRandom ||= randomness === 'random' && !isBare
   }
 
-  /** One plainly random hash will do unless words far outnumber it. Unclear ones need a clear majority. */
+  /** One clearly random hash is enough, unless handwritten names far outnumber it. Unclear ones need a majority. */
   get isConvincing(): boolean {
     const [handwritten, others] = [this.#handwritten.size, this.#others.size]
     return this.#hasRandom ? others * 3 >= handwritten : others >= handwritten + 2
@@ -31,8 +31,8 @@ class ShapeEvidence {
 }
 
 /**
- * Those of a deploy's paths that surely hold a hash of their content, so that they can be cached for good. A wrong yes
- * would pin a stale file in browsers for a year and a wrong no costs a 304, so doubt means no.
+ * The paths that certainly contain a hash of their content, and so can be cached for ever. A doubtful one is left out:
+ * a false positive pins a stale file in browsers for a year, while a false negative only costs a 304.
  */
 export async function findBuildHashed(paths: Iterable<string>): Promise<Set<string>> {
   const hashed = new Set<string>()
@@ -55,7 +55,7 @@ export async function findBuildHashed(paths: Iterable<string>): Promise<Set<stri
   return hashed
 }
 
-/** As it was judged at publish. Files that never were, as in a local folder or an old deploy, are judged now. */
+/** Uses what was recorded at publish. Files with no such record, as in a local folder or an old deploy, are examined now. */
 export async function immutableAmong(files: Files): Promise<Set<string>> {
   const immutable = new Set<string>()
   let isRecorded = true
@@ -71,8 +71,8 @@ export async function immutableAmong(files: Files): Promise<Set<string>> {
 }
 
 /**
- * Whether the name alone suggests a build's file that an open page still needs. Here a wrong no breaks that page, and
- * a hash may look like a word, so doubt means yes. Not for pictures: one that its owner deleted has to go.
+ * Whether the name alone suggests a build's script, stylesheet or font, which an open page may still need. A doubtful
+ * name counts, as a false negative breaks that page. An image needs more proof, so that a deleted photo is gone at once.
  */
 export function looksBuildHashed(path: string): boolean {
   const name = readName(path)

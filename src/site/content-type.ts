@@ -78,6 +78,6 @@ export function contentTypeOf(path: string, text: 'utf8' | 'other', declared?: s
 
 /** The type of a file that is sent with a `Content-Encoding`: that of `game.wasm` for `game.wasm.br`. */
 export function decodedTypeOf(path: string): string {
-  // Unity's `.data.gz` so stays application/gzip, which its manual asks for because of Safari.
+  // This leaves Unity's `.data.gz` as application/gzip, which its manual asks for because of Safari.
   return typeByName(path.replace(/\.(?:br|gz)$/i, '')) ?? typeByExtension(path) ?? UNKNOWN
 }

@@ -9,7 +9,7 @@ import type { Decision, OtherDeploys, Visit } from './visit.ts'
 
 export type { Decision, OtherDeploys, Visit }
 
-/** How a site answers a request. It does no I/O, and bounded work whatever the rules and the path. */
+/** Decides how a site answers a request. It does no I/O, and its work is bounded whatever the rules and the path. */
 export function decide(site: Site, visit: Visit, others: OtherDeploys = {}, trace?: Trace): Decision {
   const address = readAddress(visit.target)
   if (!address) return refuse(400, 'The address has a broken escape, or characters that are not UTF-8.', trace)

@@ -1,4 +1,4 @@
-/** A run of bytes, named by its SHA-256 in lower-case hex. */
+/** Bytes, named by its SHA-256 in lower-case hex. */
 export interface Content {
   readonly hash: string
   readonly size: number
@@ -20,7 +20,7 @@ export interface FileEntry extends Blob {
   readonly type: string
   /** Set if the build compressed the file. `type` is then that of the decoded bytes. */
   readonly encoding?: Encoding | undefined
-  /** Whether its name holds a build hash, and has held no other content. Absent if it was not judged at publish. */
+  /** Whether its name holds a build hash, and has held no other content. Absent if that was not recorded at publish. */
   readonly immutable?: boolean | undefined
 }
 

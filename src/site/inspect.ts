@@ -33,7 +33,7 @@ export interface Inspection {
 
 /**
  * Parses a deploy's rule files and finds what its owner should know. Bad lines are findings. It throws a `Refusal` only
- * for a rule file past a limit, or a guard with no path. Other work on the event loop goes on meanwhile.
+ * for a rule file past a limit, or a guard with no path. It yields to the event loop as it works.
  */
 export async function inspectSite(source: SiteSource): Promise<Inspection> {
   const { paths, settings } = source
@@ -62,7 +62,7 @@ export async function inspectSite(source: SiteSource): Promise<Inspection> {
   if (lacksHomePage(paths, settings, redirects)) {
     findings.reportFor('index.html')('warning', 0, describeMissingHomePage(paths, settings))
   }
-  // The last block decides. What a guard may have missed yields to real guards, and a guard that was not read does not.
+  // The last matching block wins. So real guards override the locks in `missed`, but not those in `unread`.
   const rules: Rules = { version: 2, redirects, headers: [...missed, ...headers, ...blocks, ...unread] }
   return { rules, findings: findings.list(), encodings }
 }

@@ -15,7 +15,7 @@ export function hashLogins(logins: readonly string[]): Logins {
   return { salt, digests: logins.map((login) => digestOf(salt, login).toString('base64url')) }
 }
 
-/** Whether an `Authorization` header holds one of the logins. The time taken tells nothing of them. */
+/** Whether an `Authorization` header holds one of the logins. It compares in constant time. */
 export function isValidLogin({ salt, digests }: Logins, authorization: string | undefined): boolean {
   const encoded = /^basic +([a-z\d+/]+=*) *$/i.exec(authorization ?? '')?.[1]
   if (encoded === undefined) return false

@@ -53,11 +53,11 @@ export interface HeaderBlock {
   /** The path pattern as written. */
   readonly path: string
   readonly changes: readonly HeaderChange[]
-  /** Null lifts the guard of an earlier block. */
+  /** Null removes the guard of an earlier block. */
   readonly logins?: Logins | null
 }
 
-/** A deploy's rule files, parsed and checked. Plain JSON that is stored for good, and holds no password. */
+/** A deploy's rule files, parsed and checked. This JSON is a stored format, and holds no password. */
 export interface Rules {
   /** Version 1 has the same shape, but may hold a misspelt guard as an ordinary header or query test. */
   readonly version: 1 | 2

@@ -22,7 +22,7 @@ interface Declaration {
   readonly pattern: Pattern
   /** Undefined for `! Content-Encoding`. */
   readonly encoding: Encoding | undefined
-  /** The files for which it has the last word. */
+  /** The files for which it is the last match, and so the one that counts. */
   readonly decides: string[]
   hasMatched: boolean
 }
@@ -30,7 +30,7 @@ interface Declaration {
 const encodingNamed = (value: unknown): Encoding | undefined =>
   (['br', 'gzip'] as const).find((encoding) => encoding === String(value).trim().toLowerCase())
 
-/** Whether a header says that files are compressed already. It is judged at publish, and never sent as written. */
+/** Whether a header says that files are compressed already. It is checked at publish, and never sent as written. */
 export const declaresEncoding = (name: string, value: string): boolean =>
   name.toLowerCase() === HEADER && encodingNamed(value) !== undefined
 

@@ -33,7 +33,7 @@ export function rebase(type: string, prefix: string): Transform {
   const urls = urlScanners(inert, (offset) => splicer.mark(offset))
   const essence = essenceOf(type)
   const reader = essence === 'text/css' ? cssReader(splicer, urls) : htmlReader(splicer, urls, essence !== 'text/html')
-  // Whether a URL needs the prefix is known only once that many characters of it are read, each perhaps an entity.
+  // A URL must be read as far as the prefix is long to see if it has it, and each character may be an entity.
   const lookahead = 64 + 8 * inert.length
   return new Transform({
     transform(chunk: Buffer, _encoding, done): void {

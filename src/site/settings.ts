@@ -33,7 +33,7 @@ const header = z.strictObject({
   path: text(500).optional(),
 })
 
-/** The length is checked first, or every fault in a very long list would be gathered. */
+/** The length is checked first, or a very long list would produce an error for each item. */
 const listOf = <T>(item: z.ZodType<T>, max: number): z.ZodType<T[]> => z.array(z.unknown()).max(max).pipe(z.array(item))
 
 const schema = z.strictObject({

@@ -23,7 +23,7 @@ export interface HeaderRule extends Omit<HeaderBlock, keyof RuleLocation>, RuleL
 /** A deploy, ready to answer requests. It never changes. */
 export interface Site {
   readonly files: Files
-  /** The files that browsers may cache for good. */
+  /** The files that browsers may cache for ever. */
   readonly immutable: ReadonlySet<string>
   readonly settings: Settings
   readonly layout: Layout
@@ -80,7 +80,7 @@ export async function withFiles(site: Site, files: Files): Promise<Site> {
   return { ...site, ...(await indexFiles(files, site.settings)) }
 }
 
-/** Other work on the event loop goes on meanwhile. */
+/** Yields to the event loop as it works. */
 export async function compileSite(manifest: Manifest): Promise<Site> {
   const { files, rules, settings } = upgradeManifest(manifest)
   const redirects = await locate(rules.redirects, REDIRECTS_FILE)

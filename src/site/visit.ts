@@ -8,24 +8,24 @@ export interface Visit {
   /** In lower case and ASCII, without port or final dot. */
   readonly host: string
   readonly scheme: 'http' | 'https'
-  /** Where the site stands under path hosting, safe in a URL, as in `/alice.example/blog`. Else empty. */
+  /** The site's URL-encoded prefix under path hosting, as in `/alice.example/blog`. Otherwise empty. */
   readonly prefix: string
   readonly roles: readonly string[]
   header(lowerCaseName: string): string | undefined
 }
 
-/** Other deploys of the same site that have a say. */
+/** Other deploys of the same site that can affect a decision. */
 export interface OtherDeploys {
   /** Given when a kept deploy is visited at its own URL: the live deploy's guards must pass too. */
   readonly live?: Site | undefined
-  /** Recently replaced deploys, newest first. They lend the build-hashed files that this one lacks. */
+  /** Recently replaced deploys, newest first. They supply the build-hashed files that this one lacks. */
   readonly previous?: readonly Site[] | undefined
 }
 
 /** By name in lower case. Every value is safe to hand to Node. */
 export type Headers = Record<string, string | string[]>
 
-/** Where a proxy rule puts an upstream's paths: what starts with `upstream` there starts with `path` here. */
+/** How a proxy rule maps paths: the prefix `upstream` on the other server is the prefix `path` on this site. */
 export interface Mount {
   readonly path: string
   readonly upstream: string
@@ -38,7 +38,7 @@ export type Decision = {
   stable: boolean
   /** The path names an asset that this deploy lacks, and the answer is a fallback. */
   missedAsset?: true
-  /** Set if a password had a say, and the answer would therefore tell someone whether their guess was right. */
+  /** Set if a password was checked. The answer then tells a visitor whether their guess was right. */
   login?: 'right' | 'wrong'
 } & (
   | { kind: 'file'; status: number; path: string; entry: FileEntry }

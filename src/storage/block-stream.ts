@@ -13,7 +13,7 @@ export async function startStream(
   const blocks = produce(producer.signal)
   let first: Promise<IteratorResult<Buffer>> | undefined = blocks.next()
   const stream: Readable = new Readable({
-    // A block read ahead for a slow client would grow old in memory, and wait there for a full collection.
+    // A block read ahead for a slow client would reach the old generation, which only a full garbage collection frees.
     highWaterMark: 0,
     read: () => {
       const next = first ?? blocks.next()
@@ -29,7 +29,7 @@ export async function startStream(
       blocks.return(undefined).then(finish, finish)
     },
   })
-  // An abort can come before the caller listens, and an unheard error would end the process.
+  // An abort can come before the caller listens, and an unhandled error would end the process.
   stream.on('error', () => {})
   const stopListening = onAbort(signal, () => stream.destroy(signal?.reason))
   stream.once('close', stopListening)

@@ -18,7 +18,7 @@ export interface CacheOptions {
   warm?: WarmOptions
   /** Defaults to `DEFAULT_PLACEMENT`. An object that no rule matches may be in every tier. */
   placement?: readonly PlacementRule[]
-  /** Hears of the failures that no caller sees, such as a damaged warm file or a full disk. */
+  /** Called for the failures that no caller sees, such as a damaged warm file or a full disk. */
   onError?: (error: unknown) => void
 }
 
@@ -117,7 +117,7 @@ export class TieredCache {
     return this.#warm?.has(ref) ? 'warm' : 'cold'
   }
 
-  /** Brings an object as near to `tier` as its placement and size allow. A missing object is passed over. */
+  /** Brings an object as near to `tier` as its placement and size allow. A missing object is skipped. */
   async prefetch(ref: ObjectRef, tier: 'hot' | 'warm', signal?: AbortSignal): Promise<void> {
     signal?.throwIfAborted()
     try {

@@ -36,7 +36,7 @@ export class Download {
     try {
       for await (const block of blocks) {
         await this.file.append(block)
-        // Listed before anyone has the last byte, so that the next request finds it warm.
+        // Committed before anyone has the last byte, so that the next request finds it warm.
         if (this.#readableBytes + block.length === size) await this.file.commit()
         this.#readableBytes += block.length
         this.#wakeReaders()

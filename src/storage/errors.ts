@@ -1,4 +1,4 @@
-/** The cold tier is away, slow or giving wrong bytes. It says nothing of whether the object exists. */
+/** The cold tier is unreachable, slow or giving wrong bytes. It says nothing of whether the object exists. */
 export class StorageUnavailable extends Error {
   override name = 'StorageUnavailable'
 }
@@ -29,7 +29,7 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined
 }
 
-/** Also where that is only the cause. The last code is Postgres's. */
+/** Looks through the error's causes too. 53100 is Postgres's code for it. */
 export function isDiskFull(error: unknown): boolean {
   if (!(error instanceof Error)) return false
   return ['ENOSPC', 'EDQUOT', '53100'].includes(codeOf(error) ?? '') || isDiskFull(error.cause)

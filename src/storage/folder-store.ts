@@ -117,7 +117,7 @@ export class FolderStore implements ColdStore {
     }
   }
 
-  /** Makes the folder only once it is missed, which is seldom. */
+  /** Creates the folder only after the action has failed for lack of it, which is rare. */
   async #withFolderFor<T>(path: string, action: () => Promise<T>): Promise<T> {
     try {
       return await action()

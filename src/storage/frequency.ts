@@ -1,7 +1,7 @@
 export const MAX_FREQUENCY = 15
 const ROWS = 4
 
-/** Estimates how often each item was asked for lately, in fixed memory: a count-min sketch that forgets. */
+/** Estimates how often each item was asked for lately, in fixed memory: a count-min sketch with ageing. */
 export class FrequencySketch {
   readonly #counters: Uint8Array
   readonly #shift: number

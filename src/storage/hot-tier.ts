@@ -102,7 +102,7 @@ export class HotTier {
     }
   }
 
-  /** Keeps an object that is expected to be popular, and has had no chance to show it. */
+  /** Keeps an object whatever its frequency, because it is expected to become popular. */
   insert(ref: ObjectRef, bytes: Buffer): void {
     const entry = this.#replace(ref, bytes)
     const displaced = this.#main.displacedBy(entry)
@@ -155,7 +155,7 @@ export class HotTier {
     const displaced = this.#main.displacedBy(candidate)
     const frequency = this.#frequencyOf(candidate)
     const cost = displaced?.reduce((sum, entry) => sum + this.#frequencyOf(entry), 0) ?? 0
-    // Counts stop at a ceiling, so one that reached it wins: else yesterday's favourites would never leave.
+    // Counts are capped, so a candidate at the cap always wins. Otherwise once-popular objects would never leave.
     if (displaced && (frequency > cost || cost === 0 || frequency === MAX_FREQUENCY)) this.#admit(candidate, displaced)
     else this.#evictions++
   }

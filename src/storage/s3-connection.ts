@@ -49,14 +49,14 @@ export class S3Connection {
     return this.#explain(callWithin(this.#timeoutMs, quick, request, signal), signal)
   }
 
-  /** Like `ask`, but it waits while the bucket asks for fewer requests. Each try has its own deadline. */
+  /** Like `request`, but it waits while the bucket asks for fewer requests. Each try has its own deadline. */
   async requestWithBackOff<T>(request: Request<T>, signal?: AbortSignal, timeoutMs = this.#timeoutMs): Promise<T> {
     const { backingOff } = await this.#connect()
     const attempt = (): Promise<T> => callWithin(timeoutMs, backingOff, request, signal)
     return this.#explain(retryWhileThrottled(attempt, MAX_THROTTLED_MS, signal), signal)
   }
 
-  /** For uploads and upkeep, which may take as long as bytes keep moving. They have sockets of their own. */
+  /** For uploads and maintenance, which may take as long as bytes keep moving. They have sockets of their own. */
   async longRequest<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
     const { long } = await this.#connect()
     const attempt = (): Promise<T> => request(long, { abortSignal: signal })

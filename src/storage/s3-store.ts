@@ -140,7 +140,7 @@ export class S3Store implements ColdStore {
   /** In a versioned bucket this only hides the objects, behind delete markers. */
   async #delete(prefix: string): Promise<{ count: number; bytes: number; isVersioned: boolean }> {
     const deleted = { count: 0, bytes: 0, isVersioned: false }
-    // One by one, because a batch needs a checksum header on which S3's imitators don't agree.
+    // One by one, because a batch needs a checksum header on which S3-compatible servers don't agree.
     for await (const page of this.#pages(prefix)) {
       await inParallel(page, DELETES_AT_ONCE, async ({ key, size }) => {
         const { DeleteMarker } = await this.#connection.longRequest((s3) => s3.deleteObject(this.#target(key)))

@@ -32,7 +32,7 @@ export function exposeThrottling(client: Sdk.S3): Sdk.S3 {
   return client
 }
 
-/** Tries again while S3 asks for fewer requests. Throws the last `Throttled` once the patience would run out. */
+/** Tries again while S3 asks for fewer requests. Throws the last `Throttled` if it would have to wait past `maxWaitMs`. */
 export async function retryWhileThrottled<T>(
   attempt: () => Promise<T>,
   maxWaitMs: number,

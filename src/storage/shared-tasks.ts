@@ -3,7 +3,7 @@ import type { ObjectRef } from './types.ts'
 
 interface Shareable {
   done: Promise<unknown>
-  /** True once it is only cleaning up, and a newcomer must start afresh. */
+  /** True once it is only cleaning up, so that a new caller must start another. */
   over?: boolean
 }
 

@@ -99,7 +99,7 @@ export class Streamer {
     signal: AbortSignal,
   ): AsyncGenerator<Buffer> {
     const { ref, range } = request
-    // A range of a modest object can afford to wait for the hash of the whole.
+    // If the object is small, a range waits until the whole has passed its hash.
     const earliest = range && ref.size <= NEAR_BYTES ? Math.ceil(ref.size / BLOCK_BYTES) - 1 : 0
     const reach = (index: number): Promise<void> => joined.task.reach(Math.max(index, earliest), signal)
     try {

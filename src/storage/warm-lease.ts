@@ -4,7 +4,7 @@ import type { WarmFile } from './warm-file.ts'
 /** What the tier does on a lease's behalf. */
 interface LeaseHooks {
   open(): Promise<WarmFile>
-  /** Lists a file that was being written. */
+  /** Adds a newly written file to the tier. */
   commit?(): Promise<void>
   /** Reports the failure and forgets the file. */
   fail(cause: unknown): DiskFailure

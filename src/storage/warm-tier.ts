@@ -25,7 +25,7 @@ interface Hooks {
 const PAGE_CACHE_MS = 60_000
 const DISK_CHECK_MS = 1000
 
-/** Objects on disk. Nothing read from it is trusted unchecked, so nothing written to it needs an fsync. */
+/** Objects on disk. Every read is checked against a hash, so no write needs an fsync. */
 export class WarmTier {
   readonly #folder: WarmFolder
   readonly #index: WarmIndex
@@ -199,9 +199,9 @@ export class WarmTier {
 
   #fail(entry: WarmEntry, cause: unknown): DiskFailure {
     const code = codeOf(cause)
-    // Running out of descriptors says nothing against the file.
+    // Running out of descriptors does not mean that the file is damaged.
     if (code !== 'EMFILE' && code !== 'ENFILE' && this.#index.remove(entry)) void this.#delete([entry])
-    // On a disk that fills before the tier does, nothing new could ever replace the old.
+    // If the disk fills before the tier does, evict anyway, or no new object could ever be cached.
     if (isDiskFull(cause)) void this.#delete(this.#index.evict(entry.footprint))
     const failure = new DiskFailure(entry.ref?.key ?? entry.id, cause)
     this.#hooks.onError(failure)

@@ -18,7 +18,7 @@ it.each([
   expect(isPublicAddress(address)).toBe(false)
 })
 
-it('judges an embedded IPv4 address as itself', () => {
+it('checks an embedded IPv4 address as itself', () => {
   const property = fc.property(fc.ipV4(), (address) => {
     const groups = Buffer.from(address.split('.').map(Number)).toString('hex').replace(/^..../, '$&:')
     for (const form of [

@@ -43,7 +43,7 @@ describe('the guard', () => {
     expect(asked).toEqual(['site.test'])
   })
 
-  it('judges each redirect', async () => {
+  it('checks each redirect', async () => {
     const [first, hidden] = [await serve(redirecting), await serve(echo)]
     const { fetch } = outboundTo(first.host)
     await expect(fetch(`${first.url}/?to=${hidden.url}`)).rejects.toMatchObject(failure('Blocked'))

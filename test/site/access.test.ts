@@ -57,7 +57,7 @@ describe('Basic-Auth', () => {
     expect(get('/team/a', { method: 'OPTIONS' }).status).toBe(204)
   })
 
-  it("holds at a kept deploy's own URL, and for a lent file", async () => {
+  it("holds at a kept deploy's own URL, and for a replaced deploy's file", async () => {
     const guarded = await build({ ...files, 'team/a.3f2a9c1b.js': '', _headers })
     const open = await build({ ...files, _redirects: doors })
     for (const target of ['/pay.html', '/leak'])

@@ -143,7 +143,7 @@ it.each([
   expect(names.filter((name) => !looksBuildHashed(name))).toEqual([])
 })
 
-it('keeps what was judged at publish, and judges the rest', async () => {
+it('keeps what was recorded at publish, and examines the rest', async () => {
   const among = async (entries) => [...(await immutableAmong(new Map(Object.entries(entries))))]
   expect(await among({ 'a.png': { immutable: true }, 'a.3f2a9c1b.js': { immutable: false } })).toEqual(['a.png'])
   expect(await among({ 'b.3f2a9c1b.js': {}, 'a.3f2a9c1b.js': { immutable: false } })).toEqual(['b.3f2a9c1b.js'])

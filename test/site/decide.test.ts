@@ -155,7 +155,7 @@ it.each([
   expect(get(target, { method }).headers.allow).toBe(/204|405/.test(expected) ? 'GET, HEAD, OPTIONS' : undefined)
 })
 
-it("lends a replaced deploy's hashed files, and marks other missing assets", async () => {
+it("serves a replaced deploy's hashed files, and marks other missing assets", async () => {
   const old = await build(named('app.3f2a9c1b.js', 'plain.js'))
   const { get } = await build({ 'index.html': '', _redirects: '/* /index.html 200' })
   const others = { previous: [old.site] }
@@ -164,13 +164,13 @@ it("lends a replaced deploy's hashed files, and marks other missing assets", asy
   expect(get('/users/7', { others }).missedAsset).toBeUndefined()
 })
 
-it('lends scripts whose hash looks like a word or a number, without caching them for good', async () => {
-  const lent = ['assets/index-CaTsDogs.js', 'app-540100735e6756010679.js', 'main.48151623.css', 'app-QWERTYUI.js.map']
+it('serves scripts whose hash looks like a word or a number, without caching them for good', async () => {
+  const served = ['assets/index-CaTsDogs.js', 'app-540100735e6756010679.js', 'main.48151623.css', 'app-QWERTYUI.js.map']
   const gone = ['app-settings.js', 'report-20240131.js', 'jquery-3.7.1.min.js', 'assets/trip-DSC_0042.jpg']
-  const old = await build(named(...lent, ...gone))
+  const old = await build(named(...served, ...gone))
   const { get } = await build(named('index.html'))
   const others = { previous: [old.site] }
-  for (const path of lent) {
+  for (const path of served) {
     const headers = { 'cache-control': 'public, max-age=0, must-revalidate' }
     expect(get(`/${path}`, { others })).toMatchObject({ status: 200, path, headers })
   }

@@ -7,7 +7,7 @@ it.each([
   ['_headers', 'a/*\n  Basic-Auth: ann:pw', 'a/x.txt', '401'],
   ['_headers', '/a/*:\n  Basic-Auth: ann:pw', 'a/x.txt', '401'],
   ['_headers', '/a b/*\n  Basic-Auth: ann:pw', 'a b/x.txt', '401'],
-])('a slip in %s (%j) is reported, and publishes nothing', async (file, rules, guarded, status) => {
+])('a malformed guard in %s (%j) is reported, and publishes nothing', async (file, rules, guarded, status) => {
   const { answer, findings } = await build({ [file]: rules, ...named(guarded, 'open.txt') })
   expect(findings).toMatchObject([{ file, line: 1, severity: 'error' }])
   expect([answer(`/${encodeURI(guarded)}`), answer('/open.txt')]).toEqual([status, '200 open.txt'])

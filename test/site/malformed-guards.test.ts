@@ -9,7 +9,7 @@ import { basic, build, named, visitOf } from './harness.ts'
 const pages = named('index.html', 'login.html', 'assets/a.css', 'team/plan.html', 'docs/a.html')
 const errorsIn = (findings) => findings.filter(({ severity }) => severity === 'error')
 
-/** The page is locked, the slip is reported, and the password is nowhere. */
+/** The page is locked, the typo is reported, and the password is nowhere. */
 function expectLocked({ get, rules, findings }, path = '/team/plan') {
   expect([401, 404]).toContain(get(path).status)
   expect(errorsIn(findings)).not.toEqual([])
@@ -38,7 +38,7 @@ const pathLines = [
   ...['/Team/*', '/TEAM/plan', '/*.HTML', '/team', '/team/', '/team/＊ x', 'location /team/ {'],
 ]
 
-describe('a slip in _headers', () => {
+describe('a malformed guard in _headers', () => {
   it.each(guardLines)('locks the path above %j', async (line) => {
     const site = await build({ ...pages, _headers: `/team/*\n  ${line}` })
     expectLocked(site)
@@ -60,7 +60,7 @@ describe('a slip in _headers', () => {
   })
 })
 
-describe('a slip in _redirects', () => {
+describe('a malformed guard in _redirects', () => {
   const conditions = ['Roles=staff', 'Role = staff', 'Role: staff', 'Role:staff', 'Role staff', 'Rloe=staff', 'Role']
     .concat('Role=["staff"]', 'Country=de,Role=staff', 'conditions={Role=staff}', 'Group=staff', 'Role＝staff')
     .concat(GUARD, 'Basic-Auth=ann:sesame', 'Password=sesame', '\n  Role=staff', `\n  ${GUARD}`)
@@ -196,7 +196,7 @@ it.each([
   expect([errorsIn(findings), answer('/team/plan')]).toEqual([[], '200 team/plan.html'])
 })
 
-describe('a slip in the settings', () => {
+describe('a malformed guard in the settings', () => {
   it.each([
     { name: 'BasicAuth', value: 'ann:sesame', path: '/team/*' },
     { name: 'Role', value: 'staff', path: '/team/*' },

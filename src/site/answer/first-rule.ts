@@ -17,7 +17,7 @@ export interface RuleMatch {
 export interface RuleSearch {
   /** The first rule that matches, if any does. */
   readonly match?: RuleMatch
-  /** A rule was passed over because it redirects here: the owner wants this very spelling. */
+  /** A rule redirects to this very URL and was skipped. The owner wants this spelling, so it must not be normalised. */
   readonly keepsSpelling: boolean
 }
 

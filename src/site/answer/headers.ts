@@ -11,7 +11,7 @@ const IMMUTABLE = 'public, max-age=31536000, immutable'
 const METHODS = 'GET, HEAD, OPTIONS'
 const EXPOSED = 'Accept-Ranges, Content-Encoding, Content-Range, ETag'
 const HTML = 'text/html; charset=utf-8'
-/** Blocks add up, and no client reads more than this. */
+/** For the headers of all matching blocks together. No client reads more. */
 const MAX_HEADER_BYTES = 65_536
 const STEPS_PER_HEADER = 100
 

@@ -23,7 +23,7 @@ export function moveTo(context: RequestContext, path: string, status = 301): Out
   return { kind: 'redirect', status, location }
 }
 
-/** Serves a file that the visitor has been cleared for. */
+/** Serves a file whose guards have been checked already. */
 export function fileOutcome(
   context: RequestContext,
   site: Site,

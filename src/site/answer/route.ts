@@ -53,7 +53,7 @@ function isAsset(path: string): boolean {
   return !path.endsWith('/') && (typeByExtension(path) ?? 'text/html') !== 'text/html'
 }
 
-/** Whether the rule answers for an asset only for want of it, and not because the owner meant it to. */
+/** Whether the rule answers only because the asset is missing, and not because the owner meant it to. */
 function isCatchAll(rule: RedirectRule, outcome: Outcome, path: string): boolean {
   if (!/\*|\/:/.test(rule.from)) return false
   if (outcome.kind === 'file') return outcome.status !== 200 || !isAsset(outcome.path)
@@ -119,7 +119,7 @@ function proxy(context: RequestContext, match: RuleMatch, target: Target): Outco
   }
 }
 
-/** In `/* /login.html 401!` the owner names the one page that is shown to those whom the same path's guard stops. */
+/** `/* /login.html 401!` names a login page. It is shown to visitors without the role, though the guard covers it too. */
 function isLoginPage(context: RequestContext, rule: RedirectRule, file: string): boolean {
   if ((rule.status !== 401 && rule.status !== 403) || hasNames(rule.to ?? '')) return false
   const pattern = parsePattern(rule.from)

@@ -16,7 +16,7 @@ const FOLDER_BY_TYPE = /(?<=^|\/)(?:js|css|media|img|images|fonts)\/$/
 
 /** A file whose name has a place for a build hash. */
 export interface Candidate {
-  /** What stands in that place. */
+  /** The characters that may be a hash. */
   readonly hash: string
   readonly randomness: Randomness
   /** The same for the names that one build would have made: their folder, separator, alphabet and length. */

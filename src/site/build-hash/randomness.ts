@@ -12,7 +12,7 @@ const AWKWARD = [
 const DATE = /^(?:19|20)\d\d(?:[01]\d|feb|dec)|(?:19|20)\d\d$/
 /** `v2Beta1X`, `ES6toES5`, `Guide-V5`, `Logo2024`. */
 const VERSION = /^(?:v\d+(?:[_-]|alpha|beta|rc)|ES\d)|(?:[_-]v\d+|20[0-4]\d)$/i
-/** Sums of `oddness`. About 2 in 100 hashes fall below the first, and 7 in 10 reach the second. */
+/** Thresholds for the sum of `oddness`. About 2 in 100 hashes fall below the first, and 7 in 10 reach the second. */
 const UNCLEAR_FROM = 6
 const RANDOM_FROM = 12
 
@@ -37,7 +37,7 @@ function oddnessOfAll(parts: readonly string[], split: RegExp): number {
   return sum
 }
 
-/** People join a few words, abbreviations and numbers, as in `SemiBold` and `ui-pt-BR`. A hash falls into odd scraps. */
+/** People join a few words, abbreviations and numbers, as in `SemiBold` and `ui-pt-BR`. A hash splits into odd pieces. */
 function randomnessOfBase64(hash: string): Randomness {
   if (VERSION.test(hash)) return 'handwritten'
   const parts = hash.split(/[_-]/)

@@ -93,7 +93,7 @@ export function costOf(pattern: Pattern, path: string): number {
   if (pattern.isExact || !path.startsWith(withoutFinalSlash(head))) return head.length
   const hasToSearch = runs.length > 2 || (runs[1]?.length ?? 0) > 1
   if (hasToSearch) return length * path.length
-  // Between two literals the path is at most copied, which goes many characters to a step.
+  // Between two literals the path is at most copied, which costs far less than a step for each character.
   return length + (runs[0]?.length === 1 ? path.length >> 4 : path.length)
 }
 
@@ -107,7 +107,7 @@ export function matchPattern(pattern: Pattern, path: string): Captures | null {
 
 type Found = Map<string, readonly [number, number]>
 
-/** Each run takes the earliest place that fits, which leaves the most for the others: nothing is ever undone. */
+/** Each run takes the earliest place that fits. That leaves the most room for the others, so it never backtracks. */
 function matchRuns(runs: readonly Run[], path: string): Captures | null {
   const found: Found = new Map()
   let end = 0

@@ -1,4 +1,4 @@
-/** Holds the tail of a stream, as Latin-1 so that offsets count bytes, and lets it go with a prefix spliced in. */
+/** Buffers the tail of a stream and releases it with a prefix spliced in. It uses Latin-1, so that offsets count bytes. */
 export class Splicer {
   #held = ''
   #start = 0
@@ -15,12 +15,12 @@ export class Splicer {
     this.#held += text
   }
 
-  /** Empty if some of it has been let go. */
+  /** Empty if some of it has been released. */
   slice(start: number, end: number): string {
     return start < this.#start ? '' : this.#held.slice(start - this.#start, end - this.#start)
   }
 
-  /** Inserts `text` at `offset`, unless that has been let go. */
+  /** Inserts `text` at `offset`, unless that has been released. */
   mark(offset: number, text = this.prefix): void {
     if (offset < this.#start) return
     this.#marks.splice(this.#marks.findLastIndex((mark) => mark.offset <= offset) + 1, 0, { offset, text })

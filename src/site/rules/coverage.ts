@@ -9,7 +9,7 @@ import { likelyPaths } from './likely-paths.ts'
 import type { RuleLocation } from './location.ts'
 import { literalPattern, lock, STAYS_LOCKED } from './lock.ts'
 
-/** Enough for a few guards over the largest site. Past it, the guards get the benefit of the doubt. */
+/** Enough for a few guards over the largest site. Past it, the guards are assumed to be right. */
 const STEPS = 400_000_000
 const MAX_FILES_LOCKED = 100
 /** Quotes, list marks and regular expressions, which stand for themselves in a path. */
@@ -40,8 +40,8 @@ interface Variant {
 }
 
 /**
- * Checks that each guard covers the files that it seems meant for. One that covers none, but would with another letter
- * case, a final star or no stray punctuation, is a slip: this gives blocks that shut those files.
+ * Checks that each guard covers the files that it seems meant for. A guard may cover none only because of its letter
+ * case, a missing final star or stray punctuation. The blocks that this returns lock the files that it missed.
  */
 export async function checkCoverage(
   guards: readonly Guard[],
@@ -76,7 +76,7 @@ export async function checkCoverage(
 
 type Missed = Record<'inFolder' | 'elsewhere', string[]>
 
-/** Finds the guards that cover a file, and for each guard the unguarded paths that another reading would cover. */
+/** Finds the guards that cover a file, and for each guard the unguarded paths that a variant of it would cover. */
 async function matchFiles(
   guards: readonly Guard[],
   { paths, layout }: Content,

@@ -2,7 +2,7 @@ import type { Warning } from '../files.ts'
 import type { Report } from './lines.ts'
 import type { RuleLocation } from './location.ts'
 
-/** An error is a line that was dropped, or a guard that had to shut its paths. */
+/** An error is a line that was dropped, or a malformed guard whose paths were locked. */
 export type Finding = Warning & { readonly severity: 'error' | 'warning' }
 
 /** For each file and severity. */

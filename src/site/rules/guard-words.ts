@@ -10,7 +10,7 @@ const MAX_WORDS_SEARCHED = 40
 
 const lettersOf = (text: string): string => text.normalize('NFKD').toLowerCase().replace(/\P{L}/gu, '')
 
-/** Whether so many edits turn one word into the other. An edit adds, drops or changes a letter, or swaps two. */
+/** Whether at most `edits` edits turn one word into the other. An edit adds, drops or changes a letter, or swaps two. */
 export function isNear(a: string, b: string, edits: number): boolean {
   if (a === b) return true
   if (edits === 0 || Math.abs(a.length - b.length) > edits) return false

@@ -21,7 +21,7 @@ interface Draft {
   readonly line: number
   /** Absent if the path was bad. */
   place?: Pick<HeaderBlock, 'host' | 'path'>
-  /** What a bad path may have meant. That is reason enough to guard these, and for nothing else. */
+  /** What a bad path may have meant. The block's guard applies to these, but its headers do not. */
   guesses: readonly string[]
   /** Null removes the header. */
   readonly values: Map<string, string[] | null>
@@ -38,7 +38,7 @@ const pathsOf = (draft?: Draft): readonly string[] => (draft?.place ? [draft.pla
 
 /**
  * Reads `_headers` a line at a time. A bad line is reported and dropped, and a bad path takes its block with it. A line
- * that looks like a guard is never just dropped: it shuts the paths that it may mean, and throws if there are none.
+ * that looks like a guard is never just dropped: it locks the paths that it may mean, and throws if there are none.
  */
 export class HeadersParser {
   /** The lines whose path is malformed, so that their guard covers the paths that they may mean. */
@@ -207,7 +207,7 @@ function set(draft: Draft, text: string): void {
   draft.values.set(name, list)
 }
 
-/** The path is guarded whatever else is wrong with the line: a slip must not publish what was meant to be private. */
+/** The path is guarded whatever else is wrong with the line: a typo must not publish what was meant to be private. */
 function guard(draft: Draft, text: string): void {
   draft.logins ??= []
   const list = /^basic-auth\s*:(.*)$/is.exec(text)?.[1]

@@ -9,7 +9,7 @@ const SEPARATORS = /[\s,;|="'`\u2018-\u201f«»<>[\]{}]+/
 const UNREADABLE = /\.[*+]|\(|(?<=\/):\w+[*+]|[\ufffd\p{Cc}\p{Cs}]/u
 
 /**
- * What a faulty path may have meant, as valid paths. It may be quoted, use backslashes, lack its first slash, name a
+ * What a malformed path may have meant, as valid paths. It may be quoted, use backslashes, lack its first slash, name a
  * host, or be a list. Where there is doubt, the paths cover more.
  */
 export function likelyPaths(written: string): string[] {

@@ -6,7 +6,7 @@ import { Refusal } from '../refusal.ts'
 export const NO_LOGINS: Logins = { salt: '', digests: [] }
 export const STAYS_LOCKED = 'Until this is mended, nobody can open the paths that it may mean'
 
-/** Blocks that let nobody in. They stand in for a guard that can't be read, on `line` of `file`. */
+/** Blocks that let nobody in. They replace a guard that can't be read, on `line` of `file`. */
 export function lock(paths: Iterable<string>, line: number, file: string): HeaderBlock[] {
   return Array.from(paths, (path) => ({ file, line, path, changes: [], logins: NO_LOGINS }))
 }
@@ -16,7 +16,7 @@ export function literalPattern(path: string): string {
   return encodePath(path).replaceAll('*', '%2A').replaceAll(':', '%3A')
 }
 
-/** Refuses a guard that can shut nothing, as no path can be told. */
+/** Refuses the deploy, because a guard has no path that could be locked in its place. */
 export class PathlessGuard extends Refusal {
   constructor(
     file: string,

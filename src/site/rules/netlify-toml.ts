@@ -44,7 +44,7 @@ export class TomlScanner {
     }
   }
 
-  /** Blocks that shut the guards' paths. */
+  /** Blocks that lock the guards' paths. */
   finish(): HeaderBlock[] {
     this.#close()
     return this.#blocks

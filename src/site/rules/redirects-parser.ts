@@ -12,7 +12,7 @@ const PASSWORD_ADVICE = 'A password goes in _headers, as "Basic-Auth: user:passw
 const isPathLike = (word: string): boolean => /^(?!\w+:\*)[^=]*[/\\*]/.test(word)
 const isRedirectLine = (text: string): boolean => text.includes(' ') && !/ 200\b/.test(text)
 
-/** Reads `_redirects` a line at a time. A slip in a guard shuts the paths that it may mean, and throws if there are none. */
+/** Reads `_redirects` a line at a time. A malformed guard locks the paths that it may mean, and throws if there are none. */
 export class RedirectsParser {
   readonly rules: RedirectRule[] = []
   /** For guards that no rule can stand in for. */
@@ -63,7 +63,8 @@ export class RedirectsParser {
     const paths = own.length > 0 ? own : this.#above.flatMap(guardedBy)
     if (paths.length === 0) throw new PathlessGuard(this.file, line)
     if (own.length === 0 && this.#above.some(isRedirectLine)) this.#looseGuardLine = line
-    // A rule keeps its place, so the login page below it still shows. But the line above would come before it.
+    // Lock with a rule where possible, so that a login page below it still shows. That fails if the path is from the
+    // line above, because that line would match first.
     if (isPassword || own.length === 0) this.blocks.push(...lock(paths, line, this.file))
     else this.rules.push(...paths.map((from) => ({ line, from, status: 200, when: { role: [] } })))
     const advice = isPassword ? PASSWORD_ADVICE : [own.length > 0 && cause, ROLE_ADVICE].filter(Boolean).join('. ')
@@ -99,7 +100,7 @@ function namesRole(text: string): boolean {
   // With a query test and another target, the rule is about that query, and would not lock its path.
   if (targetAt > 1 && /^[a-z][\w-]*=/.test(words[1] ?? '') && !/\*|:splat/.test(words[targetAt] ?? '')) return false
   const isRewrite = !/^[34]/.test(words[statusAt] ?? '')
-  // Unlike a comment that lacks its #.
+  // A longer line is more likely a comment that lacks its #.
   const isTerse = words.filter((word) => /\w/.test(word)).length <= 3
   return words.some((word, at) => {
     if (isPathLike(word) || word.includes('=:')) return false
@@ -115,7 +116,7 @@ function namesRole(text: string): boolean {
   })
 }
 
-/** The paths that a faulty guard may mean: its source, and any other path that can't be a target. */
+/** The paths that a malformed guard may mean: its source, and any other path that can't be a target. */
 function guardedBy(text: string): string[] {
   const words = text.split(' ').filter((word) => word !== '')
   const end = words.findIndex((word) => looksLikeStatus(word) || /^[^/\\]*[=:](?!\/\/)/.test(word))

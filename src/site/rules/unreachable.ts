@@ -15,7 +15,7 @@ interface Candidate {
   readonly conditions: readonly (string | undefined)[]
 }
 
-/** Past this a rule gets the benefit of the doubt, which keeps the whole check linear. */
+/** Past this a rule is assumed to be reachable, which keeps the whole check linear. */
 const STEPS_PER_RULE = 20_000
 const STEPS_PER_TARGET = 2000
 /** No rule can spell this, so only a wildcard matches it. */

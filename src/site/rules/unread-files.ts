@@ -58,7 +58,7 @@ async function guardsIn(source: SiteSource, { file, folder, meant }: Unread, rep
   }
 }
 
-/** In a folder, a path may be meant from there or from the top. `/*` beside the folder's own pages means only those. */
+/** A path in a subfolder's file may be relative to that folder or to the site. If the folder has pages, `/*` means those. */
 function possiblePaths(path: string, folder: string, holdsPages: boolean): string[] {
   if (folder === '') return [path]
   const inFolder = literalPattern(`/${folder.slice(0, -1)}`) + path
@@ -66,7 +66,7 @@ function possiblePaths(path: string, folder: string, holdsPages: boolean): strin
 }
 
 /**
- * Reports files that look like rule files but are not read. If one holds a guard, it gives blocks that shut the file
+ * Reports files that look like rule files but are not read. If one holds a guard, it gives blocks that lock the file
  * itself, and the guard's paths unless they are among those that the real files have `guarded`.
  */
 export async function checkUnreadFiles(

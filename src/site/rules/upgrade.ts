@@ -3,7 +3,7 @@ import { lockIfMalformed, looksLikeGuard } from './guard-words.ts'
 import { NO_LOGINS } from './lock.ts'
 import { hidesGuard } from './redirects-parser.ts'
 
-/** A stored deploy as it is meant today. Version 1 took some slips in a guard for a header to send, or a query test. */
+/** Upgrades a stored deploy. Version 1 mistook some misspelt guards for a header to send, or for a query test. */
 export function upgradeManifest({ files, rules, settings }: Manifest): Manifest {
   const headers = settings.headers?.map(lockIfMalformed)
   return { files, rules: upgradeRules(rules), settings: headers ? { ...settings, headers } : settings }
