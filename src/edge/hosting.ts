@@ -3,7 +3,7 @@ import type { StoredObject } from '../catalog/sites/blob-keys.ts'
 import type { FileEntry } from '../site/files.ts'
 import type { Site } from '../site/site.ts'
 import type { ReadOptions, TierName } from '../storage/types.ts'
-import type { Validity } from './lookup/lookups.ts'
+import type { Validity } from './lookup/read-through-cache.ts'
 
 /** A request's site, and all that is needed to answer for it. */
 export interface Hosted {

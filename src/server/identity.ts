@@ -26,7 +26,7 @@ export const identityOf = onFirstUse(async ({ config, outbound, feed }): Promise
 
 export const reposOf = onFirstUse(async (runtime): Promise<Repos> => {
   const { Repos } = await import('../atproto/repos.ts')
-  const { patientFetcher } = await import('../atproto/patient-fetcher.ts')
+  const { patientFetcher } = await import('../atproto/host-back-off.ts')
   return new Repos(patientFetcher(runtime.outbound), await identityOf(runtime))
 })
 

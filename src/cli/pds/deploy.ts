@@ -20,7 +20,7 @@ import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
 import { type Account, findSite, type Network, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
-import { countDown, patience } from './waiting.ts'
+import { countDown, patience } from './retry.ts'
 
 export interface PdsDeployOptions {
   readonly path?: string

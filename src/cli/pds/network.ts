@@ -6,7 +6,7 @@ import { Repos } from '../../atproto/repos.ts'
 import { parseAllowList } from '../../net/address-guard.ts'
 import { Outbound } from '../../net/outbound.ts'
 import { Refusal } from '../../site/refusal.ts'
-import type { Patience } from './waiting.ts'
+import type { Patience } from './retry.ts'
 
 export interface Account {
   readonly did: string

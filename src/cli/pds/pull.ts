@@ -8,7 +8,7 @@ import { findSite, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { patience } from './waiting.ts'
+import { patience } from './retry.ts'
 
 export interface PullOptions {
   readonly site: string

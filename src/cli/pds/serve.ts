@@ -11,7 +11,7 @@ import { findSite, type Network, withNetwork } from './network.ts'
 import { folderFrom } from './pull.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { patience } from './waiting.ts'
+import { patience } from './retry.ts'
 
 export interface ServeOptions {
   readonly site: string

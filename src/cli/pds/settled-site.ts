@@ -5,7 +5,7 @@ import { SETTLE_MS, Unsettled } from '../../atproto/settling.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { note } from '../terminal.ts'
-import { patience } from './waiting.ts'
+import { patience } from './retry.ts'
 
 const POLL_MS = 2000
 

@@ -13,7 +13,7 @@ import type { Warning } from '../../site/files.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { LocalCopy, mayPull, type Pulled } from './local-copy.ts'
-import { patience } from './waiting.ts'
+import { patience } from './retry.ts'
 
 export interface SyncOptions {
   readonly dir: string

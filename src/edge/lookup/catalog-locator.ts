@@ -9,7 +9,7 @@ import type { Site } from '../../site/site.ts'
 import { instanceDid, isDeployId, isDid, isSiteName, type SiteId, siteKey } from '../../site/site-id.ts'
 import type { Hosted, Located, Locator } from '../hosting.ts'
 import type { Directory } from './directory.ts'
-import { type Fact, factOf, type Validity } from './lookups.ts'
+import { type Fact, factOf, type Validity } from './read-through-cache.ts'
 
 const MAX_PREVIOUS = 3
 const DID_DOCUMENT = '.well-known/did.json'

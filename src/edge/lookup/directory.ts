@@ -11,7 +11,7 @@ import { type Site, withFiles } from '../../site/site.ts'
 import { parseSiteKey, type SiteId, siteKey } from '../../site/site-id.ts'
 import { batched } from './batch.ts'
 import { type KnownSite, knownSiteCodec, type LoadedDeploy, loadDeploy } from './known-site.ts'
-import { type Fact, Lookups } from './lookups.ts'
+import { type Fact, Lookups } from './read-through-cache.ts'
 import { plainJson, type Snapshots } from './snapshots.ts'
 
 const MAX_DOMAINS = 100_000

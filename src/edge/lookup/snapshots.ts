@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises'
 import { createGunzip, createGzip } from 'node:zlib'
 import type { Logger } from 'pino'
 import { WeightedLru } from '../../async/weighted-lru.ts'
-import type { Shelf } from './lookups.ts'
+import type { Shelf } from './read-through-cache.ts'
 
 const MAX_BYTES = 1024 ** 3
 const BLOCK_BYTES = 4096

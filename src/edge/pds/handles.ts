@@ -3,8 +3,8 @@ import { SingleFlight } from '../../async/single-flight.ts'
 import { within } from '../../async/timeouts.ts'
 import { TokenBucket } from '../../async/token-bucket.ts'
 import { Unavailable } from '../../async/unavailable.ts'
-import { type Fact, factOf, type Shelf, type Validity } from '../lookup/lookups.ts'
-import { validFor } from './validity.ts'
+import { type Fact, factOf, type Shelf, type Validity } from '../lookup/read-through-cache.ts'
+import { validFor } from '../validity.ts'
 
 const MAX_HANDLES = 50_000
 const FRESH_MS = 5 * 60_000

@@ -2,8 +2,8 @@ import type { Logger } from 'pino'
 import { LRU } from 'tiny-lru'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import { type SiteId, siteKey } from '../../site/site-id.ts'
-import type { Validity } from '../lookup/lookups.ts'
-import { validFor } from './validity.ts'
+import type { Validity } from '../lookup/read-through-cache.ts'
+import { validFor } from '../validity.ts'
 
 const MAX_SITES = 100_000
 

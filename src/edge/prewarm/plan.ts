@@ -4,7 +4,7 @@ import { isCompressible } from '../../site/compressible.ts'
 import type { Encoding, FileEntry, Files } from '../../site/files.ts'
 import type { TierName } from '../../storage/types.ts'
 import type { NamedObject } from '../hosting.ts'
-import { Neighbours } from '../lookup/neighbours.ts'
+import { Neighbours } from './tier-predictor.ts'
 
 /** Each form is judged apart: browsers keep a page's Brotli form hot while its plain one is never read. */
 const ENCODINGS = ['br', 'gzip', undefined] as const

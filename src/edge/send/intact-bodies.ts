@@ -1,7 +1,7 @@
 import { WrongBytes } from '../../storage/errors.ts'
 import type { ReadOptions } from '../../storage/types.ts'
 import type { Bodies, Body, Bytes, NamedObject, Tier } from '../hosting.ts'
-import type { Losses } from './losses.ts'
+import type { Losses } from './lost-objects.ts'
 
 /**
  * Reports a damaged object as missing, so that the file is served from another of its forms. A large one proves

@@ -2,7 +2,7 @@ import { hash, randomBytes } from 'node:crypto'
 import { pino } from 'pino'
 import { describe, expect, it } from 'vitest'
 import { objectOf } from '../../../src/catalog/sites/blob-keys.ts'
-import { Neighbours } from '../../../src/edge/lookup/neighbours.ts'
+import { Neighbours } from '../../../src/edge/prewarm/tier-predictor.ts'
 import { Prewarmer } from '../../../src/edge/prewarm/prewarmer.ts'
 import { KIB, MIB, setUp } from '../../storage/fixture.ts'
 

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import type { Validity } from './lookup/lookups.ts'
+import type { Validity } from './lookup/read-through-cache.ts'
 import type { FileAnswer } from './send/file-answer.ts'
 
 const MiB = 1024 ** 2

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { Unavailable } from '../../../src/async/unavailable.ts'
 import { batched } from '../../../src/edge/lookup/batch.ts'
-import { Lookups } from '../../../src/edge/lookup/lookups.ts'
+import { Lookups } from '../../../src/edge/lookup/read-through-cache.ts'
 
 /** Look-ups whose loads end when the test says so. */
 function setUp(maxWeight = 10) {

@@ -1,4 +1,4 @@
-import type { Validity } from '../lookup/lookups.ts'
+import type { Validity } from './lookup/read-through-cache.ts'
 
 const MAX_TIMER_MS = 2 ** 31 - 1
 
