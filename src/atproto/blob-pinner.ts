@@ -2,8 +2,8 @@ import { type BlobRef, type Entry, SUBFS } from './lexicon.ts'
 import type { OwnRepo } from './own-repo.ts'
 import { treeFields } from './split.ts'
 
-const DUE_BLOBS = 50
-const DUE_BYTES = 50 * 1024 ** 2
+const FLUSH_BLOBS = 50
+const FLUSH_BYTES = 50 * 1024 ** 2
 const MAX_BLOBS_IN_RECORD = 300
 
 /**
@@ -11,10 +11,10 @@ const MAX_BLOBS_IN_RECORD = 300
  * temporary subfs records as they go up: they then outlast a day's rate limit, and the next deploy finds them, from
  * whatever machine it runs.
  */
-export class Keeper {
+export class BlobPinner {
   /** Of the records written, or perhaps written. */
   readonly keys: string[] = []
-  readonly #loose: BlobRef[] = []
+  readonly #unpinned: BlobRef[] = []
 
   constructor(
     private readonly repo: Pick<OwnRepo, 'putRecord'>,
@@ -22,20 +22,20 @@ export class Keeper {
   ) {}
 
   async add(blob: BlobRef): Promise<void> {
-    this.#loose.push(blob)
-    const bytes = this.#loose.reduce((sum, { size = 0 }) => sum + size, 0)
-    if (this.#loose.length % DUE_BLOBS === 0 || bytes >= DUE_BYTES) await this.keepLoose()
+    this.#unpinned.push(blob)
+    const bytes = this.#unpinned.reduce((sum, { size = 0 }) => sum + size, 0)
+    if (this.#unpinned.length % FLUSH_BLOBS === 0 || bytes >= FLUSH_BYTES) await this.flush()
   }
 
   /** Never fails: at worst, the blobs are uploaded again. */
-  async keepLoose(): Promise<void> {
-    const blobs = this.#loose.splice(0, MAX_BLOBS_IN_RECORD)
+  async flush(): Promise<void> {
+    const blobs = this.#unpinned.splice(0, MAX_BLOBS_IN_RECORD)
     if (blobs.length === 0) return
     const entries = blobs.map((blob): Entry => ({ name: blob.cid, node: { type: 'file', blob } }))
     const rkey = this.newKey()
     this.keys.push(rkey)
     await this.repo
       .putRecord(SUBFS, rkey, treeFields(entries, SUBFS, new Date().toISOString()))
-      .catch(() => this.#loose.push(...blobs))
+      .catch(() => this.#unpinned.push(...blobs))
   }
 }

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { Unavailable } from '../async/unavailable.ts'
 import { Refusal } from '../site/refusal.ts'
 import { lookupFailure, XrpcRefusal } from './errors.ts'
-import { type Fetcher, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
+import { type Fetcher, readJson, rethrowClassified, expectOk, xrpcPath } from './xrpc.ts'
 
 export type ResolveTxt = (name: string) => Promise<string[][]>
 
@@ -43,8 +43,8 @@ async function askDns(resolveTxt: ResolveTxt, handle: string): Promise<string | 
 
 async function askHttps(outbound: Fetcher, handle: string): Promise<string | null> {
   try {
-    const response = await succeed(handle, outbound.fetch(`https://${handle}/.well-known/atproto-did`, {}, LIMITS))
-    const did = (await response.text().catch(rethrowSorted)).trim()
+    const response = await expectOk(handle, outbound.fetch(`https://${handle}/.well-known/atproto-did`, {}, LIMITS))
+    const did = (await response.text().catch(rethrowClassified)).trim()
     return isValidDid(did) ? did : null
   } catch (error) {
     if (error instanceof Refusal || isNoSuchName(error)) return null

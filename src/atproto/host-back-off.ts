@@ -1,13 +1,13 @@
 import { LRU } from 'tiny-lru'
 import { RateLimited } from './errors.ts'
-import { type Fetcher, succeed } from './xrpc.ts'
+import { type Fetcher, expectOk } from './xrpc.ts'
 
 const MAX_HOSTS = 10_000
 /** One answer should not shut a whole host out for longer. The job that got it still waits in full. */
 const MAX_PAUSE_MS = 5 * 60_000
 
 /** A PDS limits by address, so after a 429 for one site this asks nothing of that host for any other either. */
-export function patientFetcher(outbound: Fetcher): Fetcher {
+export function withHostBackOff(outbound: Fetcher): Fetcher {
   const pausedUntil = new LRU<number>(MAX_HOSTS)
   return {
     async fetch(url, ...rest): Promise<Response> {
@@ -18,7 +18,7 @@ export function patientFetcher(outbound: Fetcher): Fetcher {
 
       const response = await outbound.fetch(url, ...rest)
       if (response.status !== 429) return response
-      return succeed(who, Promise.resolve(response)).catch((error: RateLimited) => {
+      return expectOk(who, Promise.resolve(response)).catch((error: RateLimited) => {
         pausedUntil.set(host, Date.now() + Math.min(error.retryAfterMs ?? 0, MAX_PAUSE_MS))
         throw error
       })

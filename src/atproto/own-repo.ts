@@ -9,7 +9,7 @@ import { type BlobRef, blobRef } from './lexicon.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
 import type { Abortable } from './repos.ts'
 import type { Session } from './session.ts'
-import { readJson, succeed, xrpcPath } from './xrpc.ts'
+import { readJson, expectOk, xrpcPath } from './xrpc.ts'
 
 export interface WriteOptions extends Abortable {
   /**
@@ -68,7 +68,7 @@ export class OwnRepo {
       const batch = rkeys.slice(start, start + MAX_WRITES_IN_BATCH)
       const writes = batch.map((rkey) => ({ $type: 'com.atproto.repo.applyWrites#delete', collection, rkey }))
       try {
-        await succeed(WHO, this.#send('com.atproto.repo.applyWrites', { writes }))
+        await expectOk(WHO, this.#send('com.atproto.repo.applyWrites', { writes }))
       } catch {
         // A batch fails whole if one of its records is gone.
         for (const rkey of batch) await this.#post('com.atproto.repo.deleteRecord', { collection, rkey })
@@ -106,7 +106,7 @@ export class OwnRepo {
     readJson(WHO, this.session.fetchHandler(xrpcPath(method, params), { signal: this.options.signal }), schema)
 
   async #post(method: string, input: object): Promise<void> {
-    await this.#persist(async () => (await succeed(WHO, this.#send(method, input))).body?.cancel())
+    await this.#persist(async () => (await expectOk(WHO, this.#send(method, input))).body?.cancel())
   }
 
   #send(method: string, input: object): Promise<Response> {

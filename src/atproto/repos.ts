@@ -3,7 +3,7 @@ import { AccountGone, excerpt, isXrpcError, RateLimited, XrpcRefusal } from './e
 import type { Identities } from './identity.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
 import { repoStatus } from './services.ts'
-import { type Fetcher, PAGE_RECORDS, readJson, rethrowSorted, succeed, xrpcPath } from './xrpc.ts'
+import { type Fetcher, PAGE_RECORDS, readJson, rethrowClassified, expectOk, xrpcPath } from './xrpc.ts'
 
 export interface Abortable {
   readonly signal?: AbortSignal
@@ -80,7 +80,7 @@ export class Repos {
     signal?.addEventListener('abort', abort)
     let timer = setTimeout(stall, TIMEOUT_MS)
     try {
-      const { body } = await this.#atPds(did, (pds) => succeed(who(pds), this.outbound.fetch(pds + path, init, limits)))
+      const { body } = await this.#atPds(did, (pds) => expectOk(who(pds), this.outbound.fetch(pds + path, init, limits)))
       for await (const chunk of body ?? []) {
         // A slow reader is not the PDS's fault.
         clearTimeout(timer)
@@ -88,7 +88,7 @@ export class Repos {
         timer = setTimeout(stall, TIMEOUT_MS)
       }
     } catch (error) {
-      rethrowSorted(error)
+      rethrowClassified(error)
     } finally {
       clearTimeout(timer)
       signal?.removeEventListener('abort', abort)

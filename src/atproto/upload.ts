@@ -4,7 +4,7 @@ import { Refusal } from '../site/refusal.ts'
 import { verified } from './byte-streams.ts'
 import { encodeFile, type Form, formsOf, type SourceFile } from './encode-file.ts'
 import { excerpt, XrpcRefusal } from './errors.ts'
-import type { Keeper } from './blob-pinner.ts'
+import type { BlobPinner } from './blob-pinner.ts'
 import type { BlobRef, FileNode } from './lexicon.ts'
 import type { OwnRepo } from './own-repo.ts'
 import { typeOf } from './pds-file.ts'
@@ -30,7 +30,7 @@ interface Upload extends Form {
 
 interface Destination {
   readonly repo: OwnRepo
-  readonly keeper: Keeper
+  readonly pinner: BlobPinner
   /** By CID, the blobs that the PDS has. */
   readonly known: ReadonlyMap<string, BlobRef>
   /** By CID, those that this deploy has sent. It is added to. */
@@ -40,7 +40,7 @@ interface Destination {
 /** Sees that the PDS has a blob for each file, and gives each file's node by its path. */
 export async function uploadFiles(
   files: readonly SourceFile[],
-  { repo, keeper, known, sent }: Destination,
+  { repo, pinner, known, sent }: Destination,
   options: UploadOptions,
 ): Promise<Map<string, FileNode>> {
   const stored = (cid: string): BlobRef | undefined => sent.get(cid) ?? known.get(cid)
@@ -62,7 +62,7 @@ export async function uploadFiles(
   await runPhase('upload', uploads, options, async (item) => {
     const blob = await upload(repo, item)
     sent.set(item.cid, blob)
-    await keeper.add(blob)
+    await pinner.add(blob)
   })
 
   const nodes = new Map<string, FileNode>()

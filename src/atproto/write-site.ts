@@ -3,7 +3,7 @@ import { checkFiles } from './check-files.ts'
 import type { SourceFile } from './encode-file.ts'
 import { isXrpcError } from './errors.ts'
 import { takeInventory } from './inventory.ts'
-import { Keeper } from './blob-pinner.ts'
+import { BlobPinner } from './blob-pinner.ts'
 import { type BlobRef, checkSiteName, FS, SETTINGS, SUBFS } from './lexicon.ts'
 import { OwnRepo, type WriteOptions } from './own-repo.ts'
 import { recordUri } from './records.ts'
@@ -43,16 +43,16 @@ export async function writeSite(
 
   const newKey = subfsKeys(name)
   // It has its work to do exactly when the deploy is aborted or made to wait, so it heeds neither.
-  const keeper = new Keeper(new OwnRepo(session, {}), newKey)
+  const pinner = new BlobPinner(new OwnRepo(session, {}), newKey)
   const repo = new OwnRepo(session, {
     signal,
-    waitOut: waitOut && ((ms) => keeper.keepLoose().then(() => waitOut(ms))),
+    waitOut: waitOut && ((ms) => pinner.flush().then(() => waitOut(ms))),
   })
   const { rootCid, blobs, obsolete } = await takeInventory(repo, name)
   const sent = new Map<string, BlobRef>()
 
   async function write(known: ReadonlyMap<string, BlobRef>): Promise<number> {
-    const { root, parts } = split(await uploadFiles(files, { repo, keeper, known, sent }, options), repo.did, newKey)
+    const { root, parts } = split(await uploadFiles(files, { repo, pinner, known, sent }, options), repo.did, newKey)
     const createdAt = new Date().toISOString()
     for (const [rkey, entries] of parts) await repo.putRecord(SUBFS, rkey, treeFields(entries, SUBFS, createdAt))
     await repo.putRecord(FS, name, { site: name, ...treeFields(root, FS, createdAt) }, rootCid)
@@ -66,11 +66,11 @@ export async function writeSite(
       throw error
     })
     .catch(async (error) => {
-      await keeper.keepLoose()
+      await pinner.flush()
       throw error
     })
   await putSettings(repo, name, settings)
-  await repo.deleteRecords(SUBFS, [...obsolete, ...keeper.keys])
+  await repo.deleteRecords(SUBFS, [...obsolete, ...pinner.keys])
 
   const uploadedBytes = [...sent.values()].reduce((sum, { size = 0 }) => sum + size, 0)
   return { uri: recordUri(repo.did, FS, name), uploadedBlobs: sent.size, uploadedBytes, subfsRecords }

@@ -25,8 +25,8 @@ export function xrpcPath(method: string, params: Params = {}): string {
 }
 
 /** Gives a successful response, and throws `Unavailable` or a `Refusal` for all else. `who` begins the message. */
-export async function succeed(who: string, pending: Promise<Response>): Promise<Response> {
-  const response = await pending.catch(rethrowSorted)
+export async function expectOk(who: string, pending: Promise<Response>): Promise<Response> {
+  const response = await pending.catch(rethrowClassified)
   if (response.ok) return response
 
   const { status, headers } = response
@@ -41,9 +41,9 @@ export async function succeed(who: string, pending: Promise<Response>): Promise<
 }
 
 export async function readJson<T>(who: string, pending: Promise<Response>, schema: z.ZodType<T>): Promise<T> {
-  const { body } = await succeed(who, pending)
+  const { body } = await expectOk(who, pending)
   const value = await parseAnswer(body ?? []).catch((error) =>
-    error instanceof JsonError ? undefined : rethrowSorted(error),
+    error instanceof JsonError ? undefined : rethrowClassified(error),
   )
   // Most often a maintenance page, or a proxy's. `validate` stops at the first fault, where parsing would list them all.
   if (!z.validate(schema, value)) throw new Unavailable(`${who} sent an answer that is not the expected JSON`)
@@ -61,7 +61,7 @@ async function parseAnswer(body: AsyncIterable<Uint8Array> | Iterable<Uint8Array
 }
 
 /** Sorts a failed connection into lasting or passing. Any other error, such as an abort, goes on as it is. */
-export function rethrowSorted(error: unknown): never {
+export function rethrowClassified(error: unknown): never {
   if (!(error instanceof OutboundError)) throw error
   if (error.code === 'Blocked' || error.code === 'InvalidUrl' || error.code === 'TooLarge') {
     throw new Refusal('InvalidRequest', error.message, { cause: error })

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs'
 import { isIPv6 } from 'node:net'
 import { pino } from 'pino'
 import { createEdge } from '../edge/edge.ts'
-import type { Bodies, Located, Locator, NamedObject } from '../edge/hosting.ts'
+import type { BodySource, LocateResult, Locator, NamedObject } from '../edge/hosting.ts'
 import { parseAllowList } from '../net/address-guard.ts'
 import { TrustedProxies } from '../net/forwarded.ts'
 import { Listener } from '../net/listener.ts'
@@ -33,7 +33,7 @@ export interface FolderServer {
 }
 
 /** A folder as a site. It is read again for each request, which unlike a watcher can't miss an edit or be late. */
-class FolderSite implements Locator, Bodies {
+class FolderSite implements Locator, BodySource {
   settings: Settings
   #files = new Map<string, HashedFile>()
   #findings = '[]'
@@ -55,7 +55,7 @@ class FolderSite implements Locator, Bodies {
     return this.#next
   }
 
-  async locate(_host: string, target: string): Promise<Located> {
+  async locate(_host: string, target: string): Promise<LocateResult> {
     try {
       const roleSecret = this.options.roleSecret ?? null
       return {
@@ -81,7 +81,7 @@ class FolderSite implements Locator, Bodies {
     return 'warm'
   }
 
-  read: Bodies['read'] = async ({ name, size }: NamedObject, { range }) => {
+  read: BodySource['read'] = async ({ name, size }: NamedObject, { range }) => {
     const file = this.#files.get(name)
     if (!file) return undefined
     return {

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import type { Validity } from './lookup/read-through-cache.ts'
+import type { Validity } from './validity.ts'
 import type { FileAnswer } from './send/file-answer.ts'
 
 const MiB = 1024 ** 2
@@ -7,10 +7,10 @@ const MAX_KEY_LENGTH = 512
 /** What an entry takes beside its key, its headers and its heads. */
 const ENTRY_BYTES = 600
 
-export interface RememberedAnswer {
+export interface CachedAnswer {
   readonly site: string
   readonly answer: FileAnswer
-  readonly basis: readonly Validity[]
+  readonly dependsOn: readonly Validity[]
 }
 
 function keyOf({ method, headers, url = '' }: IncomingMessage): string | undefined {
@@ -20,27 +20,27 @@ function keyOf({ method, headers, url = '' }: IncomingMessage): string | undefin
 }
 
 const isFresh = (validity: Validity): boolean => !validity.stale
-const sizeOf = (key: string, { answer }: RememberedAnswer): number => ENTRY_BYTES + key.length + answer.size
+const sizeOf = (key: string, { answer }: CachedAnswer): number => ENTRY_BYTES + key.length + answer.size
 
 /**
  * Which file answered a host and path, as they were sent, so that the next such request skips routing.
  * The oldest goes first, however popular: routing it once more costs less than noting every hit.
  */
-export class RememberedAnswers {
-  readonly #answers = new Map<string, RememberedAnswer>()
+export class AnswerCache {
+  readonly #answers = new Map<string, CachedAnswer>()
   /** Kept, as a new iterator would first walk past all that was deleted. */
   #oldest: Iterator<string, undefined> | undefined
   #bytes = 0
 
   constructor(private readonly maxBytes = 128 * MiB) {}
 
-  recall(request: IncomingMessage): RememberedAnswer | undefined {
+  get(request: IncomingMessage): CachedAnswer | undefined {
     const key = keyOf(request)
     const found = key === undefined ? undefined : this.#answers.get(key)
-    return found?.basis.every(isFresh) ? found : undefined
+    return found?.dependsOn.every(isFresh) ? found : undefined
   }
 
-  remember(request: IncomingMessage, entry: RememberedAnswer): void {
+  set(request: IncomingMessage, entry: CachedAnswer): void {
     const key = keyOf(request)
     if (key === undefined || key.length > MAX_KEY_LENGTH) return
     this.#forget(key)

@@ -10,8 +10,8 @@ import { ProxyError } from '../net/proxy.ts'
 import { errorPage } from '../site/pages.ts'
 import { StorageUnavailable } from '../storage/errors.ts'
 import { Exchange, type Observer } from './send/exchange.ts'
-import { IntactBodies } from './send/intact-bodies.ts'
-import { Losses } from './send/lost-objects.ts'
+import { IntactBodySource } from './send/intact-bodies.ts'
+import { LostObjects } from './send/lost-objects.ts'
 import { ObjectLost } from './send/stored-forms.ts'
 import { StreamLimit, TooManyStreams } from './send/stream-limit.ts'
 import { SiteServer, type SiteServerOptions } from './site-server.ts'
@@ -24,7 +24,7 @@ export interface EdgeOptions extends SiteServerOptions {
   readonly log: Logger
   readonly observe?: Observer
   /** By default they are only logged. */
-  readonly losses?: Losses
+  readonly lostObjects?: LostObjects
   /** What is answered on hosts that are no site's: health, metrics, the ask endpoint. */
   readonly instanceRoutes?: Hono<NodeEnv>
 }
@@ -63,8 +63,8 @@ function failureHandler(log: Logger): (exchange: Exchange, error: unknown) => vo
  * segments and backslashes of a path before we saw them, and costs more than a whole hit in memory.
  */
 export function createEdge(options: EdgeOptions): RequestListener {
-  const { observe = (): void => {}, losses = new Losses(options.log) } = options
-  const sites = new SiteServer({ ...options, bodies: new IntactBodies(options.bodies, losses) })
+  const { observe = (): void => {}, lostObjects = new LostObjects(options.log) } = options
+  const sites = new SiteServer({ ...options, bodies: new IntactBodySource(options.bodies, lostObjects) })
   const streams = new StreamLimit(options.trustedProxies)
   const fail = failureHandler(options.log)
   const app = new Hono<NodeEnv>()
@@ -83,7 +83,7 @@ export function createEdge(options: EdgeOptions): RequestListener {
   return (request, response) => {
     const exchange = new Exchange(request, response, observe, streams)
     try {
-      const answer = sites.recall(exchange)
+      const answer = sites.cachedAnswer(exchange)
       const sending = answer ? answer.send(exchange) : route(exchange)
       // Routing knows where else a lost file may be had.
       sending?.catch((error: unknown) => (error instanceof ObjectLost ? route(exchange) : fail(exchange, error)))

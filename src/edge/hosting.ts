@@ -3,10 +3,10 @@ import type { StoredObject } from '../catalog/sites/blob-keys.ts'
 import type { FileEntry } from '../site/files.ts'
 import type { Site } from '../site/site.ts'
 import type { ReadOptions, TierName } from '../storage/types.ts'
-import type { Validity } from './lookup/read-through-cache.ts'
+import type { Validity } from './validity.ts'
 
 /** A request's site, and all that is needed to answer for it. */
-export interface Hosted {
+export interface HostedSite {
   readonly kind: 'site'
   /** Tells the site from others in counts and limits. */
   readonly key: string
@@ -25,11 +25,11 @@ export interface Hosted {
   /** A file's plain bytes from where the site came from, for when no tier has them. */
   recover?(entry: FileEntry): Promise<Readable | undefined>
   /** What this rests on. An answer may be remembered until one of them is stale; without them, not at all. */
-  readonly basis?: readonly Validity[]
+  readonly dependsOn?: readonly Validity[]
 }
 
-export type Located =
-  | Hosted
+export type LocateResult =
+  | HostedSite
   /** The host is no site's, and could not be. */
   | { readonly kind: 'instance' }
   | { readonly kind: 'redirect'; readonly location: string }
@@ -38,7 +38,7 @@ export type Located =
 /** Where an edge finds its sites: the catalog, or one folder. */
 export interface Locator {
   /** Throws `Unavailable` if it can't know. */
-  locate(host: string, target: string): Promise<Located>
+  locate(host: string, target: string): Promise<LocateResult>
   /** Learns of any change that other processes have made by now, if that is quick. */
   catchUp?(): Promise<void>
 }
@@ -57,7 +57,7 @@ export type Bytes = Body & { readonly body: Buffer }
 export type Streamed = Body & { readonly body: Readable }
 
 /** Where an edge finds the bytes of files. */
-export interface Bodies {
+export interface BodySource {
   /** The bytes if they can be had without waiting. */
   peek(object: NamedObject): Bytes | undefined
   tierOf(object: NamedObject): Tier

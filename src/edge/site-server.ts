@@ -9,8 +9,8 @@ import { normalizeHost } from '../site/host.ts'
 import { needsRebase } from '../site/rebase.ts'
 import { rolesOf } from '../site/roles.ts'
 import { FairShare } from './fair-share.ts'
-import type { Bodies, Hosted, Locator } from './hosting.ts'
-import { RememberedAnswers } from './answer-cache.ts'
+import type { BodySource, HostedSite, Locator } from './hosting.ts'
+import { AnswerCache } from './answer-cache.ts'
 import type { Exchange } from './send/exchange.ts'
 import { FileAnswer, type Forms } from './send/file-answer.ts'
 import { PrecompressedForms } from './send/precompressed-forms.ts'
@@ -25,7 +25,7 @@ type ProxyDecision = Extract<Decision, { kind: 'proxy' }>
 
 export interface SiteServerOptions {
   readonly locator: Locator
-  readonly bodies: Bodies
+  readonly bodies: BodySource
   readonly proxier: Pick<Proxier, 'forward'>
   readonly trustedProxies: TrustedProxies
 }
@@ -43,7 +43,7 @@ function addressOf({ request }: Exchange): { host: string; target: string } {
 
 /** The one serving path: find the site, decide, send. */
 export class SiteServer {
-  readonly #remembered = new RememberedAnswers()
+  readonly #answers = new AnswerCache()
   readonly #share = new FairShare()
   readonly #logins = new FailureLimit()
   readonly #rebased = new RebasedForms()
@@ -52,8 +52,8 @@ export class SiteServer {
   constructor(private readonly options: SiteServerOptions) {}
 
   /** The file that this request's host and path got last time, if nothing that chose it has changed. */
-  recall(exchange: Exchange): FileAnswer | undefined {
-    const found = this.#remembered.recall(exchange.request)
+  cachedAnswer(exchange: Exchange): FileAnswer | undefined {
+    const found = this.#answers.get(exchange.request)
     exchange.site = found?.site
     return found?.answer
   }
@@ -84,7 +84,7 @@ export class SiteServer {
     return true
   }
 
-  async #visitOf({ request }: Exchange, host: string, hosted: Hosted): Promise<Visit> {
+  async #visitOf({ request }: Exchange, host: string, hosted: HostedSite): Promise<Visit> {
     return {
       method: request.method ?? 'GET',
       target: hosted.target,
@@ -97,13 +97,13 @@ export class SiteServer {
   }
 
   /** A visitor may hold a page of a deploy that was just replaced. Its assets are served, but only for a time. */
-  async #leftover(hosted: Hosted, visit: Visit, missed: Decision): Promise<Decision> {
+  async #leftover(hosted: HostedSite, visit: Visit, missed: Decision): Promise<Decision> {
     const previous = await hosted.previous()
     if (previous.length === 0) return missed
     return { ...(await this.#share.run(hosted.key, () => decide(hosted.site, visit, { previous }))), stable: false }
   }
 
-  async #carryOut(exchange: Exchange, hosted: Hosted, visit: Visit, decision: Decision): Promise<void> {
+  async #carryOut(exchange: Exchange, hosted: HostedSite, visit: Visit, decision: Decision): Promise<void> {
     exchange.site = hosted.key
     exchange.target = hosted.target
     if (decision.login) await this.#countLogin(exchange, hosted, decision.login)
@@ -121,7 +121,7 @@ export class SiteServer {
   }
 
   /** After too many wrong logins it throws for a right one too, which would otherwise stand out. */
-  async #countLogin({ request }: Exchange, { key }: Hosted, login: Decision['login']): Promise<void> {
+  async #countLogin({ request }: Exchange, { key }: HostedSite, login: Decision['login']): Promise<void> {
     const { authorization = '' } = request.headers
     // Other schemes are no guesses, and a page's scripts may send them to any path.
     if (!/^basic /i.test(authorization)) return
@@ -129,9 +129,9 @@ export class SiteServer {
     await this.#logins.attempt(client, authorization, async () => login === 'right' || undefined, key)
   }
 
-  async #sendFile(exchange: Exchange, hosted: Hosted, decision: FileDecision): Promise<void> {
+  async #sendFile(exchange: Exchange, hosted: HostedSite, decision: FileDecision): Promise<void> {
     const { status, headers, path, entry } = decision
-    const { key, prefix, basis, modifiedAt = 0 } = hosted
+    const { key, prefix, dependsOn, modifiedAt = 0 } = hosted
     const isRebased = prefix !== '' && needsRebase(entry.type)
     const varies = entry.encoding !== undefined || isCompressible(path, entry)
     const answerWith = async (stored: Forms): Promise<FileAnswer> => {
@@ -143,8 +143,8 @@ export class SiteServer {
       const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))
       // A rebased answer holds its bytes, which would then escape the bound of their cache.
       const isLasting = decision.stable && !decision.missedAsset && modifiedAt <= Date.now()
-      if (basis && isLasting && status === 200 && !isRebased) {
-        this.#remembered.remember(exchange.request, { site: key, answer, basis })
+      if (dependsOn && isLasting && status === 200 && !isRebased) {
+        this.#answers.set(exchange.request, { site: key, answer, dependsOn })
       }
       await answer.send(exchange)
     } catch (error) {
@@ -153,7 +153,7 @@ export class SiteServer {
     }
   }
 
-  async #proxy(exchange: Exchange, hosted: Hosted, { host, scheme }: Visit, decision: ProxyDecision): Promise<void> {
+  async #proxy(exchange: Exchange, hosted: HostedSite, { host, scheme }: Visit, decision: ProxyDecision): Promise<void> {
     const { request } = exchange
     const { status, headers, body } = await this.options.proxier.forward({
       site: hosted.key,

@@ -26,8 +26,8 @@ export const identityOf = onFirstUse(async ({ config, outbound, feed }): Promise
 
 export const reposOf = onFirstUse(async (runtime): Promise<Repos> => {
   const { Repos } = await import('../atproto/repos.ts')
-  const { patientFetcher } = await import('../atproto/host-back-off.ts')
-  return new Repos(patientFetcher(runtime.outbound), await identityOf(runtime))
+  const { withHostBackOff } = await import('../atproto/host-back-off.ts')
+  return new Repos(withHostBackOff(runtime.outbound), await identityOf(runtime))
 })
 
 export const admissionOf = ({ config }: Runtime): Admission =>

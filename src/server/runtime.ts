@@ -119,7 +119,7 @@ async function followChanges(
   feed.on('lag', (seconds) => lag.observe(seconds))
 
   // Snapshots are true only as of a place in the log. The place saved trails by a turn, to let renewals finish.
-  const places = snapshots?.shelf('position', plainJson<number>())
+  const places = snapshots?.store('position', plainJson<number>())
   await feed.start((await places?.load('')) ?? null)
   teardown.add(() => feed.stop())
   if (places) {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { Unavailable } from '../../src/async/unavailable.ts'
 import { FairShare } from '../../src/edge/fair-share.ts'
-import { RememberedAnswers } from '../../src/edge/answer-cache.ts'
+import { AnswerCache } from '../../src/edge/answer-cache.ts'
 import { FileAnswer } from '../../src/edge/send/file-answer.ts'
 import { StreamLimit, TooManyStreams } from '../../src/edge/send/stream-limit.ts'
 import { TrustedProxies } from '../../src/net/forwarded.ts'
@@ -9,14 +9,14 @@ import { build, named } from '../site/harness.ts'
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
 
-describe('remembered answers', () => {
+describe('cached answers', () => {
   const request = (index) => ({ method: 'GET', url: `/${index}`, headers: { host: 'a.test' } })
   const form = { etag: '"a"', size: 1, peek: () => ({ tier: 'hot', body: Buffer.from('a') }) }
   function fill(headerBytes) {
-    const remembered = new RememberedAnswers(100_000)
+    const cache = new AnswerCache(100_000)
     const answers = times(50, () => new FileAnswer(200, { 'x-a': 'a'.repeat(headerBytes) }, { identity: form }, false))
-    for (const [index, answer] of answers.entries()) remembered.remember(request(index), { answer, basis: [] })
-    return { answers, kept: () => times(50, (index) => index).filter((index) => remembered.recall(request(index))) }
+    for (const [index, answer] of answers.entries()) cache.set(request(index), { answer, dependsOn: [] })
+    return { answers, kept: () => times(50, (index) => index).filter((index) => cache.get(request(index))) }
   }
 
   it('are bounded by their bytes, and the newest stay', () => {

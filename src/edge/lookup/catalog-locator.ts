@@ -7,17 +7,18 @@ import { isHostname, meaningOfHost } from '../../site/host.ts'
 import { ESCAPED_SLASH, readAddress } from '../../site/path.ts'
 import type { Site } from '../../site/site.ts'
 import { instanceDid, isDeployId, isDid, isSiteName, type SiteId, siteKey } from '../../site/site-id.ts'
-import type { Hosted, Located, Locator } from '../hosting.ts'
+import type { HostedSite, LocateResult, Locator } from '../hosting.ts'
 import type { Directory } from './directory.ts'
-import { type Fact, factOf, type Validity } from './read-through-cache.ts'
+import { type CacheEntry, cacheEntry } from './read-through-cache.ts'
+import { type Validity } from '../validity.ts'
 
 const MAX_PREVIOUS = 3
 const DID_DOCUMENT = '.well-known/did.json'
 
 /** The edge's way to AT Protocol repositories. Each call throws `Unavailable` if it can't know. */
 export interface Repositories {
-  /** The DID whose document confirms this handle. The fact goes stale when that may have changed. */
-  didOf(handle: string): Promise<Fact<string>>
+  /** The DID whose document confirms this handle. The entry goes stale when that may have changed. */
+  didOf(handle: string): Promise<CacheEntry<string>>
   /** Has a site that the catalog lacks fetched from its owner's PDS. True once it is in the catalog. */
   discover(site: SiteId): Promise<boolean>
   /** Notes a visit to a site from a PDS, and returns at once. The result goes stale when the next is worth noting. */
@@ -34,15 +35,15 @@ export interface CatalogLocatorOptions {
   readonly catchUp?: () => Promise<void>
 }
 
-interface Address extends Pick<Hosted, 'target' | 'prefix'> {
+interface Address extends Pick<HostedSite, 'target' | 'prefix'> {
   readonly id: SiteId
   readonly deploy: string | undefined
-  readonly basis: Validity
+  readonly dependsOn: Validity
   /** When the domain was pointed at the site. */
   readonly mappedAt?: number
 }
 
-const error = (status: number, detail: string): Located => ({ kind: 'error', status, detail })
+const error = (status: number, detail: string): LocateResult => ({ kind: 'error', status, detail })
 const NO_SITE = error(404, 'There is no site at this address.')
 
 function decodeSegment(segment: string): string {
@@ -65,7 +66,7 @@ export class CatalogLocator implements Locator {
     this.catchUp = options.catchUp
   }
 
-  async locate(host: string, target: string): Promise<Located> {
+  async locate(host: string, target: string): Promise<LocateResult> {
     const meaning = meaningOfHost(host, this.options.baseHost)
     if (meaning.kind === 'instance') return meaning
     if (meaning.kind === 'nothing') return NO_SITE
@@ -75,10 +76,10 @@ export class CatalogLocator implements Locator {
     if (!domain.value?.site) return NO_SITE
     const id = { did: domain.value.did, name: domain.value.site }
     const deploy = meaning.kind === 'domain' ? meaning.deploy : undefined
-    return this.#open({ id, deploy, target, prefix: '', basis: domain.validity, mappedAt: domain.value.mappedAt })
+    return this.#open({ id, deploy, target, prefix: '', dependsOn: domain.validity, mappedAt: domain.value.mappedAt })
   }
 
-  async #byPath(path: string): Promise<Located> {
+  async #byPath(path: string): Promise<LocateResult> {
     const [, ownerSegment, siteSegment, target = ''] = /^\/+([^/?]+)\/+([^/?]+)(.*)$/s.exec(path) ?? []
     if (ownerSegment === undefined || siteSegment === undefined) {
       return error(404, 'Sites on this host are at /<handle or DID>/<site>/.')
@@ -95,21 +96,21 @@ export class CatalogLocator implements Locator {
     // Relative links in the site's front page would otherwise resolve beside the site.
     if (!target.startsWith('/')) return { kind: 'redirect', location: `${prefix}/${target}` }
 
-    const did = handle === undefined ? factOf(owner) : await this.#didOf(handle)
+    const did = handle === undefined ? cacheEntry(owner) : await this.#didOf(handle)
     if (did.value === null) return NO_SITE
     const id = { did: did.value, name }
     await this.#discover(id)
-    return this.#open({ id, deploy, target, prefix, basis: did.validity })
+    return this.#open({ id, deploy, target, prefix, dependsOn: did.validity })
   }
 
   #isHandle(text: string): boolean {
     return text === this.options.baseHost || (isHostname(text) && /\.[a-z][^.]*$/.test(text))
   }
 
-  async #didOf(handle: string): Promise<Fact<string>> {
+  async #didOf(handle: string): Promise<CacheEntry<string>> {
     const { baseHost, repositories } = this.options
-    if (handle === baseHost) return factOf(instanceDid(baseHost))
-    return (await repositories?.didOf(handle)) ?? factOf<string>(null)
+    if (handle === baseHost) return cacheEntry(instanceDid(baseHost))
+    return (await repositories?.didOf(handle)) ?? cacheEntry<string>(null)
   }
 
   async #discover(id: SiteId): Promise<void> {
@@ -118,7 +119,7 @@ export class CatalogLocator implements Locator {
     if (await repositories.discover(id)) await this.catchUp?.()
   }
 
-  async #open({ id, deploy, target, prefix, basis, mappedAt = 0 }: Address): Promise<Located> {
+  async #open({ id, deploy, target, prefix, dependsOn, mappedAt = 0 }: Address): Promise<LocateResult> {
     const { directory } = this.options
     const known = await directory.site(id)
     if (!known.value) return NO_SITE
@@ -142,7 +143,7 @@ export class CatalogLocator implements Locator {
       kept: deploy === undefined ? undefined : { live: shown === live ? undefined : live?.site },
       previous: async () => (deploy === undefined ? this.#previous(record, target) : []),
       recover: repositories?.fetchFile.bind(repositories, id),
-      basis: [basis, known.validity, ...(repositories ? [repositories.visited(id)] : [])],
+      dependsOn: [dependsOn, known.validity, ...(repositories ? [repositories.visited(id)] : [])],
     }
   }
 

@@ -11,7 +11,7 @@ import { type Site, withFiles } from '../../site/site.ts'
 import { parseSiteKey, type SiteId, siteKey } from '../../site/site-id.ts'
 import { batched } from './batch.ts'
 import { type KnownSite, knownSiteCodec, type LoadedDeploy, loadDeploy } from './known-site.ts'
-import { type Fact, Lookups } from './read-through-cache.ts'
+import { type CacheEntry, ReadThroughCache } from './read-through-cache.ts'
 import { plainJson, type Snapshots } from './snapshots.ts'
 
 const MAX_DOMAINS = 100_000
@@ -37,13 +37,13 @@ export interface DirectoryOptions {
  * Emits `deploy` when a site that is in memory gets another live deploy.
  */
 export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; after: LoadedDeploy }] }> {
-  readonly #domains: Lookups<DomainRecord>
-  readonly #records: Lookups<SiteRecord>
-  readonly #sites: Lookups<KnownSite>
-  readonly #deploys: Lookups<LoadedDeploy>
+  readonly #domains: ReadThroughCache<DomainRecord>
+  readonly #records: ReadThroughCache<SiteRecord>
+  readonly #sites: ReadThroughCache<KnownSite>
+  readonly #deploys: ReadThroughCache<LoadedDeploy>
   /** Of replaced deploys that are not in memory: their rules without their files, and single files. */
-  readonly #oldRules: Lookups<LoadedDeploy>
-  readonly #oldFiles: Lookups<FileEntry>
+  readonly #oldRules: ReadThroughCache<LoadedDeploy>
+  readonly #oldFiles: ReadThroughCache<FileEntry>
   readonly #manifestTurn = pLimit(3)
   readonly #refreshTurn = pLimit(8)
 
@@ -51,32 +51,32 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     super()
     const { queries, feed, snapshots } = options
     const loadRecord = batched((keys) => this.#queryRecords(keys))
-    this.#domains = new Lookups({
+    this.#domains = new ReadThroughCache({
       load: batched((keys) => this.#queryDomains(keys)),
       source: feed,
       maxWeight: MAX_DOMAINS,
-      shelf: snapshots?.shelf('domain', plainJson<DomainRecord>()),
+      snapshots: snapshots?.store('domain', plainJson<DomainRecord>()),
     })
-    this.#records = new Lookups({ load: loadRecord, source: feed, maxWeight: MAX_DOMAINS })
-    this.#sites = new Lookups({
+    this.#records = new ReadThroughCache({ load: loadRecord, source: feed, maxWeight: MAX_DOMAINS })
+    this.#sites = new ReadThroughCache({
       load: async (key) => this.#withLiveDeploy(await loadRecord(key)),
       source: feed,
       maxWeight: MAX_LIVE_BYTES,
       weigh: ({ live }) => live?.bytes ?? RECORD_BYTES,
-      shelf: snapshots?.shelf('site', knownSiteCodec),
+      snapshots: snapshots?.store('site', knownSiteCodec),
     })
-    const deploys = (query: (id: string) => Promise<Manifest | null>): Lookups<LoadedDeploy> =>
-      new Lookups({
+    const deploys = (query: (id: string) => Promise<Manifest | null>): ReadThroughCache<LoadedDeploy> =>
+      new ReadThroughCache({
         load: (id) => this.#loadDeploy(() => query(id)),
         source: feed,
         maxWeight: MAX_OTHER_BYTES,
         weigh: ({ bytes }) => bytes,
         // No change is announced for a deploy, so "missing" would stand for ever.
-        keepsMisses: false,
+        cachesMisses: false,
       })
     this.#deploys = deploys((id) => queries.manifest(id))
     this.#oldRules = deploys((id) => queries.rules(id))
-    this.#oldFiles = new Lookups({
+    this.#oldFiles = new ReadThroughCache({
       load: batched((keys) => queries.files(keys)),
       source: feed,
       maxWeight: MAX_OLD_FILES,
@@ -85,11 +85,11 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   /** A verified domain, by its stored name or by the id in its `dns` name. */
-  domain(by: { name: string } | { id: string }): Promise<Fact<DomainRecord>> {
+  domain(by: { name: string } | { id: string }): Promise<CacheEntry<DomainRecord>> {
     return this.#domains.get('id' in by ? dnsKey(by.id) : by.name)
   }
 
-  site(id: SiteId): Promise<Fact<KnownSite>> {
+  site(id: SiteId): Promise<CacheEntry<KnownSite>> {
     return this.#sites.get(siteKey(id))
   }
 
@@ -98,7 +98,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   /** A site's record alone, for when its files are of no interest. */
-  record(id: SiteId): Promise<Fact<SiteRecord>> {
+  record(id: SiteId): Promise<CacheEntry<SiteRecord>> {
     return this.#records.get(siteKey(id))
   }
 
@@ -117,7 +117,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
 
   #apply(change: Change): void {
     if (change.action === 'reset') {
-      for (const lookups of [this.#domains, this.#records, this.#sites]) lookups.invalidateAll()
+      for (const cache of [this.#domains, this.#records, this.#sites]) cache.invalidateAll()
       this.options.snapshots?.clear()
     } else if (change.action === 'domain') {
       const meaning = meaningOfHost(change.domain, this.options.baseHost)
@@ -132,11 +132,11 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   /** What an outage would fall back on must not be long outdated, so it is reloaded now, or failing that dropped. */
-  #renew<T>(lookups: Lookups<T>, key: string): void {
-    lookups.invalidate(key)
-    if (!lookups.knows(key)) return
-    if (this.#refreshTurn.pendingCount > MAX_WAITING_MANIFESTS) lookups.forget(key)
-    else this.#refreshTurn(() => lookups.get(key)).catch(() => lookups.forget(key))
+  #renew<T>(cache: ReadThroughCache<T>, key: string): void {
+    cache.invalidate(key)
+    if (!cache.knows(key)) return
+    if (this.#refreshTurn.pendingCount > MAX_WAITING_MANIFESTS) cache.forget(key)
+    else this.#refreshTurn(() => cache.get(key)).catch(() => cache.forget(key))
   }
 
   async #queryDomains(keys: string[]): Promise<Map<string, DomainRecord>> {

@@ -1,27 +1,23 @@
 import { within } from '../../async/timeouts.ts'
 import { Unavailable } from '../../async/unavailable.ts'
 import { WeightedLru } from '../../async/weighted-lru.ts'
+import type { Validity } from '../validity.ts'
 
 const MAX_MISSES = 20_000
 const LOAD_WAIT_MS = 30_000
 const PROBE_WAIT_MS = 6000
 const WATCH_MS = 100
 
-/** Whatever was derived from a fact must go once this is `stale`. It stands apart so that holding it holds no more. */
-export interface Validity {
-  stale: boolean
-}
-
-export interface Fact<T> {
+export interface CacheEntry<T> {
   /** Null if there is no such thing. */
   readonly value: T | null
   readonly validity: Validity
 }
 
-export const factOf = <T>(value: T | null, stale = false): Fact<T> => ({ value, validity: { stale } })
+export const cacheEntry = <T>(value: T | null, stale = false): CacheEntry<T> => ({ value, validity: { stale } })
 
-/** A copy of the facts that outlives the process. */
-export interface Shelf<T> {
+/** A copy of the entries that outlives the process. */
+export interface SnapshotStore<T> {
   has(key: string): boolean
   /** Never rejects. */
   load(key: string): Promise<T | undefined>
@@ -29,19 +25,19 @@ export interface Shelf<T> {
   save(key: string, value: T | null): void
 }
 
-export interface LookupOptions<T> {
+export interface CacheOptions<T> {
   readonly load: (key: string) => Promise<T | null>
   /** Whether the source answered the last time it was tried, and a way to try it now. */
   readonly source: { readonly reachable: boolean; catchUp(): Promise<void> }
   readonly maxWeight: number
   readonly weigh?: (value: T) => number
-  readonly shelf?: Shelf<T>
+  readonly snapshots?: SnapshotStore<T>
   /** Whether "no such thing" is cached too. It is, unless this is false. */
-  readonly keepsMisses?: boolean
+  readonly cachesMisses?: boolean
 }
 
 interface Load<T> {
-  readonly done: Promise<Fact<T>>
+  readonly done: Promise<CacheEntry<T>>
   /** Turns stale if a change is heard of while the load is under way. */
   readonly validity: Validity
 }
@@ -50,20 +46,20 @@ interface Load<T> {
  * A bounded cache of what the source says, valid until `invalidate`. Only while the source is unreachable does it give
  * the last thing that it knew. It throws `Unavailable` where it knew nothing, and where a load fails for another reason.
  */
-export class Lookups<T> {
-  readonly #found: WeightedLru<Fact<T>>
+export class ReadThroughCache<T> {
+  readonly #found: WeightedLru<CacheEntry<T>>
   /** Apart, so that a flood of made-up names can't push real ones out. */
-  readonly #missing = new WeightedLru<Fact<T>>(MAX_MISSES)
+  readonly #missing = new WeightedLru<CacheEntry<T>>(MAX_MISSES)
   /** The loads under way whose result may still be kept, oldest first. */
   readonly #loading = new Map<string, Load<T>[]>()
-  readonly #unshelving = new Map<string, Promise<Fact<T> | undefined>>()
+  readonly #restoring = new Map<string, Promise<CacheEntry<T> | undefined>>()
 
-  constructor(private readonly options: LookupOptions<T>) {
-    // An evicted fact would hear of no change.
-    this.#found = new WeightedLru<Fact<T>>(options.maxWeight, expire)
+  constructor(private readonly options: CacheOptions<T>) {
+    // An evicted entry would hear of no change.
+    this.#found = new WeightedLru<CacheEntry<T>>(options.maxWeight, expire)
   }
 
-  async get(key: string): Promise<Fact<T>> {
+  async get(key: string): Promise<CacheEntry<T>> {
     const known = this.#found.get(key)
     if (known && !known.validity.stale) return known
     const { source } = this.options
@@ -77,7 +73,7 @@ export class Lookups<T> {
     }
     // A full queue or a time-out is no outage, and the earlier answer may be a deploy that has since gained a password.
     if (source.reachable) await within(PROBE_WAIT_MS, source.catchUp()).catch(() => {})
-    const fallback = source.reachable ? undefined : (this.#found.get(key) ?? (await this.#unshelve(key)))
+    const fallback = source.reachable ? undefined : (this.#found.get(key) ?? (await this.#restore(key)))
     if (!fallback) throw new Unavailable(`${key} can't be looked up`, { cause })
     return fallback
   }
@@ -87,9 +83,9 @@ export class Lookups<T> {
     return this.#found.peek(key)?.value ?? undefined
   }
 
-  /** Whether an outage would have an answer to fall back on: in memory, on the shelf, or being loaded. */
+  /** Whether an outage would have an answer to fall back on: in memory, on the snapshots, or being loaded. */
   knows(key: string): boolean {
-    return this.#found.peek(key) !== undefined || this.#loading.has(key) || (this.options.shelf?.has(key) ?? false)
+    return this.#found.peek(key) !== undefined || this.#loading.has(key) || (this.options.snapshots?.has(key) ?? false)
   }
 
   /** No `get` that begins after this gives an earlier answer, unless the source is away. */
@@ -101,7 +97,7 @@ export class Lookups<T> {
   }
 
   invalidateAll(): void {
-    for (const fact of this.#found.values()) expire(fact)
+    for (const entry of this.#found.values()) expire(entry)
     this.#missing.clear()
     this.#loading.clear()
   }
@@ -111,12 +107,12 @@ export class Lookups<T> {
     this.invalidate(key)
     this.#found.delete(key)
     this.#loading.delete(key)
-    this.#unshelving.delete(key)
-    this.options.shelf?.save(key, null)
+    this.#restoring.delete(key)
+    this.options.snapshots?.save(key, null)
   }
 
   /** Waits for a slow load, but not once the source is known to be unreachable. */
-  #whileReachable(loading: Promise<Fact<T>>): Promise<Fact<T>> {
+  #whileReachable(loading: Promise<CacheEntry<T>>): Promise<CacheEntry<T>> {
     const deadline = Date.now() + LOAD_WAIT_MS
     return new Promise((resolve, reject) => {
       const watch = setInterval(() => {
@@ -128,7 +124,7 @@ export class Lookups<T> {
     })
   }
 
-  #load(key: string): Promise<Fact<T>> {
+  #load(key: string): Promise<CacheEntry<T>> {
     const loads = this.#loading.get(key) ?? []
     const latest = loads.at(-1)
     if (latest && !latest.validity.stale) return latest.done
@@ -162,29 +158,29 @@ export class Lookups<T> {
   }
 
   /** A stale answer is kept too: a visitor has been given it, and an outage may begin before the next load ends. */
-  #keep(key: string, fact: Fact<T>): void {
-    const { weigh, shelf, keepsMisses = true } = this.options
-    if (fact.value !== null) this.#found.set(key, fact, weigh?.(fact.value))
+  #keep(key: string, entry: CacheEntry<T>): void {
+    const { weigh, snapshots, cachesMisses = true } = this.options
+    if (entry.value !== null) this.#found.set(key, entry, weigh?.(entry.value))
     else {
       this.#found.delete(key)
-      if (keepsMisses && !fact.validity.stale) this.#missing.set(key, fact)
+      if (cachesMisses && !entry.validity.stale) this.#missing.set(key, entry)
     }
-    shelf?.save(key, fact.value)
+    snapshots?.save(key, entry.value)
   }
 
-  async #unshelve(key: string): Promise<Fact<T> | undefined> {
-    const { shelf, weigh } = this.options
-    if (!shelf?.has(key)) return undefined
-    const joined = this.#unshelving.get(key)
+  async #restore(key: string): Promise<CacheEntry<T> | undefined> {
+    const { snapshots, weigh } = this.options
+    if (!snapshots?.has(key)) return undefined
+    const joined = this.#restoring.get(key)
     if (joined) return joined
-    const reading: Promise<Fact<T> | undefined> = shelf.load(key).then((value) => {
-      const isWanted = this.#unshelving.get(key) === reading && this.#unshelving.delete(key)
+    const reading: Promise<CacheEntry<T> | undefined> = snapshots.load(key).then((value) => {
+      const isWanted = this.#restoring.get(key) === reading && this.#restoring.delete(key)
       if (value === undefined || !isWanted) return undefined
-      const fact = this.#found.peek(key) ?? factOf(value, true)
-      this.#found.set(key, fact, weigh?.(fact.value ?? value))
-      return fact
+      const entry = this.#found.peek(key) ?? cacheEntry(value, true)
+      this.#found.set(key, entry, weigh?.(entry.value ?? value))
+      return entry
     })
-    this.#unshelving.set(key, reading)
+    this.#restoring.set(key, reading)
     return reading
   }
 }

@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises'
 import { createGunzip, createGzip } from 'node:zlib'
 import type { Logger } from 'pino'
 import { WeightedLru } from '../../async/weighted-lru.ts'
-import type { Shelf } from './read-through-cache.ts'
+import type { SnapshotStore } from './read-through-cache.ts'
 
 const MAX_BYTES = 1024 ** 3
 const BLOCK_BYTES = 4096
@@ -56,7 +56,7 @@ export class Snapshots {
     return this.#files.keys().length === 0
   }
 
-  shelf<T>(kind: string, codec: Codec<T>): Shelf<T> {
+  store<T>(kind: string, codec: Codec<T>): SnapshotStore<T> {
     const file = (key: string): string => fileOf(`${kind} ${key}`)
     return {
       has: (key) => this.#files.get(file(key)) ?? false,

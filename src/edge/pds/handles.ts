@@ -3,7 +3,8 @@ import { SingleFlight } from '../../async/single-flight.ts'
 import { within } from '../../async/timeouts.ts'
 import { TokenBucket } from '../../async/token-bucket.ts'
 import { Unavailable } from '../../async/unavailable.ts'
-import { type Fact, factOf, type Shelf, type Validity } from '../lookup/read-through-cache.ts'
+import { type CacheEntry, cacheEntry, type SnapshotStore } from '../lookup/read-through-cache.ts'
+import { type Validity } from '../validity.ts'
 import { validFor } from '../validity.ts'
 
 const MAX_HANDLES = 50_000
@@ -11,7 +12,7 @@ const FRESH_MS = 5 * 60_000
 const RETRY_MS = 10_000
 const MISSING_MS = 30_000
 /** How long a visitor waits for news before getting what an earlier run knew. */
-const SHELVED_WAIT_MS = 2000
+const SNAPSHOT_WAIT_MS = 2000
 /** How long a DID's own claim keeps a handle whose domain gives no answer. */
 const MAX_SILENCE_MS = 24 * 3_600_000
 
@@ -25,7 +26,7 @@ export interface HandlesOptions {
   readonly resolve: (handle: string) => Promise<string | null>
   /** The handle that a DID's document names now. Throws if that can't be known. */
   readonly claimedBy: (did: string) => Promise<string | undefined>
-  readonly shelf: Promise<Shelf<string>>
+  readonly snapshots: Promise<SnapshotStore<string>>
 }
 
 /** Handles as an edge needs them: a known one is answered at once, and holds until the network says otherwise. */
@@ -35,25 +36,25 @@ export class Handles {
   readonly #missing = new LRU<true>(MAX_HANDLES, MISSING_MS)
   /** When each handle's domain was first found silent. */
   readonly #silentSince = new LRU<number>(MAX_HANDLES)
-  readonly #asking = new SingleFlight<Fact<string>>()
+  readonly #asking = new SingleFlight<CacheEntry<string>>()
   readonly #newHandles = new TokenBucket({ perSecond: 20, burst: 200 })
   #changes = 0
 
   constructor(private readonly options: HandlesOptions) {}
 
-  async didOf(handle: string): Promise<Fact<string>> {
+  async didOf(handle: string): Promise<CacheEntry<string>> {
     const known = this.#known.get(handle)
     if (known) return known.validity.stale ? this.#refresh(handle, known.value) : known
-    if (this.#missing.get(handle)) return factOf<string>(null, true)
+    if (this.#missing.get(handle)) return cacheEntry<string>(null, true)
 
-    const shelf = await this.options.shelf
-    const shelved = shelf.has(handle) ? await shelf.load(handle) : undefined
+    const snapshots = await this.options.snapshots
+    const saved = snapshots.has(handle) ? await snapshots.load(handle) : undefined
     try {
       if (!this.#asking.pending(handle) && !this.#newHandles.take()) throw new Error('Too many new handles at once')
-      return await (shelved ? within(SHELVED_WAIT_MS, this.#ask(handle)) : this.#ask(handle))
+      return await (saved ? within(SNAPSHOT_WAIT_MS, this.#ask(handle)) : this.#ask(handle))
     } catch (cause) {
-      if (!shelved) throw new Unavailable(`${handle} can't be resolved`, { cause })
-      return this.#known.get(handle) ?? this.#keep(handle, shelved, RETRY_MS)
+      if (!saved) throw new Unavailable(`${handle} can't be resolved`, { cause })
+      return this.#known.get(handle) ?? this.#keep(handle, saved, RETRY_MS)
     }
   }
 
@@ -69,31 +70,31 @@ export class Handles {
     return this.#keep(handle, did, RETRY_MS)
   }
 
-  #ask(handle: string): Promise<Fact<string>> {
+  #ask(handle: string): Promise<CacheEntry<string>> {
     return this.#asking.run(() => this.#learn(handle), handle)
   }
 
-  async #learn(handle: string): Promise<Fact<string>> {
+  async #learn(handle: string): Promise<CacheEntry<string>> {
     const changesBefore = this.#changes
-    const [did, shelf] = await Promise.all([this.#resolve(handle), this.options.shelf])
+    const [did, snapshots] = await Promise.all([this.#resolve(handle), this.options.snapshots])
     // Otherwise it may be from before a change that has since been heard of.
     const isCurrent = this.#changes === changesBefore
-    if (did !== this.#known.get(handle)?.value || !shelf.has(handle)) shelf.save(handle, did)
+    if (did !== this.#known.get(handle)?.value || !snapshots.has(handle)) snapshots.save(handle, did)
     if (did !== null) return this.#keep(handle, did, isCurrent ? FRESH_MS : 0)
     this.#drop(handle)
     if (isCurrent) this.#missing.set(handle, true)
-    return factOf<string>(null, true)
+    return cacheEntry<string>(null, true)
   }
 
   /** A domain that was given up often stops answering, so its silence alone must not keep the handle alive. */
   async #resolve(handle: string): Promise<string | null> {
-    const { resolve, claimedBy, shelf } = this.options
+    const { resolve, claimedBy, snapshots } = this.options
     try {
       const did = await resolve(handle)
       this.#silentSince.delete(handle)
       return did
     } catch (error) {
-      const holder = this.#known.get(handle)?.value ?? (await (await shelf).load(handle))
+      const holder = this.#known.get(handle)?.value ?? (await (await snapshots).load(handle))
       if (!holder) throw error
       if ((await claimedBy(holder)) !== handle) return null
       const since = this.#silentSince.get(handle) ?? Date.now()

@@ -2,7 +2,7 @@ import type { Logger } from 'pino'
 import { LRU } from 'tiny-lru'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import { type SiteId, siteKey } from '../../site/site-id.ts'
-import type { Validity } from '../lookup/read-through-cache.ts'
+import type { Validity } from '../validity.ts'
 import { validFor } from '../validity.ts'
 
 const MAX_SITES = 100_000

@@ -4,7 +4,7 @@ import { isCompressible } from '../../site/compressible.ts'
 import type { Encoding, FileEntry, Files } from '../../site/files.ts'
 import type { TierName } from '../../storage/types.ts'
 import type { NamedObject } from '../hosting.ts'
-import { Neighbours } from './tier-predictor.ts'
+import { TierPredictor } from './tier-predictor.ts'
 
 /** Each form is judged apart: browsers keep a page's Brotli form hot while its plain one is never read. */
 const ENCODINGS = ['br', 'gzip', undefined] as const
@@ -30,7 +30,7 @@ function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: Fi
 
 /**
  * The objects of `after` that are likely to be asked for and are not yet where they will be needed, the most urgent
- * first. A changed file takes the tier of the one that it replaces; a new path, the vote of its neighbours.
+ * first. A changed file takes the tier of the one that it replaces; a new path, the vote of its predictor.
  */
 export async function planPrewarm(
   before: Files,
@@ -54,9 +54,9 @@ export async function planPrewarm(
     }
   })
   for (const encoding of added.size > 0 ? ENCODINGS : []) {
-    const neighbours = new Neighbours()
-    await walk(before, signal, (path, entry) => neighbours.add(path, entry, tierOf(formOf(path, entry, encoding))))
-    await walk(added, signal, (path, entry) => want(formOf(path, entry, encoding), neighbours.vote(path, entry)))
+    const predictor = new TierPredictor()
+    await walk(before, signal, (path, entry) => predictor.add(path, entry, tierOf(formOf(path, entry, encoding))))
+    await walk(added, signal, (path, entry) => want(formOf(path, entry, encoding), predictor.predict(path, entry)))
   }
 
   // Small ones first: the budget then spares the most requests.

@@ -12,10 +12,10 @@ interface Traits {
 }
 
 /** The ways in which two files are alike, and how much each counts. The closest outvotes all the others together. */
-const LIKENESSES: readonly { weight: number; group(traits: Traits): string }[] = [
-  { weight: 4, group: ({ folder, type, name }) => `twin\n${folder}\n${type}\n${name}` },
-  { weight: 2, group: ({ type, name }) => `namesake\n${type}\n${name}` },
-  { weight: 1, group: ({ folder, type }) => `sibling\n${folder}\n${type}` },
+const SIMILARITIES: readonly { weight: number; group(traits: Traits): string }[] = [
+  { weight: 4, group: ({ folder, type, name }) => `folder and name\n${folder}\n${type}\n${name}` },
+  { weight: 2, group: ({ type, name }) => `name\n${type}\n${name}` },
+  { weight: 1, group: ({ folder, type }) => `folder\n${folder}\n${type}` },
 ]
 
 function traitsOf(path: string, { type }: Pick<FileEntry, 'type'>): Traits {
@@ -27,12 +27,12 @@ function traitsOf(path: string, { type }: Pick<FileEntry, 'type'>): Traits {
 type Votes = Record<TierName, number>
 
 /** Guesses which tier a file will end up in from where the files most like it are now. */
-export class Neighbours {
+export class TierPredictor {
   readonly #groups = new Map<string, Votes>()
 
   add(path: string, entry: Pick<FileEntry, 'type'>, tier: TierName): void {
     const traits = traitsOf(path, entry)
-    for (const { group } of LIKENESSES) {
+    for (const { group } of SIMILARITIES) {
       const key = group(traits)
       const votes = this.#groups.get(key) ?? { hot: 0, warm: 0, cold: 0 }
       votes[tier]++
@@ -41,10 +41,10 @@ export class Neighbours {
   }
 
   /** The fastest tier that at least half of the vote has reached. A group shares its weight, so size buys no say. */
-  vote(path: string, entry: Pick<FileEntry, 'type'>): TierName {
+  predict(path: string, entry: Pick<FileEntry, 'type'>): TierName {
     const traits = traitsOf(path, entry)
     let [hot, warm, total] = [0, 0, 0]
-    for (const { weight, group } of LIKENESSES) {
+    for (const { weight, group } of SIMILARITIES) {
       const votes = this.#groups.get(group(traits))
       if (!votes) continue
       const share = weight / (votes.hot + votes.warm + votes.cold)

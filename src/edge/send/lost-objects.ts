@@ -10,7 +10,7 @@ const MAX_WAITING_REPORTS = 1000
 type Loss = 'missing' | 'damaged'
 
 /** The objects that an edge has lately found lost. It reports their blobs, so that the next deploy stores them anew. */
-export class Losses {
+export class LostObjects {
   readonly #found = new LRU<Loss>(MAX_REMEMBERED, REMEMBER_MS)
   /** An edge with the wrong bucket finds everything lost, and must not use up its connections saying so. */
   readonly #reportTurn = pLimit(1)

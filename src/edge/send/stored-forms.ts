@@ -5,7 +5,7 @@ import { objectOf } from '../../catalog/sites/blob-keys.ts'
 import { isCompressible } from '../../site/compressible.ts'
 import type { Encoding, FileEntry } from '../../site/files.ts'
 import type { ByteRange, ReadOptions } from '../../storage/types.ts'
-import type { Bodies, Body, Bytes, Hosted, NamedObject, Streamed, Tier } from '../hosting.ts'
+import type { BodySource, Body, Bytes, HostedSite, NamedObject, Streamed, Tier } from '../hosting.ts'
 import type { Form, Forms } from './file-answer.ts'
 
 export const etagOf = (sha256: string): string => `"${sha256.slice(0, 32)}"`
@@ -17,7 +17,7 @@ export class ObjectLost extends Unavailable {}
 
 class StoredForm implements Form {
   constructor(
-    private readonly bodies: Bodies,
+    private readonly bodies: BodySource,
     private readonly object: NamedObject,
   ) {}
 
@@ -47,7 +47,7 @@ class StoredForm implements Form {
 /** A file as publishing stored it. A form is made when it is asked for, as most never are. */
 export class StoredForms implements Forms {
   constructor(
-    private readonly bodies: Bodies,
+    private readonly bodies: BodySource,
     private readonly path: string,
     private readonly entry: FileEntry,
   ) {}
@@ -80,7 +80,7 @@ const DECODERS = [
 ] as const
 
 async function decoded(
-  bodies: Bodies,
+  bodies: BodySource,
   path: string,
   entry: FileEntry,
   signal?: AbortSignal,
@@ -94,7 +94,7 @@ async function decoded(
 }
 
 /** A file that has lost a stored form: its plain bytes from any form that remains, else from the site's source. */
-export function recoveredForms(bodies: Bodies, path: string, entry: FileEntry, recover: Hosted['recover']): Forms {
+export function recoveredForms(bodies: BodySource, path: string, entry: FileEntry, recover: HostedSite['recover']): Forms {
   const object = { ...objectOf(entry), name: path }
   async function read(options: ReadOptions): Promise<Body> {
     const stored = await bodies.read(object, options)

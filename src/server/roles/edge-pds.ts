@@ -30,7 +30,7 @@ function openHandles(runtime: Runtime): Handles {
   const handles = new Handles({
     resolve: async (handle) => (await (await identityOf(runtime)).resolve(handle, { fresh: true }))?.did ?? null,
     claimedBy: async (did) => (await (await identityOf(runtime)).resolve(did, { fresh: true }))?.claimedHandle,
-    shelf: snapshots.then((opened) => opened.shelf('handle', plainJson<string>())),
+    snapshots: snapshots.then((opened) => opened.store('handle', plainJson<string>())),
   })
   feed.on('change', (change) => {
     if (change.action === 'identity') handles.changed(change.did)

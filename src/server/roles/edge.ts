@@ -7,7 +7,7 @@ import { createEdge } from '../../edge/edge.ts'
 import { CatalogLocator } from '../../edge/lookup/catalog-locator.ts'
 import { Prewarmer } from '../../edge/prewarm/prewarmer.ts'
 import type { Exchange } from '../../edge/send/exchange.ts'
-import { Losses } from '../../edge/send/lost-objects.ts'
+import { LostObjects } from '../../edge/send/lost-objects.ts'
 import { TrafficCounter } from '../../edge/traffic-counter.ts'
 import { Proxier } from '../../net/proxy.ts'
 import { TieredCache } from '../../storage/cache.ts'
@@ -52,10 +52,10 @@ function prewarmDeploys({ config, directory, notices, log, teardown }: Runtime, 
   teardown.add(() => prewarmer.stop())
 }
 
-function reportLosses({ catalog, directory, log }: Runtime): Losses {
-  const losses = new Losses(log, (hash) => reportSuspect(catalog.db.sql, hash))
-  directory.on('deploy', () => losses.forget())
-  return losses
+function reportLostObjects({ catalog, directory, log }: Runtime): LostObjects {
+  const lostObjects = new LostObjects(log, (hash) => reportSuspect(catalog.db.sql, hash))
+  directory.on('deploy', () => lostObjects.forget())
+  return lostObjects
 }
 
 function countTraffic(runtime: Runtime): TrafficCounter {
@@ -89,7 +89,7 @@ export async function startEdge(runtime: Runtime, report: Pick<SelfReport, 'watc
       catchUp: config.databaseUrl ? catchUp : undefined,
     }),
     bodies: cache,
-    losses: reportLosses(runtime),
+    lostObjects: reportLostObjects(runtime),
     proxier: new Proxier(outbound),
     trustedProxies: config.trustedProxies,
     instanceRoutes: instanceRoutes(runtime, 'edge'),

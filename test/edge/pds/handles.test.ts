@@ -10,8 +10,8 @@ afterEach(() => vi.useRealTimers())
 
 function setUp() {
   const network = { resolve: vi.fn(async () => ALICE), claimedBy: vi.fn(async () => 'alice.test') }
-  const shelf = { has: () => false, load: async () => undefined, save: () => {} }
-  return { ...network, handles: new Handles({ ...network, shelf: Promise.resolve(shelf) }) }
+  const snapshots = { has: () => false, load: async () => undefined, save: () => {} }
+  return { ...network, handles: new Handles({ ...network, snapshots: Promise.resolve(snapshots) }) }
 }
 
 it('answers at once when a handle has aged, and takes the news when it comes', async () => {

@@ -2,13 +2,13 @@ import { hash, randomBytes } from 'node:crypto'
 import { pino } from 'pino'
 import { describe, expect, it } from 'vitest'
 import { objectOf } from '../../../src/catalog/sites/blob-keys.ts'
-import { Neighbours } from '../../../src/edge/prewarm/tier-predictor.ts'
+import { TierPredictor } from '../../../src/edge/prewarm/tier-predictor.ts'
 import { Prewarmer } from '../../../src/edge/prewarm/prewarmer.ts'
 import { KIB, MIB, setUp } from '../../storage/fixture.ts'
 
-describe('Neighbours', () => {
+describe('TierPredictor', () => {
   const typeOf = (path) => ({ type: path.split('.').at(-1) })
-  const neighbours = new Neighbours()
+  const predictor = new TierPredictor()
   const earlier = {
     'assets/index-BxK3a9Qz.js': 'hot',
     'assets/main.3f2a9c1b.chunk.js': 'warm',
@@ -20,7 +20,7 @@ describe('Neighbours', () => {
     'posts/six.html': 'cold',
     'v1/app.css': 'hot',
   }
-  for (const [path, tier] of Object.entries(earlier)) neighbours.add(path, typeOf(path), tier)
+  for (const [path, tier] of Object.entries(earlier)) predictor.add(path, typeOf(path), tier)
 
   it.each([
     ['assets/index-C7m-2PaL.js', 'hot'],
@@ -31,7 +31,7 @@ describe('Neighbours', () => {
     ['v2/app.css', 'hot'],
     ['posts/photo.png', 'cold'],
   ])('puts %s in %s', (path, tier) => {
-    expect(neighbours.vote(path, typeOf(path))).toBe(tier)
+    expect(predictor.predict(path, typeOf(path))).toBe(tier)
   })
 })
 
