@@ -5,10 +5,12 @@ import { parseCid } from '@atproto/lex-data'
 
 export type Bytes = AsyncIterable<Uint8Array>
 
-/** The bytes of a blob. The last chunk is held back until all are known to match, so wrong bytes never look whole. */
+export const sha256Of = (cid: string): string => Buffer.from(parseCid(cid).multihash.digest).toString('hex')
+
+/** Checks bytes as they pass. The last chunk is held back until all match, so that wrong bytes never look complete. */
 export async function* verified(
   source: Bytes,
-  { cid, size }: { cid: string; size: number | undefined },
+  { sha256, size }: { sha256: string; size?: number },
   mismatch: () => Error,
 ): AsyncGenerator<Uint8Array> {
   const hash = createHash('sha256')
@@ -22,7 +24,7 @@ export async function* verified(
     if (held) yield held
     held = chunk
   }
-  if (seen !== (size ?? seen) || !hash.digest().equals(parseCid(cid).multihash.digest)) throw mismatch()
+  if (seen !== (size ?? seen) || hash.digest('hex') !== sha256) throw mismatch()
   if (held) yield held
 }
 

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
-import { type Bytes, peek, through, verified } from './byte-streams.ts'
+import { type Bytes, peek, sha256Of, through, verified } from './byte-streams.ts'
 import { AccountGone, excerpt, XrpcRefusal } from './errors.ts'
 import { gzipRule, maxStoredBytes, type PdsFile } from './pds-file.ts'
 import type { Abortable, Repos } from './repos.ts'
@@ -36,7 +36,8 @@ async function* readFile(
   let whole = false
   async function* stored(): AsyncGenerator<Uint8Array> {
     const blob = repos.getBlob(did, cid, { maxBytes: maxStored, signal })
-    yield* verified(blob, { cid, size: storedSize }, () => bad(file, 'came from the PDS with the wrong CID or size'))
+    const mismatch = (): Error => bad(file, 'came from the PDS with the wrong CID or size')
+    yield* verified(blob, { sha256: sha256Of(cid), size: storedSize }, mismatch)
     whole = true
   }
 

@@ -1,47 +1,35 @@
 import { Readable } from 'node:stream'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { z } from 'zod'
-import { Unavailable } from '../async/unavailable.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { Bytes } from './byte-streams.ts'
-import { isXrpcError, RateLimited, XrpcRefusal } from './errors.ts'
+import { isXrpcError } from './errors.ts'
 import { type BlobRef, blobRef } from './lexicon.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
-import type { Abortable } from './repos.ts'
+import { createRetry, type Retry, type RetryOptions } from './retry.ts'
 import type { Session } from './session.ts'
 import { readJson, expectOk, xrpcPath } from './xrpc.ts'
 
-export interface WriteOptions extends Abortable {
-  /**
-   * Called when the PDS limits the rate, and should resolve after `ms`; the call is then made again. It may throw to
-   * give up instead. Without it, the write fails with `RateLimited`.
-   */
-  readonly waitOut?: (ms: number) => Promise<void>
-}
-
 const WHO = 'Your PDS'
-const RETRY_DELAYS_MS = [250, 1000, 4000]
-/** Enough for a daily limit that has lapsed to be followed by an hourly one, and several short ones. */
-const MAX_WAITS = 10
 const MAX_WRITES_IN_BATCH = 200
 const uploaded = z.object({ blob: blobRef })
 const described = z.object({ blobUploadLimit: z.number().optional() })
 
-/** The signed-in account's repository. Calls are made again after passing faults and rate limits. */
+/** The signed-in account's repository. Calls are retried after temporary failures and rate limits. */
 export class OwnRepo {
   readonly did: string
-  #waiting: Promise<void> | undefined
+  readonly #retry: Retry
 
   constructor(
     private readonly session: Session,
-    private readonly options: WriteOptions,
+    private readonly options: RetryOptions,
   ) {
     this.did = session.did
+    this.#retry = createRetry(options, { hasSession: true })
   }
 
   getRecord(collection: string, rkey: string): Promise<RepoRecord | null> {
     // Retried as a whole, so that a 500 which only means that there is no such record costs no wait.
-    return this.#persist(() => getRecord(this.#queryOnce, this.did, collection, rkey))
+    return this.#retry(() => getRecord(this.#queryOnce, this.did, collection, rkey))
   }
 
   listRecords(collection: string): AsyncGenerator<RepoRecord> {
@@ -79,7 +67,7 @@ export class OwnRepo {
   /** `open` is called for each attempt. The reference is the PDS's own, whose type may not be the one sent. */
   async uploadBlob(open: () => Bytes, size: number): Promise<BlobRef> {
     const headers = { 'content-type': 'application/octet-stream', 'content-length': String(size) }
-    const { blob } = await this.#persist(async () => {
+    const { blob } = await this.#retry(async () => {
       const source = Readable.from(open(), { objectMode: false })
       const body = Readable.toWeb(source) as ReadableStream
       const init = { method: 'POST', headers, body, duplex: 'half', signal: this.options.signal } as const
@@ -100,13 +88,13 @@ export class OwnRepo {
     return (await this.#query('com.atproto.server.describeServer', {}, described)).blobUploadLimit
   }
 
-  readonly #query: Query = (method, params, schema) => this.#persist(() => this.#queryOnce(method, params, schema))
+  readonly #query: Query = (method, params, schema) => this.#retry(() => this.#queryOnce(method, params, schema))
 
   readonly #queryOnce: Query = (method, params, schema) =>
     readJson(WHO, this.session.fetchHandler(xrpcPath(method, params), { signal: this.options.signal }), schema)
 
   async #post(method: string, input: object): Promise<void> {
-    await this.#persist(async () => (await expectOk(WHO, this.#send(method, input))).body?.cancel())
+    await this.#retry(async () => (await expectOk(WHO, this.#send(method, input))).body?.cancel())
   }
 
   #send(method: string, input: object): Promise<Response> {
@@ -117,35 +105,6 @@ export class OwnRepo {
       signal: this.options.signal,
     })
   }
-
-  async #persist<T>(attempt: () => Promise<T>): Promise<T> {
-    const { waitOut, signal } = this.options
-    const delays = [...RETRY_DELAYS_MS]
-    let waits = 0
-    let renewed = false
-    for (;;) {
-      await this.#waiting
-      signal?.throwIfAborted()
-      try {
-        return await attempt()
-      } catch (error) {
-        if (error instanceof RateLimited) {
-          if (!waitOut || ++waits > MAX_WAITS) throw error
-          // Calls that are limited together wait together.
-          this.#waiting ??= waitOut(error.retryAfterMs ?? 0).finally(() => {
-            this.#waiting = undefined
-          })
-          renewed = false
-        } else if (isStaleCredential(error) && !renewed) renewed = true
-        else if (error instanceof Unavailable && delays.length > 0) await sleep(delays.shift(), undefined, { signal })
-        else throw error
-      }
-    }
-  }
-}
-
-function isStaleCredential(error: unknown): boolean {
-  return error instanceof XrpcRefusal && (error.status === 401 || error.error === 'ExpiredToken')
 }
 
 /** JSON with sorted keys, since a PDS doesn't keep their order. */

@@ -1,3 +1,4 @@
+import { onAbort } from '../async/timeouts.ts'
 import { Unavailable } from '../async/unavailable.ts'
 import { AccountGone, excerpt, isXrpcError, RateLimited, XrpcRefusal } from './errors.ts'
 import type { Identities } from './identity.ts'
@@ -73,11 +74,10 @@ export class Repos {
     const limits = { maxBytes: maxBytes + 4096, timeoutMs: TIMEOUT_MS + Math.ceil(maxBytes / SLOWEST_BYTES_PER_MS) }
     const path = xrpcPath('com.atproto.sync.getBlob', { did, cid })
     const download = new AbortController()
-    const abort = (): void => download.abort(signal?.reason)
     const stall = (): void => download.abort(new Unavailable(`The PDS of ${did} stalled in sending a blob`))
     const init = { signal: download.signal, headers: { 'accept-encoding': 'identity' } }
     signal?.throwIfAborted()
-    signal?.addEventListener('abort', abort)
+    const stopListening = onAbort(signal, () => download.abort(signal?.reason))
     let timer = setTimeout(stall, TIMEOUT_MS)
     try {
       const { body } = await this.#atPds(did, (pds) => expectOk(who(pds), this.outbound.fetch(pds + path, init, limits)))
@@ -91,7 +91,7 @@ export class Repos {
       rethrowClassified(error)
     } finally {
       clearTimeout(timer)
-      signal?.removeEventListener('abort', abort)
+      stopListening()
     }
   }
 

@@ -1,7 +1,7 @@
 import { inParallel } from '../async/parallel.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
-import { verified } from './byte-streams.ts'
+import { sha256Of, verified } from './byte-streams.ts'
 import { encodeFile, type Form, formsOf, type SourceFile } from './encode-file.ts'
 import { excerpt, XrpcRefusal } from './errors.ts'
 import type { BlobPinner } from './blob-pinner.ts'
@@ -94,7 +94,7 @@ async function upload(repo: OwnRepo, item: Upload): Promise<BlobRef> {
   const { file, cid, size } = item
   const changed = (): Error => new Refusal('Conflict', `"${excerpt(file.path)}" changed during the deploy`)
   const blob = await repo
-    .uploadBlob(() => verified(encodeFile(file), item, changed), size)
+    .uploadBlob(() => verified(encodeFile(file), { sha256: sha256Of(cid), size }, changed), size)
     .catch((error) => {
       throw error instanceof XrpcRefusal && error.status === 413 ? tooLarge(item) : error
     })

@@ -5,7 +5,8 @@ import { isXrpcError } from './errors.ts'
 import { takeInventory } from './inventory.ts'
 import { BlobPinner } from './blob-pinner.ts'
 import { type BlobRef, checkSiteName, FS, SETTINGS, SUBFS } from './lexicon.ts'
-import { OwnRepo, type WriteOptions } from './own-repo.ts'
+import { OwnRepo } from './own-repo.ts'
+import { type RetryOptions } from './retry.ts'
 import { recordUri } from './records.ts'
 import type { Session } from './session.ts'
 import { checkSettingsChange, mergeSettings, type SettingsChange } from './settings-record.ts'
@@ -13,7 +14,7 @@ import { split, treeFields } from './split.ts'
 import { subfsKeys } from './subfs-keys.ts'
 import { type UploadOptions, uploadFiles } from './upload.ts'
 
-interface SiteOptions extends WriteOptions, UploadOptions {
+interface SiteOptions extends RetryOptions, UploadOptions {
   readonly limits?: Limits
   /** Merged into the site's settings record. */
   readonly settings?: SettingsChange
@@ -81,7 +82,7 @@ export async function writeSettings(
   session: Session,
   name: string,
   change: SettingsChange,
-  options: WriteOptions = {},
+  options: RetryOptions = {},
 ): Promise<void> {
   checkSiteName(name)
   checkSettingsChange(change)
@@ -89,7 +90,7 @@ export async function writeSettings(
 }
 
 /** Deletes a site's records, its root first. Subfs records that may be shared stay. Gives whether it existed. */
-export async function deleteSite(session: Session, name: string, options: WriteOptions = {}): Promise<boolean> {
+export async function deleteSite(session: Session, name: string, options: RetryOptions = {}): Promise<boolean> {
   checkSiteName(name)
   const repo = new OwnRepo(session, options)
   const { rootCid, obsolete } = await takeInventory(repo, name)

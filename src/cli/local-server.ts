@@ -1,3 +1,4 @@
+import { coalesce } from '../async/single-flight.ts'
 import { createReadStream } from 'node:fs'
 import { isIPv6 } from 'node:net'
 import { pino } from 'pino'
@@ -37,22 +38,11 @@ class FolderSite implements Locator, BodySource {
   settings: Settings
   #files = new Map<string, HashedFile>()
   #findings = '[]'
-  #last: Promise<unknown> = Promise.resolve()
-  #next: Promise<Site> | undefined
+  /** Requests that arrive during a scan share the next one. */
+  readonly scan = coalesce(() => this.#read())
 
   constructor(private readonly options: FolderServerOptions) {
     this.settings = options.settings ?? {}
-  }
-
-  /** Requests that arrive during a scan share the next one. */
-  scan(): Promise<Site> {
-    if (this.#next) return this.#next
-    this.#next = this.#last.then(() => {
-      this.#next = undefined
-      return this.#read()
-    })
-    this.#last = this.#next.catch(() => {})
-    return this.#next
   }
 
   async locate(_host: string, target: string): Promise<LocateResult> {

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { describe, expect, it, vi } from 'vitest'
 import { backOffMs } from '../../src/async/back-off.ts'
 import { inParallel } from '../../src/async/parallel.ts'
-import { lazy, SingleFlight } from '../../src/async/single-flight.ts'
+import { coalesce, lazy, SingleFlight } from '../../src/async/single-flight.ts'
 
 describe('inParallel', () => {
   it('keeps the order, and never passes its concurrency', async () => {
@@ -35,6 +35,21 @@ it('shares a load by its key, and only while it is under way', async () => {
   expect(await Promise.all(['a', 'a', 'b'].map((key) => flight.run(load, key)))).toEqual([1, 1, 2])
   expect(flight.pending('a')).toBeUndefined()
   expect(await flight.run(load, 'a')).toBe(3)
+})
+
+it('gives callers that come during a run one more run, even after a failure', async () => {
+  const runs = []
+  const run = coalesce(() => new Promise((resolve, reject) => runs.push({ resolve, reject })))
+  const first = run()
+  await setImmediate()
+  const later = [run(), run()]
+  await setImmediate()
+  expect(runs).toHaveLength(1)
+  runs[0].reject(new Error('first'))
+  await expect(first).rejects.toThrow('first')
+  await setImmediate()
+  runs[1].resolve('second')
+  expect([await Promise.all(later), runs.length]).toEqual([['second', 'second'], 2])
 })
 
 it('keeps a lazy value, but not a failure', async () => {

@@ -20,7 +20,7 @@ import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
 import { type Account, findSite, type Network, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
-import { countDown, patience } from './retry.ts'
+import { countDown, retryWithCountdown } from './retry.ts'
 
 export interface PdsDeployOptions {
   readonly path?: string
@@ -50,9 +50,9 @@ export async function deployToPds(identifier: string, options: PdsDeployOptions)
   checkFiles(files, PDS_LIMITS)
 
   await withNetwork(async (network) => {
-    const patiently = patience()
-    const { name, ...account } = await findSite(network, identifier, site, patiently)
-    const record = await patiently(() => network.repos.getRecord(account.did, SETTINGS, name))
+    const retry = retryWithCountdown()
+    const { name, ...account } = await findSite(network, identifier, site, retry)
+    const record = await retry(() => network.repos.getRecord(account.did, SETTINGS, name))
     const settings = settingsChange(options, record?.value)
     const warnings = await inspect(folder, readSettings(mergeSettings(record?.value, settings)).settings)
     if (!options.json) printFindings(warnings)
@@ -113,7 +113,7 @@ async function signIn(
   // An unset shell variable would otherwise leave a script waiting for a browser.
   if (options.password === '') throw new Refusal('InvalidRequest', 'The password is empty')
   const password = options.password || process.env.FENLIGHT_APP_PASSWORD || process.env.WISPCTL_APP_PASSWORD
-  if (password) return patience(signal)(() => signInWithPassword(network.outbound, account, password))
+  if (password) return retryWithCountdown(signal)(() => signInWithPassword(network.outbound, account, password))
   const { signInWithBrowser } = await import('./browser-sign-in.ts')
   return signInWithBrowser(network, account.did, { store: options.store, signal })
 }

@@ -6,7 +6,7 @@ import { Repos } from '../../atproto/repos.ts'
 import { parseAllowList } from '../../net/address-guard.ts'
 import { Outbound } from '../../net/outbound.ts'
 import { Refusal } from '../../site/refusal.ts'
-import type { Patience } from './retry.ts'
+import type { Retry } from '../../atproto/retry.ts'
 
 export interface Account {
   readonly did: string
@@ -44,12 +44,12 @@ export async function findSite(
   network: Network,
   identifier: string,
   site: string,
-  patiently: Patience,
+  retry: Retry,
 ): Promise<Account & { name: string }> {
   checkSiteName(site)
   const account = await findAccount(network, identifier)
-  await patiently(() => network.repos.status(account.did))
-  return { ...account, name: await patiently(() => findSiteKey(network, account.did, site)) }
+  await retry(() => network.repos.status(account.did))
+  return { ...account, name: await retry(() => findSiteKey(network, account.did, site)) }
 }
 
 async function findAccount({ identities }: Network, identifier: string): Promise<Account> {

@@ -8,7 +8,7 @@ import { findSite, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { patience } from './retry.ts'
+import { retryWithCountdown } from './retry.ts'
 
 export interface PullOptions {
   readonly site: string
@@ -22,7 +22,7 @@ export async function pull(identifier: string, { site, path, force, json }: Pull
   const bar = new PhaseBar()
   const result = await withNetwork((network) =>
     interruptible(async (signal) => {
-      const { did, name } = await findSite(network, identifier, site, patience(signal))
+      const { did, name } = await findSite(network, identifier, site, retryWithCountdown(signal))
       const found = await readSettledSite(network.repos, did, name, { signal })
       const onProgress = (done: number, total: number): void => bar.show('Downloading', done, total)
       return syncFolder(network.repos, found, { dir, force, signal, onProgress })

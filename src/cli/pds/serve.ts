@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events'
+import { coalesce } from '../../async/single-flight.ts'
 import { type FirehoseStatus, followFirehose } from '../../atproto/firehose.ts'
 import type { FirehoseEvent, Hint } from '../../atproto/hints.ts'
 import type { PdsSite } from '../../atproto/read-site.ts'
@@ -11,7 +11,7 @@ import { findSite, type Network, withNetwork } from './network.ts'
 import { folderFrom } from './pull.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { patience } from './retry.ts'
+import { retryWithCountdown } from './retry.ts'
 
 export interface ServeOptions {
   readonly site: string
@@ -38,7 +38,7 @@ async function serveUntil(
   options: ServeOptions,
 ): Promise<void> {
   const dir = await folderFrom(options.path)
-  const { did, pds, name } = await findSite(network, identifier, options.site, patience(signal))
+  const { did, pds, name } = await findSite(network, identifier, options.site, retryWithCountdown(signal))
 
   async function fetchSite(live?: PdsSite): Promise<PdsSite> {
     const next = await readSettledSite(network.repos, did, name, { previous: live?.records, signal })
@@ -61,20 +61,33 @@ async function serveUntil(
     note(`Updated: ${plural(site.files.length, 'file')}`)
   }
 
-  const bell = new Bell()
+  const refresh = coalesce(async () => {
+    try {
+      if (!signal.aborted) await update()
+    } catch (error) {
+      if (!signal.aborted) note(`Still serving the last good version. ${error instanceof Error ? error.message : error}`)
+    }
+  })
   function onEvent({ hints }: FirehoseEvent): void {
     if (hints.some((hint) => hint.kind === 'identity' && hint.did === did)) network.identities.forget(did)
-    if (hints.some((hint) => concerns(hint, did, name, site))) bell.ring()
+    if (hints.some((hint) => concerns(hint, did, name, site))) void refresh()
   }
   function onStatus(status: FirehoseStatus): void {
     // Changes may have come before the link was up.
-    if (status.kind === 'connected') bell.ring()
+    if (status.kind === 'connected') void refresh()
     if (status.kind === 'disconnected') note(`${status.error.message}. Connecting again`)
   }
 
   const source = network.firehose ?? { kind: 'repos', url: pds }
-  const following = followFirehose({ outbound: network.outbound, source, onEvent, onStatus, signal })
-  await Promise.all([following, bell.answer(update, signal)]).finally(() => server.close())
+  const recheck = setInterval(refresh, RECHECK_MS).unref()
+  try {
+    await followFirehose({ outbound: network.outbound, source, onEvent, onStatus, signal })
+    // The signal has aborted, so this only waits for an update that is under way.
+    await refresh()
+  } finally {
+    clearInterval(recheck)
+    await server.close()
+  }
 }
 
 function concerns(hint: Hint, did: string, name: string, { records }: PdsSite): boolean {
@@ -88,30 +101,5 @@ function settingsOf({ settings }: PdsSite, { spa, directoryListing }: ServeOptio
     ...settings,
     ...(spa && { spaMode: spa === true ? 'index.html' : spa }),
     ...(directoryListing && { directoryListing }),
-  }
-}
-
-/** Turns a burst of hints into one update, and those that come during an update into one more. */
-class Bell extends EventEmitter {
-  #rung = false
-
-  ring(): void {
-    this.#rung = true
-    this.emit('ring')
-  }
-
-  async answer(update: () => Promise<void>, signal: AbortSignal): Promise<void> {
-    const timer = setInterval(() => this.ring(), RECHECK_MS).unref()
-    while (!signal.aborted) {
-      try {
-        if (!this.#rung) await once(this, 'ring', { signal })
-        this.#rung = false
-        await update()
-      } catch (error) {
-        if (!signal.aborted)
-          note(`Still serving the last good version. ${error instanceof Error ? error.message : error}`)
-      }
-    }
-    clearInterval(timer)
   }
 }

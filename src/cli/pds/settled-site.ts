@@ -5,7 +5,7 @@ import { SETTLE_MS, Unsettled } from '../../atproto/settling.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { note } from '../terminal.ts'
-import { patience } from './retry.ts'
+import { retryWithCountdown } from './retry.ts'
 
 const POLL_MS = 2000
 
@@ -16,13 +16,13 @@ export async function readSettledSite(
   name: string,
   { previous, signal }: { previous?: PdsSite['records']; signal: AbortSignal },
 ): Promise<PdsSite> {
-  const patiently = patience(signal)
+  const retry = retryWithCountdown(signal)
   let first: { at: number; version?: string } | undefined
   for (;;) {
     const waited = first !== undefined && Date.now() - first.at >= SETTLE_MS
     const options = { limits: PDS_LIMITS, previous, signal, settled: waited ? first?.version : undefined }
     try {
-      const site = await patiently(() => readSite(repos, did, name, options))
+      const site = await retry(() => readSite(repos, did, name, options))
       if (!site) throw new Refusal('NotFound', `${did} has no site named "${name}"`)
       return site
     } catch (error) {

@@ -13,7 +13,7 @@ import type { Warning } from '../../site/files.ts'
 import { PDS_LIMITS } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { LocalCopy, mayPull, type Pulled } from './local-copy.ts'
-import { patience } from './retry.ts'
+import { retryWithCountdown } from './retry.ts'
 
 export interface SyncOptions {
   readonly dir: string
@@ -34,7 +34,7 @@ const CONCURRENCY = 8
 /** Brings a folder up to a site. Nothing in it changes until every new file has been fetched and checked. */
 export async function syncFolder(repos: Pick<Repos, 'getBlob'>, site: PdsSite, options: SyncOptions): Promise<Synced> {
   const { dir, force = false, signal, onProgress } = options
-  const patiently = patience(signal)
+  const retry = retryWithCountdown(signal)
   const copy = await LocalCopy.open(dir)
   const files = site.files.filter(({ path }) => mayPull(path))
   const message = 'Left out: its path is reserved for Git or for the record of pulls'
@@ -58,7 +58,7 @@ export async function syncFolder(repos: Pick<Repos, 'getBlob'>, site: PdsSite, o
       const to = join(staging, String(index))
       const open = (): Bytes =>
         source ? createReadStream(source) : openFile(repos, file, { maxBytes: PDS_LIMITS.fileBytes, signal })
-      const { hash, size } = await patiently(() => save(open(), to, signal))
+      const { hash, size } = await retry(() => save(open(), to, signal))
       room -= size
       if (room < 0) {
         throw new Refusal('PayloadTooLarge', `The site is past the limit of ${formatBytes(PDS_LIMITS.siteBytes)}`)

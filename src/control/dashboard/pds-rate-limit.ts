@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { RateLimited } from '../../atproto/errors.ts'
-import type { WriteOptions } from '../../atproto/own-repo.ts'
+import type { RetryOptions } from '../../atproto/retry.ts'
 
 interface WaitOptions {
   /** The limit on all waits added together. */
@@ -11,7 +11,7 @@ interface WaitOptions {
 }
 
 /** Waits out a PDS's short rate limits, and gives up on a long one. */
-export function waitOutBriefly({ maxWaitMs, signal, onWait }: WaitOptions): WriteOptions['waitOut'] {
+export function waitOutBriefly({ maxWaitMs, signal, onWait }: WaitOptions): RetryOptions['waitOut'] {
   let leftMs = maxWaitMs
   return async (ms) => {
     leftMs -= ms
