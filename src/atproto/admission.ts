@@ -15,7 +15,7 @@ export class Admission {
     this.#allowed = allowedDids && new Set(allowedDids)
   }
 
-  /** Never the instance's own DID: whoever spoke for that would be the operator. */
+  /** Never the instance's own DID: whoever controlled it would be the operator. */
   admits(did: string): boolean {
     return isDid(did) && did !== this.#instance && (this.#allowed?.has(did) ?? true)
   }

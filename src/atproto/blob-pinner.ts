@@ -7,12 +7,12 @@ const FLUSH_BYTES = 50 * 1024 ** 2
 const MAX_BLOBS_IN_RECORD = 300
 
 /**
- * A PDS drops a blob that no record names, and can't be asked whether it still has one. So blobs are named in
- * temporary subfs records as they go up: they then outlast a day's rate limit, and the next deploy finds them, from
- * whatever machine it runs.
+ * A PDS deletes blobs that no record refers to, and can't be asked whether it still has one. So uploaded blobs are
+ * pinned in temporary subfs records. They then survive a day's rate limit, and an interrupted deploy can be resumed
+ * from any machine.
  */
 export class BlobPinner {
-  /** Of the records written, or perhaps written. */
+  /** The keys of the temporary records, including those whose write may have failed. */
   readonly keys: string[] = []
   readonly #unpinned: BlobRef[] = []
 

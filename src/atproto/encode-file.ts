@@ -31,7 +31,10 @@ const OTHER_OS_BYTES = [19, 10, 0, 255]
 const BLOCK_BYTES = 1024 ** 2
 const RAW_AUDIO = /^audio\/(x-)?(wave?|aiff)$/
 
-/** Readers guess at the packing of unflagged text, so all text is flagged. And not every PDS takes an empty body. */
+/**
+ * Text is always gzipped and flagged, since readers guess at unflagged text. So is an empty file, which some PDSes
+ * refuse.
+ */
 function isGzipped({ path, size, forceGzip = false }: SourceFile): boolean {
   const type = typeOf(path)
   return forceGzip || size === 0 || isText(type) || RAW_AUDIO.test(type)
@@ -93,7 +96,7 @@ function withOsByte(head: Uint8Array, osByte: number): Buffer {
   return Buffer.from(head).fill(osByte, OS_BYTE_OFFSET, OS_BYTE_OFFSET + 1)
 }
 
-/** Deflate's output can depend on how its input is cut, so the cuts must not depend on the source. */
+/** Deflate's output can depend on the size of its input chunks, so they are made uniform. */
 async function* inBlocks(source: Bytes): AsyncGenerator<Buffer> {
   let held: Uint8Array[] = []
   let size = 0

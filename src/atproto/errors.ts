@@ -10,7 +10,7 @@ export class AccountGone extends Error {
 
   constructor(
     readonly did: string,
-    /** `deleted`, `deactivated`, `takendown`, `suspended`, or another word of the PDS's. */
+    /** `deleted`, `deactivated`, `takendown`, `suspended`, or any other status that the PDS reports. */
     readonly status: string,
     /** Says how this is known, if not from the PDS. */
     evidence?: string,
@@ -23,7 +23,7 @@ export class RateLimited extends Unavailable {
   override readonly name = 'RateLimited'
 }
 
-/** A 500: the server is there, and failed at this one request. */
+/** A 500: the server is up, but failed at this request. */
 export class ServerFault extends Unavailable {}
 
 const CODES: Record<number, RefusalCode> = {
@@ -33,7 +33,7 @@ const CODES: Record<number, RefusalCode> = {
   413: 'PayloadTooLarge',
 }
 
-/** A server said no. */
+/** An XRPC error that a retry would not change. */
 export class XrpcRefusal extends Refusal {
   constructor(
     readonly status: number,
@@ -49,7 +49,7 @@ export function isXrpcError(error: unknown, ...names: string[]): error is XrpcRe
   return error instanceof XrpcRefusal && names.includes(error.error ?? '')
 }
 
-/** A failure to look a DID or handle up, by name. Even a refusal says nothing of whether it exists. */
+/** Wraps a failed look-up of a DID or handle. Even a refusal does not prove that it is missing. */
 export function lookupFailure(identifier: string, cause: unknown): unknown {
   if (!(cause instanceof Refusal || cause instanceof Unavailable)) return cause
   const message = `${identifier} can't be looked up. ${cause.message}`
@@ -57,7 +57,7 @@ export function lookupFailure(identifier: string, cause: unknown): unknown {
   return new (cause instanceof RateLimited ? RateLimited : Unavailable)(message, { cause, retryAfterMs })
 }
 
-/** A stranger's text, fit for a message: short, and without control characters. */
+/** Untrusted text, made safe for a message: short, and without control characters. */
 export function excerpt(text: string): string {
   return (text.length > 200 ? `${text.slice(0, 200)}…` : text).replace(/[\p{Cc}\p{Surrogate}]/gu, '\ufffd')
 }

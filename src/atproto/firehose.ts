@@ -27,31 +27,31 @@ export type FirehoseStatus =
 export interface FirehoseOptions {
   readonly outbound: Pick<Outbound, 'socket'>
   readonly source: FirehoseSource
-  /** That of the last event handled. Without one, it starts from now. */
+  /** The cursor of the last event handled. Without one, the stream starts from now. */
   readonly cursor?: number
-  /** That event's time, by which more gaps can be noticed. */
+  /** That event's time, which helps to detect gaps. */
   readonly cursorTimeMs?: number
   /** Hints for these accounts only. */
   readonly dids?: readonly string[]
   /**
-   * Called for one event at a time, and the link is slowed to its pace. If it throws, the event comes again after a
+   * Called for one event at a time, and the connection is slowed to its pace. If it throws, the event comes again after a
    * reconnect. Any event may come more than once.
    */
   readonly onEvent: (event: FirehoseEvent) => Promise<void> | void
   readonly onStatus?: (status: FirehoseStatus) => void
   readonly signal: AbortSignal
-  /** A link that answers no ping for this long is dropped. */
+  /** A connection that answers no ping for this long is dropped. */
   readonly heartbeatMs?: number
 }
 
 const BACK_OFF = { firstMs: 250, longestMs: 30_000, jitter: 0.5 }
-/** A link that lasts this long resets the back-off. */
+/** A connection that lasts this long resets the back-off. */
 const STEADY_MS = 10_000
 /** How often the cursor is reported while no event is of interest. */
 const CHECKPOINT_MS = 5000
 /** More would make too long a URL. */
 const MAX_DIDS_IN_URL = 100
-/** Queued among the frames when the link is alive and has had nothing to send. */
+/** Queued among the frames when the connection is alive and has had nothing to send. */
 const QUIET = Symbol('quiet')
 
 /** For logs and the catalog, so without the URL's credentials and query. */
@@ -77,14 +77,14 @@ export async function followFirehose(options: FirehoseOptions): Promise<void> {
 }
 
 class Follower {
-  /** Whether the last attempt got as far as an open link. */
+  /** Whether the last attempt got as far as an open connection. */
   connected = false
   readonly #protocol: Protocol
   readonly #dids: ReadonlySet<string> | undefined
   #cursor: number | undefined
   /** The last event handled. */
   #last: Position | undefined
-  /** What the next event must follow on from. Set only from a reconnect until that event. */
+  /** The position that the first event after a reconnect is checked against. */
   #resumedFrom: Position | undefined
   #missedEvents = false
   #reportedAt = 0
@@ -117,14 +117,15 @@ class Follower {
     try {
       await once(socket, 'open', { signal })
       this.connected = true
-      watchPulse(socket, heartbeatMs, {
+      watchHeartbeat(socket, heartbeatMs, {
         onSilence: () => frames.destroy(new Error('The firehose went silent')),
         onQuiet: () => frames.push(QUIET),
       })
       onStatus?.({ kind: 'connected' })
-      // Told only now, so that what the handler then reads, and the events from here on, leave nothing out.
+      // Reported only once connected, so that no change falls between the resync and the new events.
       if (this.#missedEvents) await this.#reportGap()
-      for await (const frame of frames) await (frame === QUIET ? this.#keepUp() : this.#handle(this.#parse(frame)))
+      for await (const frame of frames)
+        await (frame === QUIET ? this.#advanceWhileQuiet() : this.#handle(this.#parse(frame)))
       throw new Error('The firehose closed the connection')
     } finally {
       frames.destroy()
@@ -153,7 +154,7 @@ class Follower {
   async #handle(frame: Frame): Promise<void> {
     if (frame.type === 'outdated') return this.#reportGap()
     if (frame.type === 'error') {
-      // The source's numbering has begun anew, or this is another source.
+      // The source has restarted its numbering, or it is a different source.
       if (frame.name === 'FutureCursor' || frame.name === 'CursorTooOld') this.#cursor = undefined
       throw new Error(`The firehose said ${excerpt(frame.name)}`)
     }
@@ -166,7 +167,7 @@ class Follower {
       await this.#reportGap()
     }
     this.#resumedFrom = undefined
-    // If the very first event fails, there must be somewhere to come back to.
+    // If the very first event fails, a reconnect needs a cursor to replay it from.
     this.#cursor ??= Math.max(cursor - 1, 0)
     if (hints.length > 0 || Date.now() - this.#reportedAt > CHECKPOINT_MS) {
       await this.options.onEvent({ hints, cursor, timeMs })
@@ -176,8 +177,8 @@ class Follower {
     this.#last = { cursor, timeMs }
   }
 
-  /** Otherwise a day without events would look like a day without a link. */
-  async #keepUp(): Promise<void> {
+  /** Advances the cursor of a quiet stream, or a day without events would look like a day offline. */
+  async #advanceWhileQuiet(): Promise<void> {
     const cursor = this.#cursor === undefined ? undefined : this.#protocol.whileQuiet?.(this.#cursor)
     if (cursor === undefined) return
     await this.options.onEvent({ hints: [], cursor, timeMs: Date.now() })
@@ -194,7 +195,7 @@ class Follower {
   }
 }
 
-function watchPulse(
+function watchHeartbeat(
   socket: WebSocket,
   intervalMs: number,
   { onSilence, onQuiet }: Record<'onSilence' | 'onQuiet', () => void>,

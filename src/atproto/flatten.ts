@@ -12,14 +12,14 @@ const MAX_MOUNT_DEPTH = 10
 export const MAX_PATH_BYTES = 1024
 const MAX_WARNINGS = 100
 
-/** Where a walk is: in which folder (empty, or ending in a slash), of which record, mounted through which. */
+/** The walk's position: its folder (empty, or ending in a slash), its record, and the mounts that led there. */
 interface Place {
   readonly folder: string
   readonly record: TreeRecord
   readonly mounts: readonly string[]
 }
 
-/** A site's records as one list of files. Folders of one name merge; two claims to a file's path are refused. */
+/** A site's records as one list of files. Folders with the same name merge, and a duplicate file is refused. */
 export async function flatten(
   records: SiteRecords,
   limits: Limits,

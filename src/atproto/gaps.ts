@@ -22,13 +22,13 @@ export function isGapInFullStream(last: Position, next: Position): boolean {
   return skipped > MAX_SKIPPED || (skipped > 0 && elapsedMs(last, next) > MAX_PAUSE_MS)
 }
 
-/** For a filtered stream, where skipped numbers prove nothing. Only a numbering that has begun again shows. */
+/** For a filtered stream, where skipped numbers are normal. Only a restart of the numbering can be detected. */
 export function isGapInFilteredStream(last: Position, next: Position): boolean {
   if (next.cursor === last.cursor) return Math.abs(elapsedMs(last, next)) > CLOCK_SLACK_MS
   return next.cursor < last.cursor || elapsedMs(last, next) < -CLOCK_SLACK_MS
 }
 
-/** For a cursor that is a time. An event from well before it means that the source took it for the future. */
+/** For a cursor that is a time. A much earlier event means that the source thought the cursor was in the future. */
 export function isGapAfterTime(cursorMs: number, next: Position): boolean {
   return (next.timeMs ?? cursorMs) < cursorMs - CLOCK_SLACK_MS
 }

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { Unavailable } from '../async/unavailable.ts'
 import { Refusal } from '../site/refusal.ts'
 import { lookupFailure, XrpcRefusal } from './errors.ts'
-import { type Fetcher, readJson, rethrowClassified, expectOk, xrpcPath } from './xrpc.ts'
+import { expectOk, type Fetcher, readJson, rethrowClassified, xrpcPath } from './xrpc.ts'
 
 export type ResolveTxt = (name: string) => Promise<string[][]>
 

@@ -13,7 +13,7 @@ export interface AccountHint {
   readonly status?: string
 }
 
-/** A reason to look at a PDS. Nothing in it is verified, so it never says what will be found there. */
+/** A sign that something on a PDS may have changed. It is not verified, so the PDS itself must be read. */
 export type Hint =
   /** A site's fs or settings record was written or deleted. */
   | { readonly kind: 'site'; readonly did: string; readonly rkey: string }

@@ -1,12 +1,12 @@
 import { LRU } from 'tiny-lru'
 import { RateLimited } from './errors.ts'
-import { type Fetcher, expectOk } from './xrpc.ts'
+import { expectOk, type Fetcher } from './xrpc.ts'
 
 const MAX_HOSTS = 10_000
-/** One answer should not shut a whole host out for longer. The job that got it still waits in full. */
+/** The longest that one 429 blocks a whole host. The job that received it still waits the full time. */
 const MAX_PAUSE_MS = 5 * 60_000
 
-/** A PDS limits by address, so after a 429 for one site this asks nothing of that host for any other either. */
+/** A PDS limits by client address, so after a 429 all requests to that host are paused, for every site. */
 export function withHostBackOff(outbound: Fetcher): Fetcher {
   const pausedUntil = new LRU<number>(MAX_HOSTS)
   return {

@@ -64,7 +64,7 @@ export class Identities {
     return handle && (await this.#handles.get(handle, fresh)) === did ? handle : null
   }
 
-  /** Makes the next look at this DID or handle a fresh one. */
+  /** Drops this DID or handle from the cache. */
   forget(identifier: string): void {
     this.#documents.forget(identifier)
     this.#handles.forget(identifier.toLowerCase())

@@ -9,7 +9,7 @@ const SURE_REPLAY_US = 24 * 3_600_000_000
 /** How far a quiet stream's cursor stays behind this machine's clock, which may be ahead of the source's. */
 const QUIET_MARGIN_US = 3_600_000_000
 const V2_PATH = '/xrpc/network.bsky.jetstream.subscribeEvents'
-/** From here up, v2 takes a cursor for a time. */
+/** v2 reads a cursor of this size or more as a time. */
 const V2_TIMES = 1e15
 
 const commit = z.object({ collection: z.string(), rkey: z.string() })

@@ -64,7 +64,7 @@ const subfsNode = z.object({
   subject: z.string().refine((uri) => parseSubject(uri) !== undefined, `not at://<DID>/${SUBFS}/<key>`),
   flat: z.boolean().optional(),
 })
-// Entries are checked one by one, or every fault in a long list would be gathered.
+// Entries are checked one by one, or Zod would collect every error in a long list.
 const directoryNode = z.object({ entries: z.array(z.unknown()) })
 const directoryEntry = z.object({ name: z.string(), node: z.looseObject({ type: z.string().optional() }) })
 

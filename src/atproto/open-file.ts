@@ -65,7 +65,7 @@ async function decode(stored: Bytes, file: PdsFile): Promise<Bytes> {
 
   const [head, all] = await peek(bytes, rule === 'sniff-base64' ? SNIFFED_BYTES : GZIP_MAGIC_IN_BASE64.length)
   const start = head.toString('latin1')
-  // With the gzip flag this is no guess: the bytes are gzip, so text can only be a wrapping.
+  // With the gzip flag the content is known to be gzip, so base64 text can only be a wrapper around it.
   const isWrapped = rule === 'always' ? start === GZIP_MAGIC_IN_BASE64 : ALL_BASE64_OF_GZIP.test(start)
   if (isWrapped && !file.base64) return through(fromBase64(all, file), createGunzip())
   return rule === 'always' || start.startsWith(GZIP_MAGIC) ? through(all, createGunzip()) : all
@@ -94,7 +94,7 @@ const nameOf = ({ path }: PdsFile): string => `"${excerpt(path)}"`
 const bad = (file: PdsFile, problem: string): Refusal => new Refusal('InvalidRequest', `${nameOf(file)} ${problem}`)
 
 function explain(file: PdsFile, error: unknown): unknown {
-  // The account may be another's than the site's owner's, so `AccountGone` would mislead.
+  // The blob may belong to another account than the site's, so `AccountGone` would mislead.
   if (error instanceof XrpcRefusal || error instanceof AccountGone) {
     return new Refusal('MissingBlobs', `${nameOf(file)} can't be fetched. ${error.message}`, { cause: error })
   }

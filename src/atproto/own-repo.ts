@@ -7,7 +7,7 @@ import { type BlobRef, blobRef } from './lexicon.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
 import { createRetry, type Retry, type RetryOptions } from './retry.ts'
 import type { Session } from './session.ts'
-import { readJson, expectOk, xrpcPath } from './xrpc.ts'
+import { expectOk, readJson, xrpcPath } from './xrpc.ts'
 
 const WHO = 'Your PDS'
 const MAX_WRITES_IN_BATCH = 200
@@ -28,7 +28,7 @@ export class OwnRepo {
   }
 
   getRecord(collection: string, rkey: string): Promise<RepoRecord | null> {
-    // Retried as a whole, so that a 500 which only means that there is no such record costs no wait.
+    // Retried as a whole, because some PDSes answer 500 for a missing record, and that needs no retry.
     return this.#retry(() => getRecord(this.#queryOnce, this.did, collection, rkey))
   }
 
@@ -36,14 +36,17 @@ export class OwnRepo {
     return listRecords(this.#query, this.did, collection)
   }
 
-  /** With `replaces`, the CID of the record that is there or `null` for none, any other state is a `Conflict`. */
+  /**
+   * `replaces` is the CID that the record must have now, or `null` if it must not exist. Otherwise this throws
+   * `Conflict`.
+   */
   async putRecord(collection: string, rkey: string, fields: object, replaces?: string | null): Promise<void> {
     const record = { ...fields, $type: collection }
     try {
       await this.#post('com.atproto.repo.putRecord', { collection, rkey, record, swapRecord: replaces })
     } catch (error) {
       if (!isXrpcError(error, 'InvalidSwap')) throw error
-      // An attempt whose answer was lost may have been what changed it.
+      // An earlier attempt may have succeeded although its response was lost.
       const now = await this.getRecord(collection, rkey)
       if (now && canonical(now.value) === canonical(record)) return
       throw new Refusal('Conflict', `The ${collection} record "${rkey}" was changed by someone else meanwhile`)

@@ -17,7 +17,7 @@ export interface PdsFile {
 }
 
 const TEXT_TYPE = /^text\/|[/+](json|xml|(x-)?javascript)\s*(;|$)/i
-/** Text with a syntax, of which one long word of base64 is no useful instance. */
+/** Types of text in which a file that is all base64 would make no sense. */
 const CODE_TYPE = /[/+](html|css|json|xml|(x-)?javascript)\s*(;|$)/i
 const GZIP_DOWNLOAD = /\.(gz|gzip|tgz|svgz)$/i
 
@@ -27,13 +27,13 @@ const UNKNOWN_TYPE = 'application/octet-stream'
 export const typeOf = (path: string): string => typeByExtension(path) ?? UNKNOWN_TYPE
 export const isText = (type: string): boolean => TEXT_TYPE.test(type)
 
-/** The record's word on a file's type, if it has one. */
+/** The file's type according to its record, if it gives one. */
 export const declaredType = ({ mimeType }: PdsFile): string | undefined =>
   mimeType === UNKNOWN_TYPE ? undefined : mimeType
 
 /**
- * Some writers forgot the flags. No text begins as gzip does, so for text it is safe to go by the first bytes. Base64 of
- * gzip can be what a `.txt` really holds, so that is looked for only in pages, styles, scripts and the like.
+ * Some clients omit the flags. No text starts with gzip's magic bytes, so text is safe to sniff. A `.txt` may really
+ * hold gzip in base64, so that is sniffed only in pages, styles, scripts and the like.
  */
 export function gzipRule({ path, encoding, mimeType = '' }: PdsFile): 'always' | 'sniff-base64' | 'sniff' | 'never' {
   if (encoding) return 'always'
@@ -44,12 +44,12 @@ export function gzipRule({ path, encoding, mimeType = '' }: PdsFile): 'always' |
   return isText(mimeType) || isText(typeOf(path)) ? 'sniff' : 'never'
 }
 
-/** Files with one key decode to the same bytes, whoever's they are. The CID alone doesn't promise that. */
+/** Files with the same key decode to the same bytes. The CID alone doesn't guarantee that. */
 export function contentKey(file: PdsFile): string {
   return `${file.cid}:${file.base64 ? 'base64' : 'binary'}:${gzipRule(file)}`
 }
 
-/** The most that this much content can come to, once gzip has failed to shrink it and base64 has grown it. */
+/** The largest that this much content can be when stored: incompressible, and in base64. */
 export function maxStoredBytes(decodedBytes: number, files = 1): number {
   return Math.ceil(decodedBytes * 1.4) + files * 512
 }

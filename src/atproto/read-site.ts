@@ -47,7 +47,7 @@ export async function readSite(
       repos.getRecord(did, SETTINGS, name, { signal }),
     ])
     if (!root) {
-      // An account that has closed since the first look hides its records, which must not pass for a deletion.
+      // An account that was deactivated meanwhile hides its records, which must not be mistaken for a deletion.
       await repos.status(did, { signal })
       return null
     }

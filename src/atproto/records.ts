@@ -35,7 +35,7 @@ export async function getRecord(
   } catch (error) {
     if (isXrpcError(error, 'RecordNotFound') || (error instanceof XrpcRefusal && error.status === 404)) return null
     if (!(error instanceof ServerFault)) throw error
-    // Cocoon answers 500 for a missing record. That can't be taken on trust: the settings may hold a password.
+    // Cocoon answers 500 for a missing record. Confirm it by listing, since the settings may hold a password.
     let searched = 0
     for await (const record of listRecords(list, repo, collection)) {
       if (record.rkey === rkey) return record
@@ -59,7 +59,7 @@ export async function* listRecords(query: Query, repo: string, collection: strin
   throw new Refusal('QuotaExceeded', `The list of ${collection} records of ${repo} goes on past ${MAX_PAGES} pages`)
 }
 
-/** A PDS may leave the CID out. Any text that changes with the record then does its job. */
+/** A PDS may leave the CID out. A hash of the record then serves to detect changes. */
 function cidOf({ cid, value }: z.infer<typeof found>): string {
   return cid ?? createHash('sha256').update(JSON.stringify(value)).digest('hex')
 }

@@ -4,7 +4,7 @@ import { AccountGone, excerpt, isXrpcError, RateLimited, XrpcRefusal } from './e
 import type { Identities } from './identity.ts'
 import { getRecord, listRecords, type Query, type RepoRecord } from './records.ts'
 import { repoStatus } from './services.ts'
-import { type Fetcher, PAGE_RECORDS, readJson, rethrowClassified, expectOk, xrpcPath } from './xrpc.ts'
+import { expectOk, type Fetcher, PAGE_RECORDS, readJson, rethrowClassified, xrpcPath } from './xrpc.ts'
 
 export interface Abortable {
   readonly signal?: AbortSignal
@@ -48,7 +48,8 @@ export class Repos {
         if (!(error instanceof XrpcRefusal) || ![404, 501].includes(error.status) || GONE.has(error.error ?? '')) {
           throw error
         }
-        // With an XRPC name it is a PDS that lacks the method. Without, it is no PDS, and its 404s prove nothing.
+        // An XRPC error name means a PDS that lacks this method. Without one, the server is not a PDS, and its 404s
+        // prove nothing.
         if (error.error) return {}
         throw new Unavailable(error.message, { cause: error })
       }
@@ -64,7 +65,9 @@ export class Repos {
     return listRecords(this.#query(did, PAGE_BYTES, signal), did, collection)
   }
 
-  /** A blob's bytes as the PDS sends them, not yet checked. The time allowed grows with `maxBytes`, but not a pause. */
+  /**
+   * A blob's bytes, not yet verified. The overall time-out grows with `maxBytes`; the time-out for a stall does not.
+   */
   async *getBlob(
     did: string,
     cid: string,
@@ -80,7 +83,9 @@ export class Repos {
     const stopListening = onAbort(signal, () => download.abort(signal?.reason))
     let timer = setTimeout(stall, TIMEOUT_MS)
     try {
-      const { body } = await this.#atPds(did, (pds) => expectOk(who(pds), this.outbound.fetch(pds + path, init, limits)))
+      const { body } = await this.#atPds(did, (pds) =>
+        expectOk(who(pds), this.outbound.fetch(pds + path, init, limits)),
+      )
       for await (const chunk of body ?? []) {
         // A slow reader is not the PDS's fault.
         clearTimeout(timer)
@@ -112,7 +117,7 @@ export class Repos {
     try {
       return await call(pds).catch((error) => rethrowGone(did, error))
     } catch (error) {
-      // The PDS that an account has left says that it is gone, or has itself gone.
+      // The account may have moved: its old PDS then reports it as gone, or is down.
       if (error instanceof Unavailable && !(error instanceof RateLimited)) this.identities.forget(did)
       const now = error instanceof AccountGone ? await this.#locate(did, true) : pds
       if (now === pds) throw error

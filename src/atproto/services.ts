@@ -1,4 +1,4 @@
-// Questions for a relay or a PDS that is given by its `http(s):` or `ws(s):` address, not found through a DID.
+// Queries to a relay or a PDS that is given by its `http(s):` or `ws(s):` address, not found through a DID.
 
 import { isValidDid } from '@atproto/syntax'
 import { z } from 'zod'

@@ -8,8 +8,8 @@ import { type Fetcher, readJson, xrpcPath } from './xrpc.ts'
 export interface Session {
   readonly did: string
   /**
-   * Calls a path on the account's PDS, with credentials. It may pass on the answer that made it renew them, since a
-   * streamed body can't be sent twice: the caller then tries once more.
+   * Calls a path on the account's PDS, with credentials. If they have expired, it may renew them and still return the
+   * error, since a streamed body can't be sent twice. The caller then tries once more.
    */
   fetchHandler(path: string, init?: RequestInit): Promise<Response>
 }

@@ -12,7 +12,7 @@ type Fields = Record<string, unknown>
 const PLAIN_FIELDS = ['directoryListing', 'spaMode', 'custom404', 'indexFiles', 'cleanUrls'] as const
 const MAX_HEADERS = 50
 
-/** A settings record, less what is wrong in it: one bad field must not keep a site from going live, unless it is a guard. */
+/** Reads a settings record. An invalid field is dropped with a warning, unless it looks like an access rule. */
 export function readSettings(record: Fields = {}): { settings: Settings; warnings: Warning[] } {
   const warnings: Warning[] = []
   const drop = (why: string): void => void warnings.push({ file: 'settings', line: 0, message: `Dropped ${why}` })

@@ -2,7 +2,7 @@ import { isValidTid } from '@atproto/syntax'
 import { Unavailable } from '../async/unavailable.ts'
 import type { SiteRecords, TreeRecord } from './site-records.ts'
 
-/** How long a subfs record that changed without its root is watched before it is taken for an edit of its own. */
+/** How long to wait before a subfs record that changed without its root counts as a separate edit. */
 export const SETTLE_MS = 30_000
 const TID_DIGITS = '234567abcdefghijklmnopqrstuvwxyz'
 
@@ -13,8 +13,8 @@ export class Unsettled extends Unavailable {
   constructor(
     message: string,
     /**
-     * Set if this may be a lone edit of a subfs record: read again after `retryAfterMs` with this as `settled`.
-     * Unset if only a new root can end it, and the firehose will tell of that.
+     * Set if a subfs record may have been edited by itself: read again after `retryAfterMs`, with this as `settled`.
+     * Unset if the site needs a new root record, which the firehose will announce.
      */
     readonly version?: string,
   ) {
@@ -30,8 +30,8 @@ export interface SettlingEvidence {
 }
 
 /**
- * Some writers overwrite subfs records one by one and the root last, so that between the two, or for good if they
- * fail there, the records hold a mix. The sign of it is a subfs record that is ahead of the record that mounts it.
+ * Some clients overwrite subfs records one by one, and the root last. Until the root is written, the records mix two
+ * deploys. This shows as a subfs record that is newer than the record that mounts it.
  */
 export function checkSettled(
   { root, subfs }: SiteRecords,
@@ -57,7 +57,7 @@ function isAhead({ uri, cid, createdAt, top }: TreeRecord, previous: Readonly<Re
   return previous[top.uri] === top.cid || createdAt > top.createdAt
 }
 
-/** These keys are wispctl 1.0's. It never writes one but as part of a deploy, so no wait makes the mix whole. */
+/** wispctl 1.0 writes these keys only as part of a deploy, so the site stays incomplete until its root is written. */
 function isDeployPart({ did, rkey }: TreeRecord, root: TreeRecord): boolean {
   return did === root.did && rkey.startsWith(root.rkey) && /^-(subfs|chunk)-\d+$/.test(rkey.slice(root.rkey.length))
 }

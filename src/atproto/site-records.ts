@@ -15,7 +15,7 @@ export interface TreeRecord {
   /** In epoch milliseconds, by the writer's clock. `NaN` if the record doesn't say. */
   readonly createdAt: number
   readonly entries: readonly Entry[]
-  /** The record through which the site enters this one's repository. A writer of both writes that one last. */
+  /** The first record on the way from the root that is in this one's repository. A deploy writes it last. */
   readonly top?: TreeRecord
 }
 
@@ -62,7 +62,7 @@ export async function loadRecords(
   return { root, subfs }
 }
 
-/** Whether each record is still as it was loaded. If so, there was a moment at which all were so together. */
+/** Whether no record has changed since it was loaded. If so, they form one consistent version. */
 export async function areCurrent(
   repos: RecordSource,
   { root, subfs }: SiteRecords,

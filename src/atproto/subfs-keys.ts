@@ -16,6 +16,6 @@ const suffixOf = (site: string, rkey: string): string =>
 /** Whether `subfsKeys` made this key for the site. */
 export const isOwnKey = (site: string, rkey: string): boolean => /^-g[\da-f]{16}-subfs-\d+$/.test(suffixOf(site, rkey))
 
-/** Whether the key is one that any client makes in splitting the site, and so not one that a person chose to share. */
+/** Whether a client generated this key when it split the site. Other keys were chosen by hand, and may be shared. */
 export const isSplitKey = (site: string, rkey: string): boolean =>
   /^-([\da-z-]+-)?(subfs|chunk)-\d+$/i.test(suffixOf(site, rkey))

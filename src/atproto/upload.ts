@@ -1,10 +1,10 @@
 import { inParallel } from '../async/parallel.ts'
 import { formatBytes } from '../site/bytes.ts'
 import { Refusal } from '../site/refusal.ts'
+import type { BlobPinner } from './blob-pinner.ts'
 import { sha256Of, verified } from './byte-streams.ts'
 import { encodeFile, type Form, formsOf, type SourceFile } from './encode-file.ts'
 import { excerpt, XrpcRefusal } from './errors.ts'
-import type { BlobPinner } from './blob-pinner.ts'
 import type { BlobRef, FileNode } from './lexicon.ts'
 import type { OwnRepo } from './own-repo.ts'
 import { typeOf } from './pds-file.ts'
@@ -37,7 +37,7 @@ interface Destination {
   readonly sent: Map<string, BlobRef>
 }
 
-/** Sees that the PDS has a blob for each file, and gives each file's node by its path. */
+/** Uploads the blobs that the PDS lacks, and returns each file's node by its path. */
 export async function uploadFiles(
   files: readonly SourceFile[],
   { repo, pinner, known, sent }: Destination,
@@ -53,7 +53,7 @@ export async function uploadFiles(
     if (!stored(form.cid)) missing.set(form.cid, { ...form, file })
   })
 
-  // Largest first, so that a PDS which doesn't tell its limit shows it before the day's uploads are spent.
+  // Largest first, so that an undeclared size limit is hit before the day's upload quota is spent.
   const uploads = [...missing.values()].sort((a, b) => b.size - a.size)
   const [largest] = uploads
   if (largest && largest.size > ((await repo.blobLimit()) ?? Number.POSITIVE_INFINITY)) {

@@ -1,13 +1,13 @@
 import { type Limits, PDS_LIMITS } from '../site/limits.ts'
+import { BlobPinner } from './blob-pinner.ts'
 import { checkFiles } from './check-files.ts'
 import type { SourceFile } from './encode-file.ts'
 import { isXrpcError } from './errors.ts'
 import { takeInventory } from './inventory.ts'
-import { BlobPinner } from './blob-pinner.ts'
 import { type BlobRef, checkSiteName, FS, SETTINGS, SUBFS } from './lexicon.ts'
 import { OwnRepo } from './own-repo.ts'
-import { type RetryOptions } from './retry.ts'
 import { recordUri } from './records.ts'
+import type { RetryOptions } from './retry.ts'
 import type { Session } from './session.ts'
 import { checkSettingsChange, mergeSettings, type SettingsChange } from './settings-record.ts'
 import { split, treeFields } from './split.ts'
@@ -43,7 +43,7 @@ export async function writeSite(
   checkSettingsChange(settings)
 
   const newKey = subfsKeys(name)
-  // It has its work to do exactly when the deploy is aborted or made to wait, so it heeds neither.
+  // Blobs need pinning precisely when the deploy is aborted or rate limited, so this gets neither option.
   const pinner = new BlobPinner(new OwnRepo(session, {}), newKey)
   const repo = new OwnRepo(session, {
     signal,

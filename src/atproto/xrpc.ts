@@ -60,7 +60,9 @@ async function parseAnswer(body: AsyncIterable<Uint8Array> | Iterable<Uint8Array
   return records.length > 0 ? { ...(value as object), records } : value
 }
 
-/** Sorts a failed connection into lasting or passing. Any other error, such as an abort, goes on as it is. */
+/**
+ * Rethrows a failed connection as a `Refusal` if it is permanent, else as `Unavailable`. Other errors pass unchanged.
+ */
 export function rethrowClassified(error: unknown): never {
   if (!(error instanceof OutboundError)) throw error
   if (error.code === 'Blocked' || error.code === 'InvalidUrl' || error.code === 'TooLarge') {

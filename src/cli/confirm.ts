@@ -15,8 +15,8 @@ function ask(question: string): Promise<string> {
 }
 
 /**
- * Asks on a terminal, unless `quiet`. Elsewhere it obeys an answer on standard input, and where none is given, the
- * command line is the answer.
+ * Asks on a terminal, unless `quiet`. Without a terminal it reads the answer from standard input, and no input means
+ * yes.
  */
 export async function confirm(question: string, { quiet = false } = {}): Promise<boolean> {
   if (isatty(0)) return quiet || YES.test((await ask(question)).trim())

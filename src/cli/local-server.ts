@@ -1,7 +1,7 @@
-import { coalesce } from '../async/single-flight.ts'
 import { createReadStream } from 'node:fs'
 import { isIPv6 } from 'node:net'
 import { pino } from 'pino'
+import { coalesce } from '../async/single-flight.ts'
 import { createEdge } from '../edge/edge.ts'
 import type { BodySource, LocateResult, Locator, NamedObject } from '../edge/hosting.ts'
 import { parseAllowList } from '../net/address-guard.ts'

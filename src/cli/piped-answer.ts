@@ -77,7 +77,7 @@ const statusOf = (pid: number): string => readFileSync(`/proc/${pid}/status`, 'u
 const parentOf = (pid: number): number => Number(/^PPid:\s*(\d+)/m.exec(statusOf(pid))?.[1])
 const isNpm = (pid: number): boolean => pid > 0 && /^Name:\s*npm\b/.test(statusOf(pid))
 
-/** Node can't look into a pipe without emptying it, but Linux lets a reader fill it again. Gives whether it has. */
+/** Node can't peek into a pipe, but on Linux a reader can write the bytes back. Returns whether that worked. */
 function returnToScript(bytes: Buffer): boolean {
   try {
     if (!sharesInput(process.ppid)) return false

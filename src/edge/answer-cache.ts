@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http'
-import type { Validity } from './validity.ts'
 import type { FileAnswer } from './send/file-answer.ts'
+import type { Validity } from './validity.ts'
 
 const MiB = 1024 ** 2
 const MAX_KEY_LENGTH = 512
-/** What an entry takes beside its key, its headers and its heads. */
+/** The memory that an entry takes, not counting its key, headers and heads. */
 const ENTRY_BYTES = 600
 
 export interface CachedAnswer {
@@ -23,12 +23,12 @@ const isFresh = (validity: Validity): boolean => !validity.stale
 const sizeOf = (key: string, { answer }: CachedAnswer): number => ENTRY_BYTES + key.length + answer.size
 
 /**
- * Which file answered a host and path, as they were sent, so that the next such request skips routing.
- * The oldest goes first, however popular: routing it once more costs less than noting every hit.
+ * The file that answered each host and path, so that the next such request skips routing. Eviction is first in, first
+ * out: routing a popular path again costs less than tracking every hit.
  */
 export class AnswerCache {
   readonly #answers = new Map<string, CachedAnswer>()
-  /** Kept, as a new iterator would first walk past all that was deleted. */
+  /** Reused, since a new iterator would first skip over every deleted entry. */
   #oldest: Iterator<string, undefined> | undefined
   #bytes = 0
 

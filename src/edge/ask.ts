@@ -13,7 +13,7 @@ interface Registration {
 export interface AskOptions {
   readonly directory: Pick<Directory, 'domain' | 'record'>
   readonly baseHost: string
-  /** Where control is reached, which needs a certificate too. */
+  /** Control's hostname, which needs a certificate too. */
   readonly controlHost: string
 }
 
@@ -48,6 +48,6 @@ export const askRoutes = (options: AskOptions): Hono =>
       return registration ? c.json({ registered: true, domain, ...registration }) : c.json({ registered: false }, 404)
     } catch (error) {
       if (!(error instanceof Unavailable)) throw error
-      return c.json({ error: 'Unavailable', message: 'The database is away' }, 503, { 'retry-after': '5' })
+      return c.json({ error: 'Unavailable', message: 'The database is unavailable' }, 503, { 'retry-after': '5' })
     }
   })

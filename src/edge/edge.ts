@@ -17,15 +17,15 @@ import { StreamLimit, TooManyStreams } from './send/stream-limit.ts'
 import { SiteServer, type SiteServerOptions } from './site-server.ts'
 
 const RETRY_AFTER = { 'retry-after': '5' }
-/** An outage fails every request alike, and a line for each would bury the rest of the log. */
+/** An outage fails every request, and a line for each would bury the rest of the log. */
 const OUTAGE_LOG_MS = 5000
 
 export interface EdgeOptions extends SiteServerOptions {
   readonly log: Logger
   readonly observe?: Observer
-  /** By default they are only logged. */
+  /** By default, lost objects are only logged. */
   readonly lostObjects?: LostObjects
-  /** What is answered on hosts that are no site's: health, metrics, the ask endpoint. */
+  /** Routes for hosts that belong to no site: health, metrics, the ask endpoint. */
   readonly instanceRoutes?: Hono<NodeEnv>
 }
 
@@ -85,7 +85,7 @@ export function createEdge(options: EdgeOptions): RequestListener {
     try {
       const answer = sites.cachedAnswer(exchange)
       const sending = answer ? answer.send(exchange) : route(exchange)
-      // Routing knows where else a lost file may be had.
+      // A cached answer can't recover a lost file, but routing can.
       sending?.catch((error: unknown) => (error instanceof ObjectLost ? route(exchange) : fail(exchange, error)))
     } catch (error) {
       fail(exchange, error)

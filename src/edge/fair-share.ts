@@ -4,7 +4,7 @@ import { Unavailable } from '../async/unavailable.ts'
 const SHARE_MS = 8
 const MAX_WAITING = 2000
 
-/** Gives each site a few milliseconds in each round of the event loop, so that its costly requests delay only its own. */
+/** Gives each site a few milliseconds per round of the event loop, so that a costly site slows only itself. */
 export class FairShare {
   readonly #spentMs = new Map<string, number>()
   readonly #waiting = new Map<string, number>()

@@ -8,29 +8,31 @@ import type { Validity } from './validity.ts'
 /** A request's site, and all that is needed to answer for it. */
 export interface HostedSite {
   readonly kind: 'site'
-  /** Tells the site from others in counts and limits. */
+  /** Identifies the site in traffic counts and limits. */
   readonly key: string
   readonly site: Site
-  /** The path and query, less `prefix`. */
+  /** The path and query, without `prefix`. */
   readonly target: string
-  /** Under path hosting, what stands before the site's own paths. */
+  /** Under path hosting, the part of the path that names the site. */
   readonly prefix: string
   readonly roleSecret: string | null
-  /** When this address last began to serve another deploy: whole seconds, as epoch milliseconds. It never goes back. */
+  /**
+   * When this address last switched to another deploy, in epoch milliseconds rounded to a second. It never decreases.
+   */
   readonly modifiedAt?: number
-  /** Present at a kept deploy's own URL. `live` is the live deploy, whose guards hold there too. */
+  /** Set at a kept deploy's own URL. `live` is the live deploy, whose access rules apply there too. */
   readonly kept?: { readonly live: Site | undefined }
   /** Recently replaced deploys that hold the file asked for, the latest first. They may lack their other files. */
   previous(): Promise<Site[]>
-  /** A file's plain bytes from where the site came from, for when no tier has them. */
+  /** Fetches a file's uncompressed bytes from the site's source, if no tier has them. */
   recover?(entry: FileEntry): Promise<Readable | undefined>
-  /** What this rests on. An answer may be remembered until one of them is stale; without them, not at all. */
+  /** The cache entries that this came from. An answer is cached until one goes stale, and never if this is unset. */
   readonly dependsOn?: readonly Validity[]
 }
 
 export type LocateResult =
   | HostedSite
-  /** The host is no site's, and could not be. */
+  /** The host belongs to the server itself, and can't name a site. */
   | { readonly kind: 'instance' }
   | { readonly kind: 'redirect'; readonly location: string }
   | { readonly kind: 'error'; readonly status: number; readonly detail: string }
@@ -39,7 +41,7 @@ export type LocateResult =
 export interface Locator {
   /** Throws `Unavailable` if it can't know. */
   locate(host: string, target: string): Promise<LocateResult>
-  /** Learns of any change that other processes have made by now, if that is quick. */
+  /** Reads the changes that other processes have made so far. */
   catchUp?(): Promise<void>
 }
 
@@ -58,7 +60,7 @@ export type Streamed = Body & { readonly body: Readable }
 
 /** Where an edge finds the bytes of files. */
 export interface BodySource {
-  /** The bytes if they can be had without waiting. */
+  /** The bytes, if they are in memory. */
   peek(object: NamedObject): Bytes | undefined
   tierOf(object: NamedObject): Tier
   read(object: NamedObject, options: ReadOptions): Promise<Body | undefined>

@@ -8,16 +8,16 @@ import { type Decision, decide, type Visit } from '../site/decide.ts'
 import { normalizeHost } from '../site/host.ts'
 import { needsRebase } from '../site/rebase.ts'
 import { rolesOf } from '../site/roles.ts'
+import { AnswerCache } from './answer-cache.ts'
 import { FairShare } from './fair-share.ts'
 import type { BodySource, HostedSite, Locator } from './hosting.ts'
-import { AnswerCache } from './answer-cache.ts'
 import type { Exchange } from './send/exchange.ts'
 import { FileAnswer, type Forms } from './send/file-answer.ts'
 import { PrecompressedForms } from './send/precompressed-forms.ts'
 import { RebasedForms } from './send/rebased-forms.ts'
 import { ObjectLost, recoveredForms, StoredForms } from './send/stored-forms.ts'
 
-/** How long a missing asset waits for news of a deploy that may hold it. A busy database needs this long. */
+/** How long a request for a missing asset waits for the change log. A busy database needs this long. */
 const CATCH_UP_MS = 3000
 
 type FileDecision = Extract<Decision, { kind: 'file' }>
@@ -51,7 +51,7 @@ export class SiteServer {
 
   constructor(private readonly options: SiteServerOptions) {}
 
-  /** The file that this request's host and path got last time, if nothing that chose it has changed. */
+  /** The cached answer for this host and path, if it is still current. */
   cachedAnswer(exchange: Exchange): FileAnswer | undefined {
     const found = this.#answers.get(exchange.request)
     exchange.site = found?.site
@@ -96,7 +96,7 @@ export class SiteServer {
     }
   }
 
-  /** A visitor may hold a page of a deploy that was just replaced. Its assets are served, but only for a time. */
+  /** A visitor may still have a page of the previous deploy open, so its assets are served for a while. */
   async #leftover(hosted: HostedSite, visit: Visit, missed: Decision): Promise<Decision> {
     const previous = await hosted.previous()
     if (previous.length === 0) return missed
@@ -120,10 +120,10 @@ export class SiteServer {
     }
   }
 
-  /** After too many wrong logins it throws for a right one too, which would otherwise stand out. */
+  /** After too many wrong logins a correct one is refused too, or guessing could go on. */
   async #countLogin({ request }: Exchange, { key }: HostedSite, login: Decision['login']): Promise<void> {
     const { authorization = '' } = request.headers
-    // Other schemes are no guesses, and a page's scripts may send them to any path.
+    // Only Basic credentials are guesses. Scripts may send other schemes to any path.
     if (!/^basic /i.test(authorization)) return
     const client = this.options.trustedProxies.clientOf(request)
     await this.#logins.attempt(client, authorization, async () => login === 'right' || undefined, key)
@@ -141,7 +141,7 @@ export class SiteServer {
     }
     try {
       const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))
-      // A rebased answer holds its bytes, which would then escape the bound of their cache.
+      // A rebased answer is not cached here, as it would keep bytes in memory that its own cache has evicted.
       const isLasting = decision.stable && !decision.missedAsset && modifiedAt <= Date.now()
       if (dependsOn && isLasting && status === 200 && !isRebased) {
         this.#answers.set(exchange.request, { site: key, answer, dependsOn })
@@ -153,7 +153,12 @@ export class SiteServer {
     }
   }
 
-  async #proxy(exchange: Exchange, hosted: HostedSite, { host, scheme }: Visit, decision: ProxyDecision): Promise<void> {
+  async #proxy(
+    exchange: Exchange,
+    hosted: HostedSite,
+    { host, scheme }: Visit,
+    decision: ProxyDecision,
+  ): Promise<void> {
     const { request } = exchange
     const { status, headers, body } = await this.options.proxier.forward({
       site: hosted.key,

@@ -3,7 +3,7 @@ import { parseSiteKey } from '../site/site-id.ts'
 import type { Exchange } from './send/exchange.ts'
 
 const HOUR_MS = 3_600_000
-/** Counts of one site in one hour. While that many await storing, any further site goes uncounted. */
+/** A tally counts one site in one hour. While this many are unsaved, further sites are not counted. */
 const MAX_TALLIES = 100_000
 const MAX_PATHS = 20_000
 const MAX_PATHS_PER_TALLY = 50
@@ -15,7 +15,7 @@ interface Tally extends TrafficCounts {
   missing: Map<string, number> | undefined
 }
 
-/** What was counted between two turns, by site key. */
+/** What was counted between two flushes, by site key. */
 interface Period {
   readonly startedAt: Date
   readonly tallies: Map<string, Tally>
@@ -23,7 +23,7 @@ interface Period {
 
 const hourOf = (date: Date): number => Math.floor(date.getTime() / HOUR_MS)
 
-/** Counts each site's answers in memory until they are flushed. It keeps nothing of who asked, and no query. */
+/** Counts each site's answers in memory until they are flushed. It keeps no visitor data and no query strings. */
 export class TrafficCounter {
   #current: Period
   readonly #unsent: Period[] = []
@@ -34,7 +34,7 @@ export class TrafficCounter {
     this.#current = { startedAt: now(), tallies: new Map() }
   }
 
-  /** How many counts of a site in an hour await storing. */
+  /** How many tallies are unsaved. */
   get size(): number {
     return this.#tallies
   }
@@ -52,19 +52,21 @@ export class TrafficCounter {
     if (status === 404) this.#countMissing(tally, target)
   }
 
-  /** Hands the counts to `store`, in batches. If it fails, the rest are kept for the next flush. One at a time. */
+  /**
+   * Hands the counts to `store` in batches. After a failure the rest wait for the next flush. Calls must not overlap.
+   */
   async flush(store: (batch: TrafficEntry[]) => Promise<void>): Promise<void> {
     const startedAt = this.now()
     // While storing fails, counting goes on in the same tallies for the rest of their hour.
-    if (this.#unsent.length === 0 || hourOf(startedAt) !== hourOf(this.#current.startedAt)) this.#turn(startedAt)
+    if (this.#unsent.length === 0 || hourOf(startedAt) !== hourOf(this.#current.startedAt)) this.#startPeriod(startedAt)
     for (let period = this.#unsent[0]; period; period = this.#unsent[0]) {
       await this.#send(period, store)
       this.#unsent.shift()
-      if (this.#unsent.length === 0 && this.#current.startedAt !== startedAt) this.#turn(startedAt)
+      if (this.#unsent.length === 0 && this.#current.startedAt !== startedAt) this.#startPeriod(startedAt)
     }
   }
 
-  #turn(startedAt: Date): void {
+  #startPeriod(startedAt: Date): void {
     if (this.#current.tallies.size > 0) this.#unsent.push(this.#current)
     this.#current = { startedAt, tallies: new Map() }
   }

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { Unavailable } from '../../src/async/unavailable.ts'
-import { FairShare } from '../../src/edge/fair-share.ts'
 import { AnswerCache } from '../../src/edge/answer-cache.ts'
+import { FairShare } from '../../src/edge/fair-share.ts'
 import { FileAnswer } from '../../src/edge/send/file-answer.ts'
 import { StreamLimit, TooManyStreams } from '../../src/edge/send/stream-limit.ts'
 import { TrustedProxies } from '../../src/net/forwarded.ts'

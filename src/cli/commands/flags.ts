@@ -9,7 +9,7 @@ export interface SettingsFlags {
   readonly directory?: boolean
 }
 
-/** Makes a parser's complaint one that commander prints beside the flag's name. */
+/** Wraps a parser, so that commander prints its error beside the flag's name. */
 export const flagValue =
   <T>(parse: Parser<T>): Parser<T> =>
   (text) => {

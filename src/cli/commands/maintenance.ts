@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import type { Maintenance } from '../../publish/maintenance.ts'
 import type { DamagedFile, Verdict } from '../../publish/verify.ts'
+import { size as parseSize } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { isDid } from '../../site/site-id.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
@@ -86,11 +87,10 @@ async function restore(file: string, options: ConnectionOptions): Promise<void> 
   )
 }
 
-async function parseQuota(text: string): Promise<number | null> {
+function parseQuota(text: string): number | null {
   if (text === 'default') return null
-  const { size } = await import('../../server/config/values.ts')
   try {
-    const bytes = size(text)
+    const bytes = parseSize(text)
     if (Number.isSafeInteger(bytes)) return bytes
   } catch {}
   throw new Error(`A quota is a size such as 500MB or 10GB, or "default", not ${JSON.stringify(text)}`)
@@ -99,7 +99,7 @@ async function parseQuota(text: string): Promise<number | null> {
 async function quota(size: string | undefined, options: ConnectionOptions): Promise<void> {
   const { did, json } = options
   if (did !== undefined && !isDid(did)) throw new Error(`${JSON.stringify(did)} is not a DID`)
-  const limit = size === undefined ? undefined : await parseQuota(size)
+  const limit = size === undefined ? undefined : parseQuota(size)
   const usage = await maintain(options, 'account', (maintenance) =>
     limit === undefined ? maintenance.quota(did) : maintenance.setQuota(limit, did),
   )

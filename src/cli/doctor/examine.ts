@@ -11,7 +11,7 @@ const MIN_TOKEN_LENGTH = 20
 
 const say = about('Configuration')
 
-/** What is valid, and probably not meant. */
+/** Settings that are valid, but probably a mistake. */
 function checkSettings({ adminToken, baseHost }: Config, env: Environment): Diagnosis[] {
   const doubts: Diagnosis[] = []
   if (adminToken && adminToken.length < MIN_TOKEN_LENGTH) {

@@ -1,4 +1,4 @@
-// Errors are told by their codes: a driver's message may quote a piece of a URL, and so of a password.
+// Errors are reported by code, since a driver's message may quote part of a URL, including its password.
 
 import { within } from '../../async/timeouts.ts'
 import { recordedOperator } from '../../catalog/accounts/owners.ts'

@@ -46,7 +46,7 @@ export async function saveBackup(path: string, produce: Produce): Promise<number
   if (existing?.isDirectory()) throw new Error(`${path} is a folder. Name a file in it.`)
   if (path === '-') {
     if (process.stdout.isTTY) throw new Error('A backup is not for a terminal. Name a file, or redirect the output.')
-    // Elsewhere a reader that leaves early is no failure. Here it has only part of a backup.
+    // Other commands ignore a closed pipe. Here it means an incomplete backup, which must fail.
     process.stdout.removeAllListeners('error')
     await produceCounted((bytes) => pipeline(bytes, process.stdout, { end: false }))
   } else if (existing && !existing.isFile()) {
@@ -58,7 +58,7 @@ export async function saveBackup(path: string, produce: Produce): Promise<number
   return size
 }
 
-/** Lends the bytes of a file, or for `-` of standard input. */
+/** Runs `work` on the bytes of a file, or for `-` of standard input. */
 export async function withBackup<T>(path: string, work: (bytes: AsyncIterable<Buffer>) => Promise<T>): Promise<T> {
   if (path === '-' && process.stdin.isTTY) throw new Error('Name a backup file, or pipe one in.')
   const file: FileHandle | undefined = path === '-' ? undefined : await open(path).catch(cannot('read', path))

@@ -1,4 +1,4 @@
-// A command that runs without some of the server's variables would work on the right catalog with the wrong ideas.
+// Without all of the server's variables, a command could open the right catalog with the wrong host or cold tier.
 
 import { recordedOperator } from '../../catalog/accounts/owners.ts'
 import type { Queries } from '../../catalog/database.ts'

@@ -1,4 +1,6 @@
-import { type Command, InvalidArgumentError } from 'commander'
+import type { Command } from 'commander'
+import { port } from '../../server/config/values.ts'
+import { flagValue } from '../commands/flags.ts'
 
 /** Adds `pull` and `serve`. What they need is loaded only when one of them runs. */
 export function addPdsCommands(program: Command): void {
@@ -18,15 +20,10 @@ export function addPdsCommands(program: Command): void {
     .argument('<handle>', "the owner's handle or DID")
     .requiredOption('-s, --site <name>', "the site's name")
     .option('-p, --path <dir>', 'the folder to keep its files in', '.wisp-serve')
-    .option('-P, --port <port>', 'the port to listen on', parsePort, 8080)
+    .option('-P, --port <port>', 'the port to listen on', flagValue(port), 8080)
     .option('--host <address>', 'the address to listen on', '127.0.0.1')
     .option('--spa [file]', 'answer unknown paths with this file, or index.html')
     .option('--directory-listing', 'list folders that have no index file')
     .option('--force', 'overwrite files that were edited, or that no pull wrote')
     .action(async (handle, options) => (await import('./serve.ts')).serve(handle, options))
-}
-
-function parsePort(text: string): number {
-  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('Use a number from 0 to 65535.')
-  return Number(text)
 }

@@ -27,7 +27,7 @@ export const mayPull = (path: string): boolean =>
 
 const ledger = z.array(z.object({ path: z.string().refine(mayPull), key: z.string(), hash: z.string(), size: z.int() }))
 
-/** A folder that holds a pulled site among whatever else. No link in it is ever followed. */
+/** A folder that holds a pulled site, and perhaps other files. Links in it are never followed. */
 export class LocalCopy {
   readonly #found = new Map<string, string | undefined>()
 
@@ -71,8 +71,8 @@ export class LocalCopy {
   }
 
   /**
-   * Makes `wanted` the site's files here, taking those that are new from `staged` (path → where it is now). Changes
-   * nothing if that would cost a file that a pull didn't write; `force` allows it for a file at one of the paths.
+   * Updates the folder to `wanted`, moving new files in from `staged` (site path → temporary file). Changes nothing if
+   * that would overwrite a file that no pull wrote, unless `force` is set.
    */
   async replace(wanted: readonly Pulled[], staged: ReadonlyMap<string, string>, force: boolean): Promise<number> {
     // Downloads take time, in which files may have been edited.
@@ -137,7 +137,7 @@ export class LocalCopy {
     try {
       for (let folder = dirname(path); folder !== '.'; folder = dirname(folder)) rmdirSync(join(this.dir, folder))
     } catch {
-      // The first folder that still holds something ends it.
+      // Stops at the first folder that is not empty.
     }
   }
 }

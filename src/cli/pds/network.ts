@@ -3,10 +3,10 @@ import type { FirehoseSource } from '../../atproto/firehose.ts'
 import { Identities } from '../../atproto/identity.ts'
 import { checkSiteName, FS } from '../../atproto/lexicon.ts'
 import { Repos } from '../../atproto/repos.ts'
+import type { Retry } from '../../atproto/retry.ts'
 import { parseAllowList } from '../../net/address-guard.ts'
 import { Outbound } from '../../net/outbound.ts'
 import { Refusal } from '../../site/refusal.ts'
-import type { Retry } from '../../atproto/retry.ts'
 
 export interface Account {
   readonly did: string

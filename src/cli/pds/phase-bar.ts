@@ -13,7 +13,7 @@ export class PhaseBar {
     this.#shown.bytes = doneBytes
   }
 
-  /** Leaves the line to `work`. */
+  /** Hides the bar while `work` writes to the terminal. */
   async hiddenDuring(work: () => Promise<void>): Promise<void> {
     this.stop()
     this.#hidden = true

@@ -6,9 +6,9 @@ import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
 import { findSite, withNetwork } from './network.ts'
 import { PhaseBar } from './phase-bar.ts'
+import { retryWithCountdown } from './retry.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { retryWithCountdown } from './retry.ts'
 
 export interface PullOptions {
   readonly site: string

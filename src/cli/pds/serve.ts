@@ -9,9 +9,9 @@ import { note, plural, print, printFindings } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'
 import { findSite, type Network, withNetwork } from './network.ts'
 import { folderFrom } from './pull.ts'
+import { retryWithCountdown } from './retry.ts'
 import { readSettledSite } from './settled-site.ts'
 import { syncFolder } from './sync-folder.ts'
-import { retryWithCountdown } from './retry.ts'
 
 export interface ServeOptions {
   readonly site: string
@@ -23,7 +23,7 @@ export interface ServeOptions {
   readonly force?: boolean
 }
 
-/** For what the firehose doesn't tell of: a failed update, or a subfs record on another PDS. */
+/** Catches what the firehose can't: a failed update, or a subfs record on another PDS. */
 const RECHECK_MS = 60_000
 
 /** Serves a site, and follows its changes, until the process is interrupted. */
@@ -65,7 +65,8 @@ async function serveUntil(
     try {
       if (!signal.aborted) await update()
     } catch (error) {
-      if (!signal.aborted) note(`Still serving the last good version. ${error instanceof Error ? error.message : error}`)
+      if (!signal.aborted)
+        note(`Still serving the last good version. ${error instanceof Error ? error.message : error}`)
     }
   })
   function onEvent({ hints }: FirehoseEvent): void {
@@ -73,7 +74,7 @@ async function serveUntil(
     if (hints.some((hint) => concerns(hint, did, name, site))) void refresh()
   }
   function onStatus(status: FirehoseStatus): void {
-    // Changes may have come before the link was up.
+    // Changes may have come before the connection was open.
     if (status.kind === 'connected') void refresh()
     if (status.kind === 'disconnected') note(`${status.error.message}. Connecting again`)
   }

@@ -14,8 +14,8 @@ interface Waiter<T> {
 }
 
 /**
- * Turns a query for many keys into a look-up of one. Keys asked for while a query is under way share the next, so a
- * flood of unknown names costs Postgres one query at a time. A key never joins a query that has already been sent.
+ * Batches look-ups of single keys. Keys requested during a query share the next one, so a flood of unknown names costs
+ * Postgres one query at a time. A key never joins a query that has already been sent.
  */
 export function batched<T>(
   query: (keys: string[]) => Promise<ReadonlyMap<string, T>>,

@@ -8,22 +8,22 @@ import { ESCAPED_SLASH, readAddress } from '../../site/path.ts'
 import type { Site } from '../../site/site.ts'
 import { instanceDid, isDeployId, isDid, isSiteName, type SiteId, siteKey } from '../../site/site-id.ts'
 import type { HostedSite, LocateResult, Locator } from '../hosting.ts'
+import type { Validity } from '../validity.ts'
 import type { Directory } from './directory.ts'
 import { type CacheEntry, cacheEntry } from './read-through-cache.ts'
-import { type Validity } from '../validity.ts'
 
 const MAX_PREVIOUS = 3
 const DID_DOCUMENT = '.well-known/did.json'
 
-/** The edge's way to AT Protocol repositories. Each call throws `Unavailable` if it can't know. */
+/** What the edge asks of AT Protocol repositories. Each call throws `Unavailable` if it gets no answer. */
 export interface Repositories {
   /** The DID whose document confirms this handle. The entry goes stale when that may have changed. */
   didOf(handle: string): Promise<CacheEntry<string>>
-  /** Has a site that the catalog lacks fetched from its owner's PDS. True once it is in the catalog. */
+  /** Asks ingest to sync a site that the catalog lacks. True once it is in the catalog. */
   discover(site: SiteId): Promise<boolean>
-  /** Notes a visit to a site from a PDS, and returns at once. The result goes stale when the next is worth noting. */
+  /** Records a visit to a site from a PDS, without waiting. The result goes stale when a recheck is due. */
   visited(site: SiteId): Validity
-  /** A file's plain bytes from the PDS. The stream fails before its end if they are not the right ones. */
+  /** A file's uncompressed bytes from the PDS. If they are wrong, the stream fails before its end. */
   fetchFile(site: SiteId, entry: FileEntry): Promise<Readable | undefined>
 }
 
@@ -54,7 +54,7 @@ function decodeSegment(segment: string): string {
   }
 }
 
-/** A closed account's document stays up: without it, nobody could learn that the account is back. */
+/** A deactivated account's DID document is still served. Without it, nobody could learn of a reactivation. */
 const isDidDocument = ({ did }: SiteId, target: string, site: Site | undefined): boolean =>
   target === `/${DID_DOCUMENT}` && did.startsWith('did:web:') && site?.files.get(DID_DOCUMENT) !== undefined
 
@@ -93,7 +93,7 @@ export class CatalogLocator implements Locator {
       return error(400, 'The address holds no valid site name.')
     }
     const prefix = `/${handle ?? owner}/${name}${deploy ? `@${deploy}` : ''}`
-    // Relative links in the site's front page would otherwise resolve beside the site.
+    // Without the slash, relative links in the home page would resolve outside the site.
     if (!target.startsWith('/')) return { kind: 'redirect', location: `${prefix}/${target}` }
 
     const did = handle === undefined ? cacheEntry(owner) : await this.#didOf(handle)

@@ -33,19 +33,19 @@ export interface DirectoryOptions {
 }
 
 /**
- * The edge's copy of the catalog: loaded on demand, bounded, and kept true by the change feed.
- * Emits `deploy` when a site that is in memory gets another live deploy.
+ * The edge's copy of the catalog: loaded on demand, bounded, and kept current by the change feed. Emits `deploy` when a
+ * site in memory gets a new live deploy.
  */
 export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; after: LoadedDeploy }] }> {
   readonly #domains: ReadThroughCache<DomainRecord>
   readonly #records: ReadThroughCache<SiteRecord>
   readonly #sites: ReadThroughCache<KnownSite>
   readonly #deploys: ReadThroughCache<LoadedDeploy>
-  /** Of replaced deploys that are not in memory: their rules without their files, and single files. */
+  /** For replaced deploys that are not in memory, the rules and single files are loaded separately. */
   readonly #oldRules: ReadThroughCache<LoadedDeploy>
   readonly #oldFiles: ReadThroughCache<FileEntry>
-  readonly #manifestTurn = pLimit(3)
-  readonly #refreshTurn = pLimit(8)
+  readonly #manifestQueue = pLimit(3)
+  readonly #refreshQueue = pLimit(8)
 
   constructor(private readonly options: DirectoryOptions) {
     super()
@@ -71,7 +71,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
         source: feed,
         maxWeight: MAX_OTHER_BYTES,
         weigh: ({ bytes }) => bytes,
-        // No change is announced for a deploy, so "missing" would stand for ever.
+        // The change feed does not announce deploys, so a cached miss would never be invalidated.
         cachesMisses: false,
       })
     this.#deploys = deploys((id) => queries.manifest(id))
@@ -97,7 +97,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     return this.#sites.peek(siteKey(id))?.live ?? undefined
   }
 
-  /** A site's record alone, for when its files are of no interest. */
+  /** A site's record, without loading its files. */
   record(id: SiteId): Promise<CacheEntry<SiteRecord>> {
     return this.#records.get(siteKey(id))
   }
@@ -131,12 +131,12 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
     }
   }
 
-  /** What an outage would fall back on must not be long outdated, so it is reloaded now, or failing that dropped. */
+  /** An outage falls back on the last known value, so reload it now. If that fails, drop it. */
   #renew<T>(cache: ReadThroughCache<T>, key: string): void {
     cache.invalidate(key)
-    if (!cache.knows(key)) return
-    if (this.#refreshTurn.pendingCount > MAX_WAITING_MANIFESTS) cache.forget(key)
-    else this.#refreshTurn(() => cache.get(key)).catch(() => cache.forget(key))
+    if (!cache.hasFallback(key)) return
+    if (this.#refreshQueue.pendingCount > MAX_WAITING_MANIFESTS) cache.forget(key)
+    else this.#refreshQueue(() => cache.get(key)).catch(() => cache.forget(key))
   }
 
   async #queryDomains(keys: string[]): Promise<Map<string, DomainRecord>> {
@@ -161,7 +161,7 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
       if (!record.deploys.some((kept) => kept.id === id)) this.#deploys.forget(id)
     }
     if (known?.record.liveDeploy === record.liveDeploy) return { record, live: known.live }
-    // Later deploys may have shown that some of its names are no build hashes, so a rollback reads it again.
+    // A rollback reloads the deploy, as later deploys may have shown that some of its file names hold no build hash.
     if (this.#deploys.peek(record.liveDeploy)) this.#deploys.forget(record.liveDeploy)
     const live = await this.deploy(record.liveDeploy)
     if (!live) throw new Unavailable(`Deploy ${record.liveDeploy} was removed while it was being read`)
@@ -170,8 +170,8 @@ export class Directory extends EventEmitter<{ deploy: [{ before: LoadedDeploy; a
   }
 
   async #loadDeploy(query: () => Promise<Manifest | null>): Promise<LoadedDeploy | null> {
-    if (this.#manifestTurn.pendingCount > MAX_WAITING_MANIFESTS) throw new Unavailable('Too many sites are loading')
-    return this.#manifestTurn(async () => {
+    if (this.#manifestQueue.pendingCount > MAX_WAITING_MANIFESTS) throw new Unavailable('Too many sites are loading')
+    return this.#manifestQueue(async () => {
       const manifest = await query()
       return manifest && loadDeploy(manifest)
     })

@@ -6,7 +6,7 @@ import { compileSite, type Site } from '../../site/site.ts'
 import type { Codec } from './snapshots.ts'
 
 const ITEMS_PER_PART = 1000
-/** About what each takes in memory, beside its text. */
+/** The approximate memory that each takes, not counting its text. */
 const BYTES = { deploy: 5000, file: 450, rule: 700 }
 
 export interface LoadedDeploy {

@@ -16,12 +16,12 @@ export interface CacheEntry<T> {
 
 export const cacheEntry = <T>(value: T | null, stale = false): CacheEntry<T> => ({ value, validity: { stale } })
 
-/** A copy of the entries that outlives the process. */
+/** A copy of a cache's values that survives a restart. */
 export interface SnapshotStore<T> {
   has(key: string): boolean
   /** Never rejects. */
   load(key: string): Promise<T | undefined>
-  /** Returns at once. Null removes. */
+  /** Saves in the background. Null removes the key. */
   save(key: string, value: T | null): void
 }
 
@@ -32,30 +32,30 @@ export interface CacheOptions<T> {
   readonly maxWeight: number
   readonly weigh?: (value: T) => number
   readonly snapshots?: SnapshotStore<T>
-  /** Whether "no such thing" is cached too. It is, unless this is false. */
+  /** Whether misses are cached too. True by default. */
   readonly cachesMisses?: boolean
 }
 
 interface Load<T> {
   readonly done: Promise<CacheEntry<T>>
-  /** Turns stale if a change is heard of while the load is under way. */
+  /** Goes stale if the key is invalidated during the load. */
   readonly validity: Validity
 }
 
 /**
- * A bounded cache of what the source says, valid until `invalidate`. Only while the source is unreachable does it give
- * the last thing that it knew. It throws `Unavailable` where it knew nothing, and where a load fails for another reason.
+ * A bounded cache whose entries are valid until `invalidate`. A stale entry is returned only while the source is
+ * unreachable. If there is none, or a load fails for another reason, it throws `Unavailable`.
  */
 export class ReadThroughCache<T> {
   readonly #found: WeightedLru<CacheEntry<T>>
-  /** Apart, so that a flood of made-up names can't push real ones out. */
+  /** Separate, so that a flood of made-up names can't evict real ones. */
   readonly #missing = new WeightedLru<CacheEntry<T>>(MAX_MISSES)
   /** The loads under way whose result may still be kept, oldest first. */
   readonly #loading = new Map<string, Load<T>[]>()
   readonly #restoring = new Map<string, Promise<CacheEntry<T> | undefined>>()
 
   constructor(private readonly options: CacheOptions<T>) {
-    // An evicted entry would hear of no change.
+    // An evicted entry can't be invalidated later, so it goes stale now.
     this.#found = new WeightedLru<CacheEntry<T>>(options.maxWeight, expire)
   }
 
@@ -71,7 +71,8 @@ export class ReadThroughCache<T> {
         cause = error
       }
     }
-    // A full queue or a time-out is no outage, and the earlier answer may be a deploy that has since gained a password.
+    // Only a real outage allows a stale answer, since the site may have gained a password. A full queue or a time-out
+    // is not one, so check whether the source responds.
     if (source.reachable) await within(PROBE_WAIT_MS, source.catchUp()).catch(() => {})
     const fallback = source.reachable ? undefined : (this.#found.get(key) ?? (await this.#restore(key)))
     if (!fallback) throw new Unavailable(`${key} can't be looked up`, { cause })
@@ -83,12 +84,12 @@ export class ReadThroughCache<T> {
     return this.#found.peek(key)?.value ?? undefined
   }
 
-  /** Whether an outage would have an answer to fall back on: in memory, on the snapshots, or being loaded. */
-  knows(key: string): boolean {
+  /** Whether an outage would have a value to fall back on: in memory, in a snapshot, or being loaded. */
+  hasFallback(key: string): boolean {
     return this.#found.peek(key) !== undefined || this.#loading.has(key) || (this.options.snapshots?.has(key) ?? false)
   }
 
-  /** No `get` that begins after this gives an earlier answer, unless the source is away. */
+  /** Every later `get` loads the key again, unless the source is unavailable. */
   invalidate(key: string): void {
     const known = this.#found.peek(key)
     if (known) expire(known)
@@ -102,7 +103,7 @@ export class ReadThroughCache<T> {
     this.#loading.clear()
   }
 
-  /** Like `invalidate`, and the earlier answer is not given even while the source is away. */
+  /** Like `invalidate`, but the old value is not kept for an outage either. */
   forget(key: string): void {
     this.invalidate(key)
     this.#found.delete(key)
@@ -131,13 +132,13 @@ export class ReadThroughCache<T> {
     const validity = { stale: false }
     const done = this.options.load(key).then(
       (value) => {
-        // What older loads bring must not replace this.
-        if (this.#leave(key, load, 'with older ones')) this.#keep(key, { value, validity })
+        // Older loads are dropped, so that their results never overwrite this one.
+        if (this.#endLoad(key, load, 'with older ones')) this.#keep(key, { value, validity })
         else validity.stale = true
         return { value, validity }
       },
       (error: unknown) => {
-        this.#leave(key, load, 'alone')
+        this.#endLoad(key, load, 'alone')
         throw error
       },
     )
@@ -147,7 +148,7 @@ export class ReadThroughCache<T> {
   }
 
   /** False if the load had been dropped already. */
-  #leave(key: string, load: Load<T>, how: 'alone' | 'with older ones'): boolean {
+  #endLoad(key: string, load: Load<T>, how: 'alone' | 'with older ones'): boolean {
     const loads = this.#loading.get(key) ?? []
     const at = loads.indexOf(load)
     if (at < 0) return false
@@ -157,7 +158,7 @@ export class ReadThroughCache<T> {
     return true
   }
 
-  /** A stale answer is kept too: a visitor has been given it, and an outage may begin before the next load ends. */
+  /** A stale entry is kept too: a visitor has already seen it, and an outage may begin before the next load ends. */
   #keep(key: string, entry: CacheEntry<T>): void {
     const { weigh, snapshots, cachesMisses = true } = this.options
     if (entry.value !== null) this.#found.set(key, entry, weigh?.(entry.value))

@@ -26,12 +26,12 @@ export const plainJson = <T>(): Codec<T> => ({ encode: (value) => [value], decod
 const fileOf = (key: string): string => createHash('sha256').update(key).digest('hex').slice(0, 32)
 
 /**
- * What the edge knew, on its disk, for a restart while Postgres is away. A snapshot is gzipped JSON lines, and gzip's
- * checksum finds a damaged one. It is only ever a fallback, so a failure to write or read one is not an error.
+ * The edge's caches on disk, for a restart while Postgres is unavailable. A snapshot is gzipped JSON lines, and gzip's
+ * checksum detects damage. It is only a fallback, so failing to write or read one is not an error.
  */
 export class Snapshots {
   readonly #files: WeightedLru<true>
-  /** What is still to be written, or with null removed, by file. */
+  /** Pending writes, by file. Null removes the file. */
   readonly #pending = new Map<string, (() => Iterable<unknown>) | null>()
   #writing: Promise<void> | undefined
 
@@ -53,7 +53,7 @@ export class Snapshots {
   }
 
   get isEmpty(): boolean {
-    return this.#files.keys().length === 0
+    return this.#files.size === 0
   }
 
   store<T>(kind: string, codec: Codec<T>): SnapshotStore<T> {
@@ -77,7 +77,7 @@ export class Snapshots {
   }
 
   #schedule(file: string, parts: (() => Iterable<unknown>) | null): void {
-    // Past the bound an outdated snapshot is removed rather than left standing.
+    // If too many writes are pending, the outdated snapshot is removed instead of updated.
     const wanted = this.#pending.size < MAX_PENDING ? parts : null
     if (wanted === null && !this.#files.peek(file) && !this.#pending.has(file)) return
     if (wanted === null) this.#files.delete(file)

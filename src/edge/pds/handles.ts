@@ -4,17 +4,16 @@ import { within } from '../../async/timeouts.ts'
 import { TokenBucket } from '../../async/token-bucket.ts'
 import { Unavailable } from '../../async/unavailable.ts'
 import { type CacheEntry, cacheEntry, type SnapshotStore } from '../lookup/read-through-cache.ts'
-import { type Validity } from '../validity.ts'
-import { validFor } from '../validity.ts'
+import { type Validity, validFor } from '../validity.ts'
 
 const MAX_HANDLES = 50_000
 const FRESH_MS = 5 * 60_000
 const RETRY_MS = 10_000
 const MISSING_MS = 30_000
-/** How long a visitor waits for news before getting what an earlier run knew. */
+/** How long a visitor waits for the network before the snapshot is used. */
 const SNAPSHOT_WAIT_MS = 2000
-/** How long a DID's own claim keeps a handle whose domain gives no answer. */
-const MAX_SILENCE_MS = 24 * 3_600_000
+/** How long a handle stays valid while its domain does not respond, if its DID still claims it. */
+const MAX_FAILING_MS = 24 * 3_600_000
 
 interface Known {
   readonly value: string
@@ -29,14 +28,14 @@ export interface HandlesOptions {
   readonly snapshots: Promise<SnapshotStore<string>>
 }
 
-/** Handles as an edge needs them: a known one is answered at once, and holds until the network says otherwise. */
+/** Resolves handles for the edge. A known handle is answered from the cache, and refreshed in the background. */
 export class Handles {
   readonly #known = new LRU<Known>(MAX_HANDLES)
-  /** Apart, so that a flood of made-up names can't push real ones out. */
+  /** Separate, so that a flood of made-up names can't evict real ones. */
   readonly #missing = new LRU<true>(MAX_HANDLES, MISSING_MS)
-  /** When each handle's domain was first found silent. */
-  readonly #silentSince = new LRU<number>(MAX_HANDLES)
-  readonly #asking = new SingleFlight<CacheEntry<string>>()
+  /** When each handle's domain first failed to respond. */
+  readonly #failingSince = new LRU<number>(MAX_HANDLES)
+  readonly #resolving = new SingleFlight<CacheEntry<string>>()
   readonly #newHandles = new TokenBucket({ perSecond: 20, burst: 200 })
   #changes = 0
 
@@ -50,7 +49,7 @@ export class Handles {
     const snapshots = await this.options.snapshots
     const saved = snapshots.has(handle) ? await snapshots.load(handle) : undefined
     try {
-      if (!this.#asking.pending(handle) && !this.#newHandles.take()) throw new Error('Too many new handles at once')
+      if (!this.#resolving.pending(handle) && !this.#newHandles.take()) throw new Error('Too many new handles at once')
       return await (saved ? within(SNAPSHOT_WAIT_MS, this.#ask(handle)) : this.#ask(handle))
     } catch (cause) {
       if (!saved) throw new Unavailable(`${handle} can't be resolved`, { cause })
@@ -71,13 +70,13 @@ export class Handles {
   }
 
   #ask(handle: string): Promise<CacheEntry<string>> {
-    return this.#asking.run(() => this.#learn(handle), handle)
+    return this.#resolving.run(() => this.#update(handle), handle)
   }
 
-  async #learn(handle: string): Promise<CacheEntry<string>> {
+  async #update(handle: string): Promise<CacheEntry<string>> {
     const changesBefore = this.#changes
     const [did, snapshots] = await Promise.all([this.#resolve(handle), this.options.snapshots])
-    // Otherwise it may be from before a change that has since been heard of.
+    // An answer may be out of date if an identity changed while it was being fetched.
     const isCurrent = this.#changes === changesBefore
     if (did !== this.#known.get(handle)?.value || !snapshots.has(handle)) snapshots.save(handle, did)
     if (did !== null) return this.#keep(handle, did, isCurrent ? FRESH_MS : 0)
@@ -86,20 +85,20 @@ export class Handles {
     return cacheEntry<string>(null, true)
   }
 
-  /** A domain that was given up often stops answering, so its silence alone must not keep the handle alive. */
+  /** An abandoned domain often just stops responding, so errors must not keep its handle valid for ever. */
   async #resolve(handle: string): Promise<string | null> {
     const { resolve, claimedBy, snapshots } = this.options
     try {
       const did = await resolve(handle)
-      this.#silentSince.delete(handle)
+      this.#failingSince.delete(handle)
       return did
     } catch (error) {
       const holder = this.#known.get(handle)?.value ?? (await (await snapshots).load(handle))
       if (!holder) throw error
       if ((await claimedBy(holder)) !== handle) return null
-      const since = this.#silentSince.get(handle) ?? Date.now()
-      this.#silentSince.set(handle, since)
-      if (Date.now() - since > MAX_SILENCE_MS) return null
+      const since = this.#failingSince.get(handle) ?? Date.now()
+      this.#failingSince.set(handle, since)
+      if (Date.now() - since > MAX_FAILING_MS) return null
       throw error
     }
   }

@@ -7,7 +7,7 @@ import { validFor } from '../validity.ts'
 
 const MAX_SITES = 100_000
 
-/** Has each site that is being visited synced once in every interval, for the changes that no firehose tells of. */
+/** Syncs each visited site once per interval, to catch changes that the firehose missed. */
 export class Rechecks {
   readonly #noted = new LRU<Validity>(MAX_SITES)
 
@@ -17,11 +17,11 @@ export class Rechecks {
     private readonly log: Logger,
   ) {}
 
-  /** Returns at once. The result goes stale when the next visit is worth noting. */
+  /** Does not wait. The result goes stale when the next recheck is due. */
   visited(site: SiteId): Validity {
     const noted = this.#noted.get(siteKey(site))
     if (noted && !noted.stale) return noted
-    // Half, or the sync that the last visit asked for would count as too recent.
+    // Half the interval, or the sync from the previous visit would count as too recent.
     this.jobs.recheck(site, this.intervalMs / 2).catch((err: unknown) => this.log.debug({ err }, 'A recheck was lost'))
     const validity = validFor(this.intervalMs)
     this.#noted.set(siteKey(site), validity)

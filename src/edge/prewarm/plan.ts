@@ -6,7 +6,7 @@ import type { TierName } from '../../storage/types.ts'
 import type { NamedObject } from '../hosting.ts'
 import { TierPredictor } from './tier-predictor.ts'
 
-/** Each form is judged apart: browsers keep a page's Brotli form hot while its plain one is never read. */
+/** Each encoding is planned separately: browsers keep a page's Brotli form hot, and never read its plain one. */
 const ENCODINGS = ['br', 'gzip', undefined] as const
 
 export interface Prefetch {
@@ -29,8 +29,8 @@ function walk(files: Files, signal: AbortSignal, visit: (path: string, entry: Fi
 }
 
 /**
- * The objects of `after` that are likely to be asked for and are not yet where they will be needed, the most urgent
- * first. A changed file takes the tier of the one that it replaces; a new path, the vote of its predictor.
+ * The objects of `after` to prefetch, the most urgent first. A changed file goes to the tier of the file that it
+ * replaces, and a new path to the tier of similar files.
  */
 export async function planPrewarm(
   before: Files,
@@ -59,7 +59,7 @@ export async function planPrewarm(
     await walk(added, signal, (path, entry) => want(formOf(path, entry, encoding), predictor.predict(path, entry)))
   }
 
-  // Small ones first: the budget then spares the most requests.
+  // Smallest first, so that the budget covers the most files.
   const bySize = [...wanted.values()].sort((a, b) => a.object.size - b.object.size)
   return [...bySize.filter(({ tier }) => tier === 'hot'), ...bySize.filter(({ tier }) => tier === 'warm')]
 }

@@ -9,14 +9,14 @@ import { type Prefetch, planPrewarm } from './plan.ts'
 const DEPLOYS_AT_ONCE = 2
 const FETCHES_PER_DEPLOY = 16
 const MAX_WAITING_DEPLOYS = 100
-/** What the smallest file counts for, so that the budget bounds the number of fetches too. */
+/** The least that a file costs, so that the budget also limits the number of fetches. */
 const MIN_COST_BYTES = 4096
 
 export interface PrewarmOptions {
   readonly cache: Pick<TieredCache, 'tierOf' | 'prefetch'>
   /** For each deploy. */
   readonly maxBytes: number
-  /** How much of that may go to memory, where a guess pushes out files that are known to be wanted. */
+  /** How much of that may go to memory, where a wrong guess evicts files that are in use. */
   readonly maxHotBytes: number
   readonly log: Logger
 }
@@ -27,7 +27,7 @@ interface Budget {
 }
 
 interface Job {
-  /** The latest deploy whose tiers were shaped by visitors and not by an unfinished job. */
+  /** The latest deploy whose tiers reflect real visits, and not an unfinished prewarm. */
   readonly origin: Files
   readonly stopping: AbortController
   readonly done: Promise<void>
@@ -36,9 +36,9 @@ interface Job {
 /** Fetches a new deploy's files before its visitors ask for them. It only ever saves time, so it may give up. */
 export class Prewarmer {
   readonly #jobs = new Map<Files, Job>()
-  /** By the live deploy, what warming ahead has left for its successor. */
-  readonly #begun = new WeakMap<Files, Budget>()
-  readonly #turn = pLimit(DEPLOYS_AT_ONCE)
+  /** What `warmAhead` has left of the budget for the next deploy, keyed by the live one. */
+  readonly #remainingBudgets = new WeakMap<Files, Budget>()
+  readonly #queue = pLimit(DEPLOYS_AT_ONCE)
   #stopped = false
 
   constructor(private readonly options: PrewarmOptions) {}
@@ -46,14 +46,14 @@ export class Prewarmer {
   /** For some files of a deploy that is about to replace `live`. Never rejects. */
   warmAhead(live: Files, upcoming: Files): Promise<void> {
     const left = this.#budget()
-    this.#begun.set(live, left)
+    this.#remainingBudgets.set(live, left)
     return this.#start(live, upcoming, left)
   }
 
   /** For a deploy that has gone live. Never rejects. */
   warm(before: Files, after: Files): Promise<void> {
-    const left = this.#begun.get(before) ?? this.#budget()
-    this.#begun.delete(before)
+    const left = this.#remainingBudgets.get(before) ?? this.#budget()
+    this.#remainingBudgets.delete(before)
     return this.#start(before, after, left)
   }
 
@@ -72,12 +72,12 @@ export class Prewarmer {
     const superseded = this.#jobs.get(before)
     superseded?.stopping.abort()
     this.#jobs.get(after)?.stopping.abort()
-    if (this.#stopped || this.#turn.pendingCount >= MAX_WAITING_DEPLOYS) return Promise.resolve()
+    if (this.#stopped || this.#queue.pendingCount >= MAX_WAITING_DEPLOYS) return Promise.resolve()
 
     const stopping = new AbortController()
     setMaxListeners(0, stopping.signal)
     const origin = superseded?.origin ?? before
-    const done = this.#turn(() => this.#run(new Set([origin, before]), after, left, stopping)).then(() => {
+    const done = this.#queue(() => this.#run(new Set([origin, before]), after, left, stopping)).then(() => {
       if (this.#jobs.get(after)?.done === done) this.#jobs.delete(after)
     })
     this.#jobs.set(after, { origin, stopping, done })
@@ -101,7 +101,7 @@ export class Prewarmer {
   }
 }
 
-/** The part of `plan` that what is `left` pays for. What memory has no budget for goes to disk. */
+/** The part of `plan` that fits the budget. What does not fit the memory budget goes to disk. */
 function spend(left: Budget, plan: readonly Prefetch[]): Prefetch[] {
   const paid: Prefetch[] = []
   for (const { object, tier } of plan) {

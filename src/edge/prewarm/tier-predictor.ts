@@ -2,7 +2,7 @@ import { posix } from 'node:path'
 import type { FileEntry } from '../../site/files.ts'
 import type { TierName } from '../../storage/types.ts'
 
-/** Hex of any length, or the eight characters of Vite and esbuild where they are no plain word. */
+/** A build hash: eight or more hex digits, or the eight characters of Vite and esbuild unless they form a word. */
 const HASH = /[.-](?![a-z-]{8}$)[\w-]{8}$|[.-]?[\da-f]{8,}/g
 
 interface Traits {
@@ -11,7 +11,7 @@ interface Traits {
   readonly name: string
 }
 
-/** The ways in which two files are alike, and how much each counts. The closest outvotes all the others together. */
+/** Ways to group similar files. The closest match outweighs the other two together. */
 const SIMILARITIES: readonly { weight: number; group(traits: Traits): string }[] = [
   { weight: 4, group: ({ folder, type, name }) => `folder and name\n${folder}\n${type}\n${name}` },
   { weight: 2, group: ({ type, name }) => `name\n${type}\n${name}` },
@@ -23,7 +23,7 @@ function traitsOf(path: string, { type }: Pick<FileEntry, 'type'>): Traits {
   return { folder: dir, type, name: name.replace(HASH, '') }
 }
 
-/** How many of some files are in each tier. */
+/** How many of a group's files are in each tier. */
 type Votes = Record<TierName, number>
 
 /** Guesses which tier a file will end up in from where the files most like it are now. */
@@ -40,7 +40,7 @@ export class TierPredictor {
     }
   }
 
-  /** The fastest tier that at least half of the vote has reached. A group shares its weight, so size buys no say. */
+  /** The fastest tier that wins half of the weighted vote. A group's weight does not depend on its size. */
   predict(path: string, entry: Pick<FileEntry, 'type'>): TierName {
     const traits = traitsOf(path, entry)
     let [hot, warm, total] = [0, 0, 0]

@@ -1,8 +1,8 @@
 import type { Encoding } from '../../site/files.ts'
 
-const MAX_REMEMBERED = 200
-/** Browsers send a handful of distinct values between them. */
-const remembered = new Map<string, readonly Encoding[]>()
+const MAX_CACHED = 200
+/** Worth caching, since browsers send only a handful of distinct values. */
+const parsed = new Map<string, readonly Encoding[]>()
 
 function parse(header: string): Encoding[] {
   const weights = new Map<string, number>()
@@ -17,12 +17,12 @@ function parse(header: string): Encoding[] {
     .sort((a, b) => weightOf(b) - weightOf(a))
 }
 
-/** The encodings that an `Accept-Encoding` header likes at least as well as none, the best first. */
+/** The encodings that `Accept-Encoding` ranks at least as high as `identity`, the best first. */
 export function acceptedEncodings(header: string): readonly Encoding[] {
-  const known = remembered.get(header)
+  const known = parsed.get(header)
   if (known) return known
-  if (remembered.size >= MAX_REMEMBERED) remembered.clear()
+  if (parsed.size >= MAX_CACHED) parsed.clear()
   const encodings = parse(header)
-  remembered.set(header, encodings)
+  parsed.set(header, encodings)
   return encodings
 }

@@ -7,7 +7,7 @@ import type { Tier } from '../hosting.ts'
 import { Head } from './head.ts'
 import type { StreamLimit } from './stream-limit.ts'
 
-/** Hears of each answer as its headers are written, so it must be quick. */
+/** Called for each answer as its headers are written, so it must be quick. */
 export type Observer = (exchange: Exchange, status: number, bodyBytes: number) => void
 
 /** One visitor's request and its answer. */
@@ -43,7 +43,7 @@ export class Exchange {
     this.observe(this, head.status, body && this.wantsBody ? body.length : 0)
   }
 
-  /** A failure of `body` cuts the connection, so that nobody takes a part for the whole. */
+  /** If `body` fails, the connection is cut, so that a partial answer never looks complete. */
   async stream(status: number, headers: Headers, body: Readable, size = 0): Promise<void> {
     try {
       await this.streams.run(this.request, () => {
@@ -57,8 +57,8 @@ export class Exchange {
   }
 
   #pipe(body: Readable): Promise<void> {
-    // The head goes at once. An event stream may be silent for long, and a proxy in front would take a connection
-    // that is cut before any head for a dead edge. `flushHeaders` would encode the head's bytes as UTF-8 again.
+    // Send the headers now. An event stream may be silent for a long time, and a proxy takes a connection that closes
+    // before any headers for a dead edge. Not `flushHeaders`, which would re-encode them as UTF-8.
     this.response.write('', 'latin1')
     return pipeline(body, this.response)
   }
@@ -70,13 +70,13 @@ export class Exchange {
     socket.destroySoon()
   }
 
-  /** A small answer made on the spot. */
+  /** A small answer that is not a stored file. */
   sendText(status: number, headers: Headers, text: string): void {
     const body = Buffer.from(text)
     this.send(new Head(status, status === 204 ? headers : { ...headers, 'content-length': String(body.length) }), body)
   }
 
-  /** An error that is the server's to tell, and not a site's. */
+  /** The server's own error page, not a site's. */
   sendError(status: number, detail?: string, headers: Headers = {}): void {
     const page = { 'content-type': 'text/html; charset=utf-8', 'x-content-type-options': 'nosniff' }
     this.sendText(status, { ...page, 'cache-control': 'no-store', ...headers }, errorPage(status, detail))

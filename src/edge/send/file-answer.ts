@@ -10,11 +10,11 @@ import { parseRange } from './range.ts'
 
 /** A file in one encoding. */
 export interface Form {
-  /** In quotes. It stands for these very bytes, for ever. */
+  /** In quotes. It always identifies exactly these bytes. */
   readonly etag: string
   /** Undefined where the bytes are made as they are sent. */
   readonly size: number | undefined
-  /** The bytes if they can be had without waiting. */
+  /** The bytes, if they are in memory. */
   peek(): Bytes | undefined
   /** Where a read would be answered from. */
   tier(): Tier
@@ -36,7 +36,7 @@ interface Prepared {
   unchanged: Head | undefined
 }
 
-/** What a head and its form take in memory, beside the head's text. */
+/** The memory that a head and its form take, not counting the head's text. */
 const HEAD_BYTES = 200
 const DESCRIBES_BODY = /^(content-(type|length|encoding)|accept-ranges|last-modified)$/
 
@@ -56,13 +56,13 @@ const sharedWithErrors = (headers: Headers): Headers =>
   only(headers, (name) => name === 'vary' || name.startsWith('access-control-'))
 
 /**
- * A file that has been chosen, ready for any number of requests. It does what is left to HTTP: encodings, validators
- * and ranges. Heads are built once, so that a hit in memory only writes.
+ * A chosen file, ready for any number of requests. It handles encodings, validators and ranges. Response heads are
+ * built once, so that a hit in memory only has to write.
  */
 export class FileAnswer {
   /** About how many bytes its headers and heads take. */
   size = 0
-  /** Hears by how much `size` has changed. */
+  /** Called with each change in `size`. */
   onGrowth: ((bytes: number) => void) | undefined
   #identity: Prepared | undefined
   #br: Prepared | undefined
@@ -82,7 +82,7 @@ export class FileAnswer {
   /** Returns nothing if the answer was written at once. */
   send(exchange: Exchange): Promise<void> | undefined {
     const { method, headers } = exchange.request
-    // Validators and ranges speak of the resource asked for, which an error page is not.
+    // Validators and ranges apply to the requested resource, not to an error page.
     const isResource = this.status === 200
     const range = isResource && method === 'GET' && headers.range && this.#hasRanges ? headers.range : undefined
     const prepared = this.#choose(range === undefined ? headers['accept-encoding'] : undefined)
@@ -101,7 +101,7 @@ export class FileAnswer {
     return void exchange.send(prepared.head, bytes.body)
   }
 
-  /** Ranges are of the plain form, and so need its size. */
+  /** Ranges refer to the uncompressed form, so its size must be known. */
   get #hasRanges(): boolean {
     return this.forms.identity.size !== undefined
   }
@@ -137,7 +137,7 @@ export class FileAnswer {
     return head
   }
 
-  /** A fresh object. */
+  /** Returns a new object, which the caller may change. */
   #headersOf({ form, etag, encoding }: Prepared): Headers {
     const headers = Object.assign({}, this.headers)
     const vary = String(headers.vary ?? '')
@@ -145,7 +145,7 @@ export class FileAnswer {
       headers.vary = vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding'
     }
     if (this.status === 200) headers.etag = etag
-    // Deploys within one second are dated a second apart, and the header may not lie in the future.
+    // Deploys within one second are dated a second apart, but this header must not be in the future.
     if (this.status === 200 && this.modifiedAt)
       headers['last-modified'] ??= new Date(Math.min(this.modifiedAt, Date.now())).toUTCString()
     if (this.status === 200 && this.#hasRanges) headers['accept-ranges'] = 'bytes'

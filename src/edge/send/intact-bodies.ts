@@ -1,11 +1,11 @@
 import { WrongBytes } from '../../storage/errors.ts'
 import type { ReadOptions } from '../../storage/types.ts'
-import type { BodySource, Body, Bytes, NamedObject, Tier } from '../hosting.ts'
+import type { Body, BodySource, Bytes, NamedObject, Tier } from '../hosting.ts'
 import type { LostObjects } from './lost-objects.ts'
 
 /**
- * Reports a damaged object as missing, so that the file is served from another of its forms. A large one proves
- * damaged only at its end, when that answer has to be cut short, so the damage is remembered for the next.
+ * Treats a damaged object as missing, so that the file is served from another of its forms. Damage to a large object
+ * shows only at its end, when that answer has to be cut short, so it is remembered for the next request.
  */
 export class IntactBodySource implements BodySource {
   constructor(

@@ -9,11 +9,11 @@ const MAX_WAITING_REPORTS = 1000
 
 type Loss = 'missing' | 'damaged'
 
-/** The objects that an edge has lately found lost. It reports their blobs, so that the next deploy stores them anew. */
+/** Objects recently found missing or damaged. Their blobs are reported, so that the next deploy stores them again. */
 export class LostObjects {
   readonly #found = new LRU<Loss>(MAX_REMEMBERED, REMEMBER_MS)
-  /** An edge with the wrong bucket finds everything lost, and must not use up its connections saying so. */
-  readonly #reportTurn = pLimit(1)
+  /** One report at a time: an edge with the wrong bucket finds everything lost, and would use up its connections. */
+  readonly #reportQueue = pLimit(1)
 
   constructor(
     private readonly log: Logger,
@@ -28,13 +28,13 @@ export class LostObjects {
     if (this.#found.get(key) === loss) return
     this.#found.set(key, loss)
     this.log.error({ key }, `an object in the cold tier is ${loss}: run "fenlight verify"`)
-    if (!this.report || this.#reportTurn.pendingCount >= MAX_WAITING_REPORTS) return
-    this.#reportTurn(this.report, hashOfKey(key)).catch((err: unknown) => {
+    if (!this.report || this.#reportQueue.pendingCount >= MAX_WAITING_REPORTS) return
+    this.#reportQueue(this.report, hashOfKey(key)).catch((err: unknown) => {
       this.log.warn({ err, key }, "a lost object can't be reported")
     })
   }
 
-  /** For when a deploy may have mended them. */
+  /** Call after a deploy, which may have stored them again. */
   forget(): void {
     this.#found.clear()
   }

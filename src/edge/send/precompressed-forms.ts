@@ -10,7 +10,7 @@ import { etagOf, streamOf } from './stored-forms.ts'
 
 /** A file may decode to this many bytes, or to this many times its size, whichever is more. */
 const MAX_DECODED = { bytes: 256 * 1024 ** 2, ratio: 20 }
-/** Each may hold 16 MiB for as long as its visitor reads. */
+/** Each decoder may hold 16 MiB for as long as its visitor reads. */
 const BROTLI_DECODERS = 16
 const MAX_WAIT_MS = 10_000
 const chunkSize = 64 * 1024

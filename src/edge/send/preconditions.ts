@@ -4,13 +4,13 @@ import type { IncomingHttpHeaders } from 'node:http'
 const HTTP_DATE =
   /^[a-z]+, \d\d[ -][a-z]{3}[ -]\d\d(?:\d\d)? \d\d:\d\d:\d\d GMT$|^[a-z]{3} [a-z]{3} [ \d]\d \d\d:\d\d:\d\d \d{4}$/i
 
-/** NaN for what is no date, so that every comparison with it is false and the condition is ignored. */
+/** NaN for an invalid date, so that every comparison is false and the condition is ignored. */
 function timeOf(header: string | undefined): number {
   if (header === undefined || !HTTP_DATE.test(header)) return Number.NaN
   return Date.parse(header.endsWith('GMT') ? header : `${header} GMT`)
 }
 
-/** The status that a GET's or HEAD's conditions call for, if not the usual one. `modifiedAt` is NaN if unknown. */
+/** 304 or 412 if the conditional headers of a GET or HEAD call for it. `modifiedAt` is NaN if unknown. */
 export function failedPrecondition(
   headers: IncomingHttpHeaders,
   etag: string,

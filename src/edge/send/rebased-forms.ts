@@ -101,8 +101,8 @@ export class RebasedForms {
   readonly #made = new WeightedLru<Forms | null>(CACHE_BYTES)
   readonly #making = new SingleFlight<Forms | null>()
   /** Two queues, so that a page never waits behind another site's large files. */
-  readonly #smallTurn = pLimit(4)
-  readonly #largeTurn = pLimit(2)
+  readonly #smallQueue = pLimit(4)
+  readonly #largeQueue = pLimit(2)
 
   /** `source` is the file's plain form. */
   async of(source: Form, entry: FileEntry, prefix: string): Promise<Forms> {
@@ -115,9 +115,9 @@ export class RebasedForms {
     const { key, entry } = job
     const known = this.#making.pending(key) ?? this.#made.get(key)
     if (known !== undefined) return known
-    const turn = entry.size > LARGE_BYTES ? this.#largeTurn : this.#smallTurn
-    if (turn.pendingCount >= MAX_WAITING) throw new Unavailable('Too many pages are waiting to be rewritten')
-    return this.#making.run(() => turn(() => this.#make(job)), key)
+    const queue = entry.size > LARGE_BYTES ? this.#largeQueue : this.#smallQueue
+    if (queue.pendingCount >= MAX_WAITING) throw new Unavailable('Too many pages are waiting to be rewritten')
+    return this.#making.run(() => queue(() => this.#make(job)), key)
   }
 
   async #make(job: Job): Promise<Forms | null> {

@@ -5,7 +5,7 @@ import { objectOf } from '../../catalog/sites/blob-keys.ts'
 import { isCompressible } from '../../site/compressible.ts'
 import type { Encoding, FileEntry } from '../../site/files.ts'
 import type { ByteRange, ReadOptions } from '../../storage/types.ts'
-import type { BodySource, Body, Bytes, HostedSite, NamedObject, Streamed, Tier } from '../hosting.ts'
+import type { Body, BodySource, Bytes, HostedSite, NamedObject, Streamed, Tier } from '../hosting.ts'
 import type { Form, Forms } from './file-answer.ts'
 
 export const etagOf = (sha256: string): string => `"${sha256.slice(0, 32)}"`
@@ -44,7 +44,7 @@ class StoredForm implements Form {
   }
 }
 
-/** A file as publishing stored it. A form is made when it is asked for, as most never are. */
+/** A file as it was stored. Each form is created on demand, as most are never requested. */
 export class StoredForms implements Forms {
   constructor(
     private readonly bodies: BodySource,
@@ -94,7 +94,12 @@ async function decoded(
 }
 
 /** A file that has lost a stored form: its plain bytes from any form that remains, else from the site's source. */
-export function recoveredForms(bodies: BodySource, path: string, entry: FileEntry, recover: HostedSite['recover']): Forms {
+export function recoveredForms(
+  bodies: BodySource,
+  path: string,
+  entry: FileEntry,
+  recover: HostedSite['recover'],
+): Forms {
   const object = { ...objectOf(entry), name: path }
   async function read(options: ReadOptions): Promise<Body> {
     const stored = await bodies.read(object, options)
@@ -109,7 +114,7 @@ export function recoveredForms(bodies: BodySource, path: string, entry: FileEntr
   return { identity: { etag: etagOf(entry.hash), size: entry.size, peek: () => undefined, tier: () => 'cold', read } }
 }
 
-/** The last chunk waits for the source's end, by which time wrong bytes would have made it fail. */
+/** The last chunk is held back until the source ends, since wrong bytes are only detected then. */
 function slice(source: Readable, { start, end }: ByteRange): Readable {
   let offset = 0
   let held: Buffer | undefined

@@ -85,7 +85,7 @@ describe('look-ups', () => {
     },
   )
 
-  it('mark a entry stale when it changes, and when it is evicted', async () => {
+  it('mark an entry stale when it changes, and when it is evicted', async () => {
     const { cache, learn } = setUp(2)
     const [a, b, c] = [await learn('a', 1), await learn('b', 2), await learn('c', 3)]
     cache.invalidate('b')
@@ -99,7 +99,7 @@ describe('look-ups', () => {
     expect(cache.peek('real')).toBe(1)
   })
 
-  it('wait for a slow load until the source is known to be away', async () => {
+  it('wait for a slow load until the source is known to be unavailable', async () => {
     const { cache, source, learn } = setUp()
     await learn('a', 'old')
     cache.invalidate('a')

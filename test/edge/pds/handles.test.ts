@@ -28,11 +28,11 @@ it('answers at once when a handle has aged, and takes the news when it comes', a
   expect((await handles.didOf('alice.test')).value).toBeNull()
 })
 
-it('keeps a handle for as long as the network is away', async () => {
+it('keeps a handle for as long as the network is unavailable', async () => {
   const { handles, resolve, claimedBy } = setUp()
   await handles.didOf('alice.test')
-  resolve.mockRejectedValue(new Error('away'))
-  claimedBy.mockRejectedValue(new Error('away'))
+  resolve.mockRejectedValue(new Error('unavailable'))
+  claimedBy.mockRejectedValue(new Error('unavailable'))
   handles.changed(ALICE)
   await vi.advanceTimersByTimeAsync(48 * 60 * MINUTE)
   await handles.didOf('alice.test')

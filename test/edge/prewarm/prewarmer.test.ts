@@ -2,8 +2,8 @@ import { hash, randomBytes } from 'node:crypto'
 import { pino } from 'pino'
 import { describe, expect, it } from 'vitest'
 import { objectOf } from '../../../src/catalog/sites/blob-keys.ts'
-import { TierPredictor } from '../../../src/edge/prewarm/tier-predictor.ts'
 import { Prewarmer } from '../../../src/edge/prewarm/prewarmer.ts'
+import { TierPredictor } from '../../../src/edge/prewarm/tier-predictor.ts'
 import { KIB, MIB, setUp } from '../../storage/fixture.ts'
 
 describe('TierPredictor', () => {
