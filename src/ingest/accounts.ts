@@ -1,3 +1,4 @@
+import { isOnPds } from '../site/sources.ts'
 import { LRU } from 'tiny-lru'
 import { Unavailable } from '../async/unavailable.ts'
 import { AccountGone } from '../atproto/errors.ts'
@@ -16,7 +17,7 @@ const isWebDid = (did: string): boolean => did.startsWith('did:web:')
 
 /** False, and nothing changes, for an owner who only uploads and so needs no PDS. */
 export async function stopServing({ sites, owners }: Catalog, did: string): Promise<boolean> {
-  const hasSynced = (await sites.list(did)).some(({ source }) => source === 'pds')
+  const hasSynced = (await sites.list(did)).some(({ source }) => isOnPds(source))
   if (hasSynced) await owners.setActive(did, false)
   return hasSynced
 }

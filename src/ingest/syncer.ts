@@ -1,3 +1,4 @@
+import { type Source } from '../site/sources.ts'
 import type { Logger } from 'pino'
 import { Unavailable } from '../async/unavailable.ts'
 import type { Admission } from '../atproto/admission.ts'
@@ -22,6 +23,7 @@ import { Downloader } from './downloader.ts'
 import { isExplained, outcomeOf } from './outcome.ts'
 import type { RelayStatuses } from './relay-statuses.ts'
 
+const SOURCE: Source = 'pds'
 /** As the audit log names it. */
 const ACTOR = 'pds'
 /** What was fetched by then is kept, so a site that needs longer gets there in several runs. */
@@ -171,10 +173,10 @@ export class Syncer {
     const { catalog, publisher } = this.options
     const { settings, warnings, version: revision, records } = found
     const site = { did: job.did, name: job.name }
-    await catalog.sites.checkPublishable(site, 'pds')
+    await catalog.sites.checkPublishable(site, SOURCE)
     const { deploy } = await publisher.publish({
       site,
-      source: 'pds',
+      source: SOURCE,
       actor: ACTOR,
       files: await this.#downloader.gather(site, found.files, signal),
       settings,
@@ -191,10 +193,10 @@ export class Syncer {
 
   async #remove(job: Job, log: Logger): Promise<Outcome> {
     const { sites } = this.options.catalog
-    if ((await sites.find(job))?.source !== 'pds') return { kind: 'forget' }
+    if ((await sites.find(job))?.source !== SOURCE) return { kind: 'forget' }
     await this.#queue.renew(job)
     try {
-      await sites.remove({ did: job.did, name: job.name }, ACTOR, { source: 'pds', keepDomains: true })
+      await sites.remove({ did: job.did, name: job.name }, ACTOR, { source: SOURCE, keepDomains: true })
       log.info('Removed, as its record is gone')
     } catch (error) {
       if (!(error instanceof Refusal && error.code === 'NotFound')) throw error

@@ -1,6 +1,7 @@
 import { Gate } from '../async/gate.ts'
 import type { Queries } from '../catalog/database.ts'
-import type { Check, Sites, Source } from '../catalog/sites/sites.ts'
+import type { Check, Sites } from '../catalog/sites/sites.ts'
+import type { Source } from '../site/sources.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { SiteId } from '../site/site-id.ts'
 

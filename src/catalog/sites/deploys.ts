@@ -14,7 +14,8 @@ import { pruneDeploys } from '../gc/retention.ts'
 import { holdBlobs } from './blobs.ts'
 import { haveSameContent } from './fingerprints.ts'
 import { markReusedNames } from './reused-names.ts'
-import { lockSite, noSuchSite, type Sites, type Source } from './sites.ts'
+import { lockSite, noSuchSite, type Sites } from './sites.ts'
+import { type Source } from '../../site/sources.ts'
 
 export interface DeployFile {
   readonly path: string

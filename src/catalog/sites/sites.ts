@@ -1,3 +1,4 @@
+import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { recordAudit } from '../accounts/audit.ts'
@@ -6,8 +7,6 @@ import { checkActive, checkNotTakenDown, lockOwner } from '../accounts/owners.ts
 import { siteChange } from '../changes/log.ts'
 import type { Announce, Database, Queries, Transaction } from '../database.ts'
 import type { Domains } from '../domains/domains.ts'
-
-export type Source = 'direct' | 'pds'
 
 /** Throws a `Refusal` if something no longer holds. Given a transaction, it asks in that. */
 export type Check = (sql?: Queries) => Promise<void>
@@ -65,11 +64,11 @@ export class Sites {
   async checkPublishable(site: SiteId, source: Source, sql: Queries = this.db.sql): Promise<void> {
     await checkNotTakenDown(sql, site)
     // A sync is how an account is found to be active again.
-    if (source === 'direct') await checkActive(sql, site)
+    if (!isOnPds(source)) await checkActive(sql, site)
     const [row] = await sql<LockedSite[]>`select source from sites where did = ${site.did} and name = ${site.name}`
     if (!row) return this.#checkCreatable(sql, site)
     if (row.source === source) return
-    const origin = row.source === 'pds' ? "its owner's AT Protocol repository" : 'direct uploads'
+    const { origin } = SOURCES[row.source].text
     throw new Refusal('Conflict', `${site.name} comes from ${origin}. Delete it first, or choose another name.`)
   }
 

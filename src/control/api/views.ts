@@ -1,5 +1,6 @@
 import type { Activated, Deploy } from '../../catalog/sites/deploys.ts'
-import type { SiteSummary, Source } from '../../catalog/sites/sites.ts'
+import type { SiteSummary } from '../../catalog/sites/sites.ts'
+import type { Source } from '../../site/sources.ts'
 import type { Published } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
 import { hostOfDomain } from '../../site/host.ts'

@@ -3,7 +3,7 @@ import type { Session } from '../../atproto/session.ts'
 import type { SettingsChange } from '../../atproto/settings-record.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { Committed } from '../../catalog/sites/deploys.ts'
-import type { Source } from '../../catalog/sites/sites.ts'
+import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import type { Intake } from '../../publish/intake.ts'
 import { draftFilesOf, type Published, type Publisher } from '../../publish/publisher.ts'
@@ -17,7 +17,7 @@ import type { Actor } from '../actor.ts'
 import type { SiteService } from '../services/sites.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { explainRateLimit, waitOutBriefly } from './pds-rate-limit.ts'
-import { isSyncing, type SiteState } from './site-state.ts'
+import { isSyncing, type SiteState, sourceOfNewSite } from './site-state.ts'
 import { type Question, questionAbout } from './upload/question.ts'
 import { type Contents, tidyArchive } from './upload/tidy.ts'
 
@@ -82,7 +82,7 @@ export class SiteEditor {
   async destination(actor: Actor, site: SiteId): Promise<{ source: Source; limits: Limits; exists: boolean }> {
     const { catalog, publisher } = this.options
     const existing = await catalog.sites.find(site)
-    const source = existing?.source ?? (actor.kind === 'owner' ? 'pds' : 'direct')
+    const source = existing?.source ?? sourceOfNewSite(actor)
     await catalog.sites.checkPublishable(site, source)
     return { source, limits: publisher.limits[source], exists: existing !== undefined }
   }
@@ -97,7 +97,7 @@ export class SiteEditor {
   /** Returns a direct deploy's ID. For a PDS it returns the upload's warnings, which the synced deploy won't have. */
   async upload(upload: Upload): Promise<Partial<Published> & { question?: Question }> {
     const { source, limits } = await this.destination(upload.actor, upload.site)
-    if (source === 'pds' && upload.preview) {
+    if (upload.preview && !SOURCES[source].hasPreviews) {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
     }
     const { publisher } = this.options
@@ -109,10 +109,10 @@ export class SiteEditor {
           const received = { files, warnings: [...upload.warnings, ...warnings] }
           const contents = upload.tidy ? await tidyArchive(upload.site.did, received) : received
           // Always check before writing to a PDS: files there are public even if this host then refuses the site.
-          const rules = upload.ask || source === 'pds' ? await rulesOf(contents, limits) : undefined
+          const rules = upload.ask || isOnPds(source) ? await rulesOf(contents, limits) : undefined
           const question = upload.ask && (await this.question(upload.site, new Set(contents.files.keys()), rules))
           if (question) return { question }
-          if (source === 'direct') return this.#publish(upload, contents, intake)
+          if (!isOnPds(source)) return this.#publish(upload, contents, intake)
           // A direct deploy rechecks access in its transaction. A PDS has none, so recheck just before writing.
           await intake.recheck()
           await this.#sendToPds(upload, contents, limits)
@@ -133,14 +133,14 @@ export class SiteEditor {
   }
 
   async changeSettings(site: SiteState, change: SettingsChange, actor: Actor): Promise<void> {
-    if (site.source === 'direct') return void (await this.options.sites.changeSettings(actor, site.name, change))
+    if (!isOnPds(site.source)) return void (await this.options.sites.changeSettings(actor, site.name, change))
     const waitOut = waitOutBriefly({ maxWaitMs: FORM_MAX_WAIT_MS })
     await this.#atPds(site, (pds, session) => pds.writeSettings(session, site.name, change, { waitOut }))
     await this.sync(site)
   }
 
   async remove(site: SiteState, actor: Actor): Promise<void> {
-    if (site.source === 'direct') return this.options.sites.remove(actor, site.name)
+    if (!isOnPds(site.source)) return this.options.sites.remove(actor, site.name)
     const waitOut = waitOutBriefly({ maxWaitMs: FORM_MAX_WAIT_MS })
     await this.#atPds(site, (pds, session) => pds.deleteSite(session, site.name, { waitOut }))
     await this.options.sites.remove(actor, site.name).catch((error) => {

@@ -1,3 +1,4 @@
+import { SOURCES, type Source } from '../../site/sources.ts'
 import { noSuchSite, type SiteSummary } from '../../catalog/sites/sites.ts'
 import type { SyncJobs, SyncStatus } from '../../catalog/sync/jobs.ts'
 import type { SiteId } from '../../site/site-id.ts'
@@ -33,12 +34,16 @@ const NOT_SYNCED_YET = {
 
 export const sitePage = (name: string): string => `/sites/${encodeURIComponent(name)}`
 
+/** The source of a site that this actor creates in the dashboard. */
+export const sourceOfNewSite = (actor: Actor): Source => (actor.kind === 'owner' ? 'pds' : 'direct')
+
 export const isSyncing = (sync: SyncStatus | undefined): boolean =>
   sync?.state === 'pending' || sync?.state === 'running'
 
 function stateOf({ addresses }: Deps, id: SiteId, summary?: SiteSummary, sync?: SyncStatus): SiteState {
   const site = summary ?? { ...NOT_SYNCED_YET, did: id.did, name: id.name }
-  return { ...site, url: addresses.site(site), path: sitePage(id.name), sync: site.source === 'pds' ? sync : undefined }
+  const { isSynced } = SOURCES[site.source]
+  return { ...site, url: addresses.site(site), path: sitePage(id.name), sync: isSynced ? sync : undefined }
 }
 
 /** If the sync is done and there is no site, the site has been deleted. */

@@ -1,3 +1,4 @@
+import { isOnPds } from '../../site/sources.ts'
 import type { Readable } from 'node:stream'
 import { LEFTOVER_MS } from '../../catalog/gc/retention.ts'
 import type { SiteRecord } from '../../catalog/sites/serving.ts'
@@ -131,7 +132,7 @@ export class CatalogLocator implements Locator {
     const shown =
       deploy === undefined || deploy === record.liveDeploy ? live : isKept && (await directory.deploy(deploy))
     if (!shown) return NO_SITE
-    const repositories = record.source === 'pds' ? this.options.repositories : undefined
+    const repositories = isOnPds(record.source) ? this.options.repositories : undefined
     return {
       kind: 'site',
       key: siteKey(id),

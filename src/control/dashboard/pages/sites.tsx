@@ -1,3 +1,4 @@
+import { sourceOfNewSite } from '../site-state.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { ALL_SITES } from '../../../catalog/sync/jobs.ts'
@@ -45,7 +46,7 @@ const Tile: FC<{ site: SiteState }> = ({ site }) => (
 const NewSite: FC<{ c: Ctx; title: string }> = ({ c, title }) => (
   <div class="narrow">
     <Card title={title} about="Name it, and drop its files. Folders such as .git and node_modules are left out.">
-      <DropZone source={c.var.actor.kind === 'owner' ? 'pds' : 'direct'} />
+      <DropZone source={sourceOfNewSite(c.var.actor)} />
     </Card>
   </div>
 )

@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { Child, FC } from 'hono/jsx'
 import type { Token } from '../../../catalog/accounts/tokens.ts'
@@ -16,13 +17,15 @@ type Deps = Pick<Services, 'sites' | 'tokens' | 'instance' | 'sessions'>
 
 const ABOUT = 'A token lets the command line or CI deploy for you.'
 const OWNER_ABOUT = `${ABOUT} What it uploads is kept on this server, and not on your PDS.`
-const PDS_SITE_ABOUT = 'A token can roll this site back and read its deploys, but cannot write to your PDS.'
 
-const ScriptInstructions: FC<{ site: SiteState }> = ({ site }) => (
-  <Card title="Deploy from a script" about="Set FENLIGHT_APP_PASSWORD to an app password from your PDS, and run:">
-    <Copyable text={`fenlight deploy ${site.did} --site ${site.name} --path dist`} what="the command" />
-  </Card>
-)
+const ScriptInstructions: FC<{ site: SiteState }> = ({ site }) => {
+  const { script } = SOURCES[site.source].text
+  return script ? (
+    <Card title="Deploy from a script" about={script.about}>
+      <Copyable text={script.command(site.did, site.name)} what="the command" />
+    </Card>
+  ) : null
+}
 
 /** `server` is absent if the token can't deploy its site. The deploy command is then left out. */
 const Secret: FC<{ created: NewToken; server?: string }> = ({ created, server }) => (
@@ -71,15 +74,16 @@ async function content(c: Ctx, deps: Deps, created?: NewToken, site?: SiteState)
   const { actor } = c.var
   const tokens = (await deps.tokens.list(actor)).filter((token) => !site || (token.site ?? site.name) === site.name)
   const sites = await deps.sites.list(actor)
-  const isOnPds = (name?: string | null): boolean => sites.some((each) => each.name === name && each.source === 'pds')
+  const cannotDeploy = sites.some(({ name, source }) => name === created?.site && SOURCES[source].isSynced)
+  const tokenNote = site && SOURCES[site.source].text.tokenNote
   const typed = refusedForm(c)
   return (
     <>
-      {created && <Secret created={created} server={isOnPds(created.site) ? undefined : deps.instance.url.origin} />}
-      {site?.source === 'pds' && <ScriptInstructions site={site} />}
+      {created && <Secret created={created} server={cannotDeploy ? undefined : deps.instance.url.origin} />}
+      {site && <ScriptInstructions site={site} />}
       <Card
         title={site ? 'Create a token for this site' : 'Create a token'}
-        about={site?.source === 'pds' ? PDS_SITE_ABOUT : actor.kind === 'owner' ? OWNER_ABOUT : ABOUT}
+        about={tokenNote ?? (actor.kind === 'owner' ? OWNER_ABOUT : ABOUT)}
       >
         <form method="post" class="inline">
           <Field

@@ -1,25 +1,19 @@
+import { SOURCES } from '../../../site/sources.ts'
 import type { FC } from 'hono/jsx'
-import type { Source } from '../../../catalog/sites/sites.ts'
+import type { Source } from '../../../site/sources.ts'
 import { Checkbox, Field } from './controls.tsx'
 import { Icon } from './icon.tsx'
-
-const NAME_HINTS: Record<Source, string> = {
-  direct: 'Lower-case letters, digits and hyphens. It becomes the subdomain.',
-  pds: 'Letters, digits and hyphens. It names the record in your repository.',
-}
 
 /** The form that assets/upload.js drives. Without `site` it makes a new one. */
 export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }) => (
   <form class="fields" data-upload data-site={site}>
-    {site === undefined && <Field label="Site name" name="name" placeholder="my-site" hint={NAME_HINTS[source]} />}
+    {site === undefined && <Field label="Site name" name="name" placeholder="my-site" hint={SOURCES[source].text.nameHint} />}
     <div class="drop" data-drop>
       <Icon name="upload" />
       <div class="invitation" data-idle>
         <strong>Drop a folder or a zip here</strong>
         <p class="soft">
-          {source === 'pds'
-            ? 'The files go to your PDS, where anyone can read them.'
-            : 'Use the folder that holds your index.html.'}
+{SOURCES[source].text.uploadHint}
         </p>
         <div class="row">
           <label class="button primary">
@@ -46,7 +40,7 @@ export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }
     <button type="submit" data-retry hidden>
       Try the same files again
     </button>
-    {site !== undefined && source === 'direct' && (
+    {site !== undefined && SOURCES[source].hasPreviews && (
       <Checkbox
         name="preview"
         label="Preview first"

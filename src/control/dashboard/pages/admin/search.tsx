@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import type { Domain } from '../../../../catalog/domains/domains.ts'
@@ -63,7 +64,7 @@ const Sites: FC<{ sites: readonly FoundSite[]; addresses: Addresses }> = ({ site
           ),
         ],
         ['State', (site) => <SiteBadge site={site} />],
-        ['Source', ({ source }) => (source === 'pds' ? 'PDS' : 'Upload')],
+        ['Source', ({ source }) => SOURCES[source].text.label],
         ['Changed', ({ updatedAt }) => <Time at={updatedAt} />],
         ['Size', ({ bytes }) => formatBytes(bytes), 'number'],
         ['Actions', (site) => <TakeDown site={site} />, 'actions'],

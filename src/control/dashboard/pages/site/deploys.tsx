@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { formatBytes } from '../../../../site/bytes.ts'
@@ -11,7 +12,7 @@ import { plural } from '../../ui/format.ts'
 import { page } from '../../ui/layout.tsx'
 import { Table } from '../../ui/table.tsx'
 import { NothingLive, SiteAlerts, siteFrame } from './frame.tsx'
-import { Changes, type ComparedDeploy, compare, DeployBadge, MakeLive } from './history.tsx'
+import { Changes, type ComparedDeploy, compare, DeployBadge, MakeLive, RollbackNote } from './history.tsx'
 
 const PAGE_SIZE = 20
 
@@ -32,7 +33,7 @@ const History: FC<{ site: SiteState; deploys: ComparedDeploy[]; addresses: Addre
               {id}
             </a>
             <small>
-              <Time at={createdAt} /> {site.source === 'pds' ? 'from your PDS' : `by ${actor}`}
+              <Time at={createdAt} /> {SOURCES[site.source].text.byline(actor)}
             </small>
           </>
         ),
@@ -69,7 +70,7 @@ const History: FC<{ site: SiteState; deploys: ComparedDeploy[]; addresses: Addre
 const Undo: FC<{ site: SiteState }> = ({ site }) => (
   <Confirm to={`${site.path}/rollback`} label="Undo last change" question="Undo the last change?">
     <p>The last deploy that differs from the live one goes live at once. The deploy that is live now is kept.</p>
-    {site.source === 'pds' && <p>Your PDS is not changed: this holds on this host until your next commit.</p>}
+    <RollbackNote site={site} />
   </Confirm>
 )
 

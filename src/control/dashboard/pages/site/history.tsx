@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../../site/sources.ts'
 import { isDeepStrictEqual } from 'node:util'
 import type { FC } from 'hono/jsx'
 import type { ChangeCounts, DeployFiles } from '../../../../catalog/sites/deploy-files.ts'
@@ -51,6 +52,11 @@ export const DeployBadge: FC<{ site: SiteState; deploy: Deploy }> = ({ site, dep
   return state === 'preview' ? <Badge tone="info">Preview</Badge> : <Badge tone="plain">Kept</Badge>
 }
 
+export const RollbackNote: FC<{ site: SiteState }> = ({ site }) => {
+  const { rollbackNote } = SOURCES[site.source].text
+  return rollbackNote ? <p>{rollbackNote}</p> : null
+}
+
 export const MakeLive: FC<{ site: SiteState; deploy: ComparedDeploy }> = ({ site, deploy: { id, state, isOlder } }) =>
   state === 'live' ? null : (
     <Confirm
@@ -59,8 +65,6 @@ export const MakeLive: FC<{ site: SiteState; deploy: ComparedDeploy }> = ({ site
       question={isOlder ? `Roll back to ${id}?` : `Make ${id} live?`}
     >
       <p>Visitors get its files and settings at once. The deploy that is live now is kept.</p>
-      {site.source === 'pds' && isOlder && (
-        <p>Your PDS is not changed: this pins the deploy on this host until your next commit.</p>
-      )}
+      {isOlder && <RollbackNote site={site} />}
     </Confirm>
   )

@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { formatBytes } from '../../../../site/bytes.ts'
@@ -20,7 +21,7 @@ import { Changes, type ComparedDeploy, compare } from './history.tsx'
 type Deps = Pick<Services, 'sites' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
 
 const LiveDeploy: FC<{ site: SiteState; live: ComparedDeploy | undefined }> = ({ site, live }) => (
-  <Card title="Live deploy" action={site.source === 'pds' && <Action to={`${site.path}/sync`}>Sync now</Action>}>
+  <Card title="Live deploy" action={SOURCES[site.source].isSynced && <Action to={`${site.path}/sync`}>Sync now</Action>}>
     {live ? (
       <DescriptionList
         items={[
@@ -35,7 +36,7 @@ const LiveDeploy: FC<{ site: SiteState; live: ComparedDeploy | undefined }> = ({
           ],
           ['Changes', <Changes deploy={live} />],
           ['Size', `${plural(live.fileCount, 'file')}, ${formatBytes(live.bytes)}`],
-          ['Source', site.source === 'pds' ? 'Your PDS' : `Uploaded by ${live.actor}`],
+          ['Source', SOURCES[site.source].text.author(live.actor)],
         ]}
       />
     ) : (
@@ -106,7 +107,7 @@ export const overviewPage = (deps: Deps): Hono<DashboardEnv> =>
     .get('/', (c) => show(c, deps))
     .post('/sync', async (c) => {
       const { site } = c.var
-      if (site.source !== 'pds') throw new Refusal('Conflict', `${site.name} does not come from a PDS`)
+      if (!SOURCES[site.source].isSynced) throw new Refusal('Conflict', `${site.name} does not come from a PDS`)
       // The site's page itself shows a failed or unfinished sync.
       if (!(await deps.editor.sync(site))) return c.redirect(site.path, 303)
       return finish(c, deps.sessions, site.path, 'Synced from your PDS.')

@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { Refusal } from '../../../../site/refusal.ts'
@@ -12,11 +13,6 @@ import { SiteAlerts, siteFrame } from './frame.tsx'
 import { formOfSettings, SettingsForm, settingsOfForm } from './settings-form.tsx'
 
 type Deps = Pick<Services, 'sites' | 'editor' | 'sessions'>
-
-const SAVING = {
-  direct: 'Saving makes a new deploy of the same files, which can be rolled back.',
-  pds: 'Saved to your PDS, and synced from there.',
-}
 
 const RoleSecret: FC<{ site: SiteState }> = ({ site: { path, hasRoleSecret } }) => (
   <Card
@@ -38,7 +34,7 @@ const RoleSecret: FC<{ site: SiteState }> = ({ site: { path, hasRoleSecret } }) 
 )
 
 const DeleteSite: FC<{ site: SiteState }> = ({ site }) => {
-  const loss = `Its deploys and traffic are deleted${site.source === 'pds' ? ', and so are its records on your PDS' : ''}.`
+  const loss = SOURCES[site.source].text.deleteWarning
   return (
     <Card
       title="Delete this site"
@@ -71,7 +67,7 @@ async function show(c: Ctx, { sites }: Deps, secret?: string): Promise<Response>
       )}
       {live && (
         <>
-          <Card title="How it is served" about={SAVING[site.source]}>
+          <Card title="How it is served" about={SOURCES[site.source].text.settingsHint}>
             <SettingsForm
               action={`${site.path}/settings`}
               form={'spaMode' in refused ? refused : formOfSettings(live.settings)}
