@@ -9,7 +9,8 @@ import type { Blobs, ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { SyncBlobs } from '../catalog/sync/blobs.ts'
 import { receivedBlob } from '../publish/blob-writer.ts'
 import { sitePath } from '../publish/file-path.ts'
-import type { DraftFile, Publisher } from '../publish/publisher.ts'
+import type { DraftFile } from '../publish/draft.ts'
+import type { Publisher } from '../publish/publisher.ts'
 import { QuotaMeter } from '../publish/quota-meter.ts'
 import type { Piece, Spool } from '../publish/spool.ts'
 import { Tally } from '../publish/tally.ts'
@@ -149,7 +150,7 @@ export class Downloader {
 
   async #store({ site, signal }: Download, batch: ReadonlyMap<Wanted, Piece>): Promise<void> {
     if (batch.size === 0) return
-    await this.options.publisher.stage(site, batch.values(), { signal })
+    await this.options.publisher.stage(site, [...batch.values()], { signal })
     const blobs = Array.from(batch, ([{ key, origin }, { hash }]) => ({ key, hash, origin }))
     await this.options.seen.remember(site.did, blobs)
   }

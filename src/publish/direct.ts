@@ -1,3 +1,4 @@
+import { type Contents } from './archive/index.ts'
 import { inTurns } from '../async/turns.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
@@ -6,7 +7,8 @@ import { Refusal } from '../site/refusal.ts'
 import { parseSettings, type Settings } from '../site/settings.ts'
 import { quoted } from './file-path.ts'
 import type { Intake, UploadRequest } from './intake.ts'
-import { type Draft, type DraftFile, draftFilesOf, type Published, type Publisher } from './publisher.ts'
+import { type Draft, type DraftFile, draftFilesOf } from './draft.ts'
+import { type Published, type Publisher } from './publisher.ts'
 
 /** Fields to set; null removes one. */
 export type SettingsPatch = Readonly<Record<string, unknown>>
@@ -63,10 +65,15 @@ export class DirectPublisher {
   fromArchive(upload: Upload, body: AsyncIterable<Uint8Array>): Promise<Published> {
     return this.publisher.admit(upload, 'direct', async (intake) => {
       const draft = await this.#draft(upload, intake)
-      return this.publisher.withArchive(intake, body, async (pieces, warnings) =>
-        this.publisher.publish({ ...draft, files: await draftFilesOf(pieces), warnings }),
+      return this.publisher.withArchive(intake, body, async ({ files, warnings }) =>
+        this.publisher.publish({ ...draft, files: await draftFilesOf(files), warnings }),
       )
     })
+  }
+
+  /** For a caller that has admitted the upload and read its archive itself. */
+  async fromContents(upload: Upload, intake: Intake, { files, warnings }: Contents): Promise<Published> {
+    return this.publisher.publish({ ...(await this.#draft(upload, intake)), files: await draftFilesOf(files), warnings })
   }
 
   /** Which of the hashes must be sent before a deploy can name them. */
@@ -82,9 +89,10 @@ export class DirectPublisher {
   /** Stores an archive's files as blobs, whatever their names, and gives their hashes. */
   stageArchive(upload: UploadRequest, body: AsyncIterable<Uint8Array>): Promise<string[]> {
     return this.publisher.admit(upload, 'direct', (intake) =>
-      this.publisher.withArchive(intake, body, async (pieces) => {
-        await this.publisher.stage(upload.site, pieces.values(), { signal: upload.signal, recheck: intake.recheck })
-        return Array.from(pieces.values(), (piece) => piece.hash)
+      this.publisher.withArchive(intake, body, async (contents) => {
+        const files = [...contents.files.values()]
+        await this.publisher.stage(upload.site, files, { signal: upload.signal, recheck: intake.recheck })
+        return files.map(({ hash }) => hash)
       }),
     )
   }

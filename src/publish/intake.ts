@@ -38,6 +38,7 @@ export class Intake {
 
   constructor(
     readonly site: SiteId,
+    readonly source: Source,
     private readonly queue: OwnerQueue,
     /** Throws if the upload is no longer allowed. In a transaction, its answer holds until the commit. */
     readonly recheck: Check,
@@ -119,7 +120,7 @@ export class Intakes {
         await checkNotDeleted(sql)
         await this.sites.checkPublishable(site, source, sql)
       }
-      return await new Intake(site, queue, recheck, signal).run(work)
+      return await new Intake(site, source, queue, recheck, signal).run(work)
     } finally {
       if (--queue.open === 0) this.#queues.delete(site.did)
     }

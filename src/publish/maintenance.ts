@@ -5,7 +5,7 @@ import type { ColdStore } from '../storage/types.ts'
 import { restoreBackup } from './backup/restore.ts'
 import { type BackupSink, writeBackup } from './backup/write.ts'
 import { type Collected, type CollectOptions, collectGarbage } from './collect-garbage.ts'
-import { Spool } from './spool.ts'
+import { withSpool } from './spool.ts'
 import { type Verdict, verifyBlobs } from './verify.ts'
 
 /** Only the operator may do any of this. */
@@ -37,16 +37,12 @@ export interface MaintenanceOptions {
 export function createMaintenance({ catalog, cold, tempDir, instanceDid }: MaintenanceOptions): Maintenance {
   const { db } = catalog
   const quota = async (did = instanceDid): Promise<Quota> => ({ did, ...(await catalog.blobs.usage(did)) })
-  async function withSpool<T>(work: (spool: Spool) => Promise<T>): Promise<T> {
-    const spool = await Spool.open(tempDir)
-    return work(spool).finally(() => spool.close())
-  }
   return {
     collectGarbage: (options) => collectGarbage(catalog.garbage, cold, options),
     verify: (signal) => verifyBlobs(db, cold, signal),
-    backup: (sink) => withSpool((spool) => writeBackup(db, cold, spool, sink)),
+    backup: (sink) => withSpool(tempDir, (spool) => writeBackup(db, cold, spool, sink)),
     async restore(backup): Promise<Loaded> {
-      const loaded = await withSpool((spool) => restoreBackup({ db, cold, spool, tempDir }, backup, ACTOR))
+      const loaded = await withSpool(tempDir, (spool) => restoreBackup({ db, cold, spool, tempDir }, backup, ACTOR))
       // A server that is running has had its start, where this would happen.
       await catalog.owners.adoptInstance(instanceDid)
       return loaded

@@ -3,19 +3,18 @@ import { buffer } from 'node:stream/consumers'
 import { inParallel } from '../async/parallel.ts'
 import { inTurns } from '../async/turns.ts'
 import { blobKey } from '../catalog/sites/blob-keys.ts'
-import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import { typeNeedsSignature } from '../site/content-type.ts'
 import type { Encoding, Encodings } from '../site/files.ts'
 import { SIGNATURE_BYTES, type Signature, signatureOf } from '../site/signature.ts'
 import type { ByteRange, ColdStore } from '../storage/types.ts'
 import { isBrotli } from './is-brotli.ts'
-import type { Piece } from './spool.ts'
+import { type Draft, type DraftFile, isPiece } from './draft.ts'
 
 const READS_AT_ONCE = 16
 /** Each may take 16 MiB. */
 const DECODERS_AT_ONCE = 4
 
-type Content = Piece | ReceivedBlob
+type Content = DraftFile['content']
 
 /**
  * The signatures of a deploy's files. Most are known from when the bytes arrived. The bytes are read only to tell
@@ -26,7 +25,7 @@ export class Signatures {
   readonly learned = new Map<string, Signature>()
 
   constructor(
-    private readonly files: ReadonlyMap<string, { readonly content: Content }>,
+    private readonly files: Draft['files'],
     private readonly cold: Pick<ColdStore, 'read'>,
     private readonly signal: AbortSignal | undefined,
   ) {}
@@ -39,7 +38,7 @@ export class Signatures {
   async learnForTypes(): Promise<void> {
     const unknown: Content[] = []
     await inTurns(this.files, ([path, { content }]) => {
-      if ('utf8' in content && !this.of(content) && typeNeedsSignature(path, content.utf8)) unknown.push(content)
+      if (!isPiece(content) && !this.of(content) && typeNeedsSignature(path, content.utf8)) unknown.push(content)
     })
     await inParallel(unknown, READS_AT_ONCE, (content) => this.#readStart(content))
   }
@@ -78,6 +77,6 @@ export class Signatures {
     const { cold, signal } = this
     signal?.throwIfAborted()
     if (content.size === 0) return undefined
-    return 'open' in content ? content.open(range) : cold.read(blobKey(content.hash), { range, signal, patient: true })
+    return isPiece(content) ? content.open(range) : cold.read(blobKey(content.hash), { range, signal, patient: true })
   }
 }

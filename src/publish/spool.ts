@@ -66,6 +66,16 @@ export class Spool {
   }
 }
 
+/** Runs `work` with a new spool in `dir`, and closes it afterwards. */
+export async function withSpool<T>(dir: string, work: (spool: Spool) => Promise<T>): Promise<T> {
+  const spool = await Spool.open(dir)
+  try {
+    return await work(spool)
+  } finally {
+    await spool.close()
+  }
+}
+
 function pieceOf(file: ScratchFile, offset: number, facts: Omit<Piece, 'bytes' | 'open'>): Piece {
   return {
     ...facts,

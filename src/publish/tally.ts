@@ -1,5 +1,6 @@
 import { formatBytes } from '../site/bytes.ts'
 import { type Limits, maxPathBytes } from '../site/limits.ts'
+import { HEADERS_FILE, REDIRECTS_FILE } from '../site/manifest.ts'
 import { Refusal } from '../site/refusal.ts'
 import { quoted } from './file-path.ts'
 
@@ -22,7 +23,7 @@ export class Tally {
     this.#pathBytes += Buffer.byteLength(path)
     if (size > fileBytes)
       refuse(path, `is ${formatBytes(size)}, past the limit of ${formatBytes(fileBytes)} for one file`)
-    if (size > ruleFileBytes && (path === '_redirects' || path === '_headers')) {
+    if (size > ruleFileBytes && (path === REDIRECTS_FILE || path === HEADERS_FILE)) {
       refuse(path, `is ${formatBytes(size)}, past the limit of ${formatBytes(ruleFileBytes)} for a file of rules`)
     }
     if (this.#files > files) refuse(path, `takes the site past the limit of ${files.toLocaleString('en')} files`)

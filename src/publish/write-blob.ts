@@ -4,7 +4,7 @@ import { blobKey, formKey } from '../catalog/sites/blob-keys.ts'
 import type { Blob, Content, Encoding } from '../site/files.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { compress, compressAsStream, isWorthCompressing, pays } from './compress.ts'
-import { type Piece, Spool } from './spool.ts'
+import { type Piece, withSpool } from './spool.ts'
 
 const MAX_IN_MEMORY_BYTES = 4 * 1024 ** 2
 
@@ -45,19 +45,16 @@ async function writeAsStreams(piece: Piece, destination: Destination): Promise<B
   return { hash, size, br, gzip: br && (await streamForm(piece, 'gzip', destination)) }
 }
 
-async function streamForm(
+function streamForm(
   piece: Piece,
   encoding: Encoding,
   { store, tempDir, signal }: Destination,
 ): Promise<Content | undefined> {
-  const spool = await Spool.open(tempDir)
-  try {
+  return withSpool(tempDir, async (spool) => {
     const encoded = compressAsStream(piece, encoding)
     const form = await spool.append(signal ? addAbortSignal(signal, encoded) : encoded)
     if (!pays(form.size, piece.size)) return undefined
     await store.put(formKey(piece, encoding, form), form, signal)
     return { hash: form.hash, size: form.size }
-  } finally {
-    await spool.close()
-  }
+  })
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs'
 import { readFolder } from '../publish/folder.ts'
-import type { DraftFile } from '../publish/publisher.ts'
+import type { DraftFile } from '../publish/draft.ts'
 import { instanceDid } from '../site/site-id.ts'
 import { packagePath } from './package.ts'
 import type { Runtime } from './runtime.ts'

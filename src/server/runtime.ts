@@ -14,7 +14,6 @@ import { Directory } from '../edge/lookup/directory.ts'
 import { plainJson, Snapshots } from '../edge/lookup/snapshots.ts'
 import { FailureLimit } from '../net/failure-limit.ts'
 import { Outbound } from '../net/outbound.ts'
-import { GuardedPublisher } from '../publish/guarded-publisher.ts'
 import { Publisher } from '../publish/publisher.ts'
 import { instanceDid } from '../site/site-id.ts'
 import { S3Store } from '../storage/s3-store.ts'
@@ -198,7 +197,6 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
 
   const disk = await watchDisk(watched, catalog, cold)
   const tempDir = config.role === 'edge' ? config.dataDir : await dataFolder(config, 'tmp')
-  const publishing = { catalog, cold, notices, tempDir, limits: config.limits }
   return {
     ...watched,
     ...following,
@@ -212,7 +210,7 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
     notices,
     cold,
     outbound,
-    publisher: disk ? new GuardedPublisher(publishing, disk) : new Publisher(publishing),
+    publisher: new Publisher({ catalog, cold, notices, disk, tempDir, limits: config.limits }),
     failures: new FailureLimit(),
     addresses: new Addresses(config.baseHost, config.edgeUrl ?? publicUrl(config, 'edge')),
     controlUrl: config.controlUrl ?? publicUrl(config, 'control'),

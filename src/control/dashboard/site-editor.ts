@@ -2,24 +2,25 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../../atproto/session.ts'
 import type { SettingsChange } from '../../atproto/settings-record.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
-import type { Committed } from '../../catalog/sites/deploys.ts'
 import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import type { Intake } from '../../publish/intake.ts'
-import { draftFilesOf, type Published, type Publisher } from '../../publish/publisher.ts'
+import type { DirectPublisher } from '../../publish/direct.ts'
+import { type Published, type Publisher } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
 import { inspectSite } from '../../site/inspect.ts'
 import type { Limits } from '../../site/limits.ts'
 import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import type { Actor } from '../actor.ts'
+import { type Actor, uploadBy } from '../actor.ts'
 import type { SiteService } from '../services/sites.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { explainRateLimit, waitOutBriefly } from './pds-rate-limit.ts'
 import { isSyncing, type SiteState, sourceOfNewSite } from './site-state.ts'
 import { type Question, questionAbout } from './upload/question.ts'
-import { type Contents, tidyArchive } from './upload/tidy.ts'
+import { type Contents } from '../../publish/archive/index.ts'
+import { tidyArchive } from './upload/tidy.ts'
 
 /** After this long the request returns, and the site's page shows the sync as in progress. */
 const SYNC_WAIT_MS = 15_000
@@ -53,8 +54,9 @@ export interface Upload {
 }
 
 interface SiteEditorOptions {
-  readonly catalog: Pick<Catalog, 'sites' | 'deploys' | 'serving'>
+  readonly catalog: Pick<Catalog, 'sites' | 'serving'>
   readonly publisher: Publisher
+  readonly direct: Pick<DirectPublisher, 'fromContents'>
   readonly sites: SiteService
   readonly syncs: SyncJobs
   readonly owners: () => Promise<OwnerAccounts>
@@ -96,30 +98,30 @@ export class SiteEditor {
 
   /** Returns a direct deploy's ID. For a PDS it returns the upload's warnings, which the synced deploy won't have. */
   async upload(upload: Upload): Promise<Partial<Published> & { question?: Question }> {
-    const { source, limits } = await this.destination(upload.actor, upload.site)
-    if (upload.preview && !SOURCES[source].hasPreviews) {
+    const { site, actor, preview, signal } = upload
+    const { source, limits } = await this.destination(actor, site)
+    if (preview && !SOURCES[source].hasPreviews) {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
     }
-    const { publisher } = this.options
+    const { publisher, direct } = this.options
     return this.admit(upload, source, (intake) =>
-      publisher.withArchive(
-        intake,
-        upload.body,
-        async (files, warnings) => {
-          const received = { files, warnings: [...upload.warnings, ...warnings] }
-          const contents = upload.tidy ? await tidyArchive(upload.site.did, received) : received
-          // Always check before writing to a PDS: files there are public even if this host then refuses the site.
-          const rules = upload.ask || isOnPds(source) ? await rulesOf(contents, limits) : undefined
-          const question = upload.ask && (await this.question(upload.site, new Set(contents.files.keys()), rules))
-          if (question) return { question }
-          if (!isOnPds(source)) return this.#publish(upload, contents, intake)
+      publisher.withArchive(intake, upload.body, async ({ files, warnings }) => {
+        const received = { files, warnings: [...upload.warnings, ...warnings] }
+        const contents = upload.tidy ? await tidyArchive(site.did, received) : received
+        // Always check before writing to a PDS: files there are public even if this host then refuses the site.
+        const rules = upload.ask || isOnPds(source) ? await rulesOf(contents, limits) : undefined
+        const question = upload.ask && (await this.question(site, new Set(contents.files.keys()), rules))
+        if (question) return { question }
+        if (isOnPds(source)) {
           // A direct deploy rechecks access in its transaction. A PDS has none, so recheck just before writing.
           await intake.recheck()
           await this.#sendToPds(upload, contents, limits)
           return { warnings: contents.warnings }
-        },
-        limits,
-      ),
+        }
+        const request = { ...uploadBy(actor, site), preview, signal }
+        const { deploy, unchanged } = await direct.fromContents(request, intake, contents)
+        return { deploy, unchanged }
+      }),
     )
   }
 
@@ -160,15 +162,6 @@ export class SiteEditor {
       if (!isSyncing(status) || Date.now() > deadline) return status?.state === 'done'
       await sleep(SYNC_POLL_MS)
     }
-  }
-
-  async #publish({ site, actor, preview, signal }: Upload, contents: Contents, intake: Intake): Promise<Committed> {
-    const { catalog, publisher } = this.options
-    const files = await draftFilesOf(contents.files)
-    const settings = (await catalog.deploys.live(site))?.settings ?? {}
-    const draft = { site, actor: actor.name, files, warnings: contents.warnings, settings, preview, signal, intake }
-    const { deploy, unchanged } = await publisher.publish({ ...draft, source: 'direct', resettle: (live) => live })
-    return { deploy, unchanged }
   }
 
   async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {

@@ -11,6 +11,11 @@ import { gunzip } from './gzip.ts'
 import { tarEntries } from './tar.ts'
 import { zipEntries } from './zip.ts'
 
+export interface Contents {
+  readonly files: ReadonlyMap<string, Piece>
+  readonly warnings: readonly Warning[]
+}
+
 interface ArchiveOptions {
   readonly spool: Receiver
   /** Where a zip waits, in a nameless file, for its index to arrive. */
@@ -28,7 +33,7 @@ const OVERHEAD_BYTES_PER_ENTRY = 2048
 export async function readArchive(
   body: AsyncIterable<Uint8Array>,
   { spool, tempDir, limits }: ArchiveOptions,
-): Promise<{ files: Map<string, Piece>; warnings: Warning[] }> {
+): Promise<Contents> {
   const overheadBytes = maxEntries(limits) * OVERHEAD_BYTES_PER_ENTRY
   const upload = bounded(body, limits.siteBytes, overheadBytes)
   const collector = new Collector(spool, limits)

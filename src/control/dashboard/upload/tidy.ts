@@ -1,19 +1,12 @@
 import { adviceOn } from '../../../publish/archive/advice.ts'
 import { IGNORE_FILE, leftOutWarnings } from '../../../publish/ignore-rules.ts'
 import type { Piece } from '../../../publish/spool.ts'
-import type { Warning } from '../../../site/files.ts'
+import type { Contents } from '../../../publish/archive/index.ts'
 import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
-
-export interface Contents {
-  readonly files: ReadonlyMap<string, Piece>
-  readonly warnings: readonly Warning[]
-}
-
-const MACOS_METADATA = /^(__MACOSX\/|\.DS_Store$|\._)/
 
 /** Zipping a folder in a file manager puts everything inside that folder. */
 function unwrap(files: Contents['files']): Map<string, Piece> {
-  const entries = [...files].filter(([path]) => !MACOS_METADATA.test(path))
+  const entries = [...files]
   const top = /^[^/]+\//.exec(entries[0]?.[0] ?? '')?.[0] ?? ''
   const isWrapper = top !== '.well-known/' && entries.every(([path]) => path.startsWith(top))
   return new Map(entries.map(([path, piece]) => [isWrapper ? path.slice(top.length) : path, piece]))

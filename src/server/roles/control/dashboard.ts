@@ -1,3 +1,4 @@
+import { DirectPublisher } from '../../../publish/direct.ts'
 import { lazy } from '../../../async/single-flight.ts'
 import { OAuthStore } from '../../../catalog/accounts/oauth-store.ts'
 import { Operators } from '../../../catalog/accounts/operators.ts'
@@ -49,6 +50,7 @@ export function dashboardPart(runtime: Runtime, shared: ControlServices): Contro
   const store = new OAuthStore(db.sql)
   const owners = lazyOwners(runtime, instance, store)
   const syncs = new SyncJobs(db)
+  const direct = new DirectPublisher(catalog, publisher)
   const trim = (): Promise<void> => sessions.trim().then(() => store.trim())
   teardown.add(repeatOnce(db.sql, 'Removing lapsed sessions', TRIM_INTERVAL_MS, log, trim).stop)
 
@@ -61,7 +63,7 @@ export function dashboardPart(runtime: Runtime, shared: ControlServices): Contro
     sessions,
     owners,
     syncs,
-    editor: new SiteEditor({ catalog, publisher, syncs, owners, sites: shared.sites }),
+    editor: new SiteEditor({ catalog, publisher, direct, syncs, owners, sites: shared.sites }),
     files: new DeployFiles(db.sql),
     traffic: new Traffic(db),
     fleet: new Fleet(db),

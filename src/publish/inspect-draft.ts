@@ -1,0 +1,103 @@
+import { buffer } from 'node:stream/consumers'
+import { inTurns } from '../async/turns.ts'
+import type { Queries } from '../catalog/database.ts'
+import { objectOf } from '../catalog/sites/blob-keys.ts'
+import type { NewDeploy, NewFile } from '../catalog/sites/deploys.ts'
+import { reportSuspect } from '../catalog/sites/suspect-blobs.ts'
+import { findBuildHashed } from '../site/build-hash.ts'
+import { contentTypeOf, decodedTypeOf } from '../site/content-type.ts'
+import type { Encodings } from '../site/files.ts'
+import { inspectSite } from '../site/inspect.ts'
+import type { Limits } from '../site/limits.ts'
+import { Refusal } from '../site/refusal.ts'
+import type { Signature } from '../site/signature.ts'
+import type { ColdStore } from '../storage/types.ts'
+import { receivedBlob } from './blob-writer.ts'
+import { type Draft, type DraftFile, isPiece } from './draft.ts'
+import { clashOf, quoted } from './file-path.ts'
+import { Signatures } from './signatures.ts'
+import { DamagedObject, readChecked } from './stored-objects.ts'
+import { Tally } from './tally.ts'
+
+const MEMORY_PER_RULE_BYTE = 30
+
+interface Stores {
+  readonly sql: Queries
+  readonly cold: ColdStore
+}
+
+interface InspectedDraft extends Pick<NewDeploy, 'files' | 'rules' | 'warnings'> {
+  /** The signatures that had to be read from the files' bytes, by hash. */
+  readonly newSignatures: ReadonlyMap<string, Signature>
+}
+
+/** Checks the files against the limits and each other, and returns their paths. */
+async function checkFiles(files: Draft['files'], limits: Limits): Promise<Set<string>> {
+  const tally = new Tally(limits)
+  const paths = new Set<string>()
+  await inTurns(files, ([path, { content }]) => {
+    tally.add(path, content.size)
+    paths.add(path)
+  })
+  const clash = await clashOf(paths)
+  if (clash) {
+    throw new Refusal(
+      'InvalidRequest',
+      `${quoted(clash.file)} is a file, and also the folder of ${quoted(clash.inside)}`,
+    )
+  }
+  return paths
+}
+
+async function listFiles(draft: Draft['files'], signatures: Signatures, encodings: Encodings): Promise<NewFile[]> {
+  const files: NewFile[] = []
+  const hashed = await findBuildHashed(draft.keys())
+  await inTurns(draft, ([path, { content, declaredType }]) => {
+    const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
+    const encoding = encodings.get(path)
+    const type = encoding
+      ? decodedTypeOf(path)
+      : contentTypeOf(path, utf8 ? 'utf8' : 'other', declaredType, signatures.of(content))
+    files.push({ path, hash, size, type, encoding, hashed: hashed.has(path) })
+  })
+  return files
+}
+
+async function readFile({ sql, cold }: Stores, path: string, file: DraftFile | undefined): Promise<Uint8Array> {
+  if (file && isPiece(file.content)) return file.content.bytes()
+  const lost = (): Refusal =>
+    new Refusal('MissingBlobs', `The content of ${quoted(path)} is no longer stored. Deploy again.`)
+  if (!file) throw lost()
+  try {
+    return await buffer(readChecked(cold, objectOf(file.content)))
+  } catch (error) {
+    if (!(error instanceof DamagedObject)) throw error
+    await reportSuspect(sql, file.content.hash)
+    throw lost()
+  }
+}
+
+/** Checks a draft, parses its rule files and works out each file's type. Throws a `Refusal` if it can't be published. */
+export async function inspectDraft(draft: Draft, limits: Limits, stores: Stores): Promise<InspectedDraft> {
+  const { files, settings, intake } = draft
+  const sizeOf = (path: string): number => files.get(path)?.content.size ?? 0
+  const signatures = new Signatures(files, stores.cold, draft.signal)
+  const { rules, findings, encodings } = await inspectSite({
+    paths: await checkFiles(files, limits),
+    sizeOf,
+    read: async (path) => {
+      await intake?.weigh(sizeOf(path) * MEMORY_PER_RULE_BYTE)
+      return readFile(stores, path, files.get(path))
+    },
+    confirmEncodings: (claims) => signatures.confirm(claims),
+    settings,
+    limits,
+  })
+  await signatures.learnForTypes()
+  return {
+    files: await listFiles(files, signatures, encodings),
+    rules,
+    warnings: [...(draft.warnings ?? []), ...findings.map(({ file, line, message }) => ({ file, line, message }))],
+    newSignatures: signatures.learned,
+  }
+}
