@@ -1,5 +1,5 @@
 import { patchSettings, type SettingsPatch } from '../publish/direct.ts'
-import { readFolder } from '../publish/folder.ts'
+import { readFolder } from '../publish/files/folder.ts'
 import type { Decision, Visit } from '../site/decide.ts'
 import { explain } from '../site/explain.ts'
 import { normalizeHost } from '../site/host.ts'

@@ -2,8 +2,8 @@ import { inTurns } from '../async/turns.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { NewDeploy } from '../catalog/sites/deploys.ts'
 import type { Warning } from '../site/files.ts'
-import type { Intake } from './intake.ts'
-import type { Piece } from './spool.ts'
+import type { Intake } from './receive/upload-queue.ts'
+import type { Piece } from './receive/spool.ts'
 
 export interface DraftFile {
   /** Bytes that have just arrived, or a blob that the owner has already stored. */

@@ -12,12 +12,12 @@ import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { Signature } from '../site/signature.ts'
 import type { ColdStore } from '../storage/types.ts'
-import { receivedBlob } from './blob-writer.ts'
+import { receivedBlob } from './blobs/blob-writer.ts'
 import { type Draft, type DraftFile, isPiece } from './draft.ts'
-import { clashOf, quoted } from './file-path.ts'
-import { Signatures } from './signatures.ts'
-import { DamagedObject, readChecked } from './stored-objects.ts'
-import { Tally } from './tally.ts'
+import { clashOf, quoted } from './files/file-path.ts'
+import { Signatures } from './files/signatures.ts'
+import { DamagedObject, readChecked } from './blobs/stored-objects.ts'
+import { Tally } from './files/limit-counter.ts'
 
 const MEMORY_PER_RULE_BYTE = 30
 

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { readFolder } from '../publish/folder.ts'
+import { readFolder } from '../publish/files/folder.ts'
 import type { DraftFile } from '../publish/draft.ts'
 import { instanceDid } from '../site/site-id.ts'
 import { packagePath } from './package.ts'

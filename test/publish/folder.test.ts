@@ -1,8 +1,8 @@
 import { realpathSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
-import { adviceOn } from '../../src/publish/archive/advice.ts'
-import { readFolder } from '../../src/publish/folder.ts'
+import { adviceOn } from '../../src/publish/archive/packing-warnings.ts'
+import { readFolder } from '../../src/publish/files/folder.ts'
 import { tempFolder } from '../support/temp.ts'
 
 const empty = (...paths) => Object.fromEntries(paths.map((path) => [path, '']))

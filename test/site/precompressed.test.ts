@@ -3,7 +3,7 @@ import { Readable } from 'node:stream'
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
 import { expect, it } from 'vitest'
 import { checkFolder } from '../../src/cli/check.ts'
-import { isBrotli } from '../../src/publish/is-brotli.ts'
+import { isBrotli } from '../../src/publish/files/is-brotli.ts'
 import { tempFolder } from '../support/temp.ts'
 import { build, named } from './harness.ts'
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import type { Maintenance } from '../../publish/maintenance.ts'
-import type { DamagedFile, Verdict } from '../../publish/verify.ts'
+import type { Maintenance } from '../../publish/maintenance/maintenance.ts'
+import type { DamagedFile, Verdict } from '../../publish/maintenance/verify.ts'
 import { size as parseSize } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { isDid } from '../../site/site-id.ts'

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { Readable } from 'node:stream'
-import type { Maintenance } from '../../publish/maintenance.ts'
+import type { Maintenance } from '../../publish/maintenance/maintenance.ts'
 import type { ApiClient } from '../api-client.ts'
 
 async function* backupIn(response: IncomingMessage): AsyncGenerator<Buffer> {

@@ -4,7 +4,7 @@ import { lstat, mkdir, readdir, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { z } from 'zod'
 import { isEntryName } from '../../atproto/lexicon.ts'
-import { quoted } from '../../publish/file-path.ts'
+import { quoted } from '../../publish/files/file-path.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { ifMissing, readState, writeState } from './state-file.ts'
 

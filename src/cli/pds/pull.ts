@@ -1,6 +1,6 @@
 import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
-import { quoted } from '../../publish/file-path.ts'
+import { quoted } from '../../publish/files/file-path.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { plural, print, printFindings, printResult } from '../terminal.ts'
 import { interruptible } from './interruptible.ts'

@@ -3,7 +3,7 @@ import { extract } from 'tar-stream'
 import { pacer } from '../../async/turns.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { Refusal } from '../../site/refusal.ts'
-import { quoted } from '../file-path.ts'
+import { quoted } from '../files/file-path.ts'
 import { type Entry, invalid } from './entry.ts'
 
 /** The parts of tar-stream's header that are used, as they really are. */

@@ -1,6 +1,6 @@
 import { Refusal } from '../../site/refusal.ts'
-import { isAbsolute, namesIn, quoted } from '../file-path.ts'
-import type { Piece } from '../spool.ts'
+import { isAbsolute, namesIn, quoted } from '../files/file-path.ts'
+import type { Piece } from '../receive/spool.ts'
 import { invalid } from './entry.ts'
 
 export interface Folder {

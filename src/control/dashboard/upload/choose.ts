@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import pLimit, { type LimitFunction } from 'p-limit'
-import { IGNORE_FILE, readIgnoreFile } from '../../../publish/ignore-rules.ts'
+import { IGNORE_FILE, readIgnoreFile } from '../../../publish/files/ignore-rules.ts'
 import { formatBytes } from '../../../site/bytes.ts'
 import { Refusal } from '../../../site/refusal.ts'
 

@@ -1,4 +1,4 @@
-import { leftOutWarnings } from '../../../publish/ignore-rules.ts'
+import { leftOutWarnings } from '../../../publish/files/ignore-rules.ts'
 import type { Warning } from '../../../site/files.ts'
 import type { Choice } from './choose.ts'
 

@@ -1,5 +1,5 @@
 import { parentPort, workerData } from 'node:worker_threads'
-import { IgnoreRules, MAX_NAMED } from '../../../publish/ignore-rules.ts'
+import { IgnoreRules, MAX_NAMED } from '../../../publish/files/ignore-rules.ts'
 import type { Choice } from './choose.ts'
 
 const { paths: given, rules }: { paths: string[]; rules: string[] } = workerData

@@ -1,6 +1,6 @@
-import { adviceOn } from '../../../publish/archive/advice.ts'
-import { IGNORE_FILE, leftOutWarnings } from '../../../publish/ignore-rules.ts'
-import type { Piece } from '../../../publish/spool.ts'
+import { adviceOn } from '../../../publish/archive/packing-warnings.ts'
+import { IGNORE_FILE, leftOutWarnings } from '../../../publish/files/ignore-rules.ts'
+import type { Piece } from '../../../publish/receive/spool.ts'
 import type { Contents } from '../../../publish/archive/index.ts'
 import { checkIgnoreFileSize, chooseFiles } from './choose.ts'
 

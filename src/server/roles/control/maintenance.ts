@@ -3,7 +3,7 @@ import { repeat } from '../../../async/repeat.ts'
 import { repeatOnce } from '../../../catalog/schedules.ts'
 import { maintenanceRoutes } from '../../../control/api/maintenance.ts'
 import type { ControlPart } from '../../../control/control.ts'
-import { createMaintenance } from '../../../publish/maintenance.ts'
+import { createMaintenance } from '../../../publish/maintenance/maintenance.ts'
 import { instanceDid } from '../../../site/site-id.ts'
 import type { Runtime } from '../../runtime.ts'
 

@@ -1,6 +1,6 @@
 import ignore, { type Ignore } from 'ignore'
-import { decodeText } from '../site/decode-text.ts'
-import type { Warning } from '../site/files.ts'
+import { decodeText } from '../../site/decode-text.ts'
+import type { Warning } from '../../site/files.ts'
 import { CREDENTIAL_FILES, credentialIn } from './credential-files.ts'
 
 export const IGNORE_FILE = '.wispignore'

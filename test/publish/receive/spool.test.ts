@@ -5,9 +5,9 @@ import { readdirSync } from 'node:fs'
 import { buffer, text } from 'node:stream/consumers'
 import fc from 'fast-check'
 import { expect, it, onTestFinished } from 'vitest'
-import { Spool } from '../../src/publish/spool.ts'
-import { tempFolder } from '../support/temp.ts'
-import { inChunks } from './archive/archives.ts'
+import { Spool } from '../../../src/publish/receive/spool.ts'
+import { tempFolder } from '../../support/temp.ts'
+import { inChunks } from '../archive/archives.ts'
 
 async function openSpool(folder = tempFolder()) {
   const spool = await Spool.open(folder)

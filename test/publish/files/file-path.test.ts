@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { clashOf, quoted, sitePath } from '../../src/publish/file-path.ts'
+import { clashOf, quoted, sitePath } from '../../../src/publish/files/file-path.ts'
 
 it.each([
   ['./a//b/./c.html', 'a/b/c.html'],

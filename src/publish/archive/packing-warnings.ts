@@ -1,6 +1,6 @@
 import type { Warning } from '../../site/files.ts'
-import { credentialIn } from '../credential-files.ts'
-import { quoted } from '../file-path.ts'
+import { credentialIn } from '../files/credential-files.ts'
+import { quoted } from '../files/file-path.ts'
 
 const GIT_FOLDER = /^(.*?\/)??\.git(?=\/)/s
 const MAX_SECRET_WARNINGS = 10

@@ -1,14 +1,14 @@
 import type { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import { inParallel } from '../async/parallel.ts'
-import { inTurns } from '../async/turns.ts'
-import { blobKey } from '../catalog/sites/blob-keys.ts'
-import { typeNeedsSignature } from '../site/content-type.ts'
-import type { Encoding, Encodings } from '../site/files.ts'
-import { SIGNATURE_BYTES, type Signature, signatureOf } from '../site/signature.ts'
-import type { ByteRange, ColdStore } from '../storage/types.ts'
+import { inParallel } from '../../async/parallel.ts'
+import { inTurns } from '../../async/turns.ts'
+import { blobKey } from '../../catalog/sites/blob-keys.ts'
+import { typeNeedsSignature } from '../../site/content-type.ts'
+import type { Encoding, Encodings } from '../../site/files.ts'
+import { SIGNATURE_BYTES, type Signature, signatureOf } from '../../site/signature.ts'
+import type { ByteRange, ColdStore } from '../../storage/types.ts'
 import { isBrotli } from './is-brotli.ts'
-import { type Draft, type DraftFile, isPiece } from './draft.ts'
+import { type Draft, type DraftFile, isPiece } from '../draft.ts'
 
 const READS_AT_ONCE = 16
 /** Each may take 16 MiB. */

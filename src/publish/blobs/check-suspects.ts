@@ -1,8 +1,8 @@
-import { inParallel } from '../async/parallel.ts'
-import type { Queries } from '../catalog/database.ts'
-import { settleSuspect, suspectsAmong } from '../catalog/sites/suspect-blobs.ts'
-import type { Blob } from '../site/files.ts'
-import type { ColdStore } from '../storage/types.ts'
+import { inParallel } from '../../async/parallel.ts'
+import type { Queries } from '../../catalog/database.ts'
+import { settleSuspect, suspectsAmong } from '../../catalog/sites/suspect-blobs.ts'
+import type { Blob } from '../../site/files.ts'
+import type { ColdStore } from '../../storage/types.ts'
 import { objectsOf, problemOf } from './stored-objects.ts'
 
 const READS_AT_ONCE = 8

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto'
 import { Readable } from 'node:stream'
-import { type Signature, SignatureCheck } from '../site/signature.ts'
+import { type Signature, SignatureCheck } from '../../site/signature.ts'
 import { ScratchFile } from './scratch-file.ts'
-import { TextCheck } from './text-check.ts'
+import { TextCheck } from '../files/text-check.ts'
 
 /** The content of one file. It can be read any number of times, also at once, until its spool closes. */
 export interface Piece {

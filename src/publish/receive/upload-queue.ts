@@ -1,9 +1,9 @@
-import { Gate } from '../async/gate.ts'
-import type { Queries } from '../catalog/database.ts'
-import type { Check, Sites } from '../catalog/sites/sites.ts'
-import type { Source } from '../site/sources.ts'
-import { Refusal } from '../site/refusal.ts'
-import type { SiteId } from '../site/site-id.ts'
+import { Gate } from '../../async/gate.ts'
+import type { Queries } from '../../catalog/database.ts'
+import type { Check, Sites } from '../../catalog/sites/sites.ts'
+import type { Source } from '../../site/sources.ts'
+import { Refusal } from '../../site/refusal.ts'
+import type { SiteId } from '../../site/site-id.ts'
 
 /** For each owner, in each process. Of these only one may be large. */
 export const UPLOADS_AT_ONCE = 16

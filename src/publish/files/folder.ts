@@ -1,8 +1,8 @@
 import { existsSync, type Stats } from 'node:fs'
 import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
-import type { Warning } from '../site/files.ts'
-import { Refusal } from '../site/refusal.ts'
+import type { Warning } from '../../site/files.ts'
+import { Refusal } from '../../site/refusal.ts'
 import { clashOf, quoted, sitePath } from './file-path.ts'
 import { IGNORE_FILE, IgnoreRules, leftOutWarnings, readIgnoreFile } from './ignore-rules.ts'
 

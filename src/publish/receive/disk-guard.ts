@@ -1,8 +1,8 @@
 import { statfs } from 'node:fs/promises'
 import type { Logger } from 'pino'
-import { within } from '../async/timeouts.ts'
-import { isOutage } from '../catalog/database.ts'
-import { isDiskFull } from '../storage/errors.ts'
+import { within } from '../../async/timeouts.ts'
+import { isOutage } from '../../catalog/database.ts'
+import { isDiskFull } from '../../storage/errors.ts'
 
 /** With less than this free the disk counts as full, and deploys are refused. */
 const FULL_BYTES = 16 * 1024 ** 2

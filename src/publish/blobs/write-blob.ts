@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { addAbortSignal } from 'node:stream'
-import { blobKey, formKey } from '../catalog/sites/blob-keys.ts'
-import type { Blob, Content, Encoding } from '../site/files.ts'
-import type { ColdStore } from '../storage/types.ts'
+import { blobKey, formKey } from '../../catalog/sites/blob-keys.ts'
+import type { Blob, Content, Encoding } from '../../site/files.ts'
+import type { ColdStore } from '../../storage/types.ts'
 import { compress, compressAsStream, isWorthCompressing, pays } from './compress.ts'
-import { type Piece, withSpool } from './spool.ts'
+import { type Piece, withSpool } from '../receive/spool.ts'
 
 const MAX_IN_MEMORY_BYTES = 4 * 1024 ** 2
 

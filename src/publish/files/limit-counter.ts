@@ -1,7 +1,7 @@
-import { formatBytes } from '../site/bytes.ts'
-import { type Limits, maxPathBytes } from '../site/limits.ts'
-import { HEADERS_FILE, REDIRECTS_FILE } from '../site/manifest.ts'
-import { Refusal } from '../site/refusal.ts'
+import { formatBytes } from '../../site/bytes.ts'
+import { type Limits, maxPathBytes } from '../../site/limits.ts'
+import { HEADERS_FILE, REDIRECTS_FILE } from '../../site/manifest.ts'
+import { Refusal } from '../../site/refusal.ts'
 import { quoted } from './file-path.ts'
 
 /** Counts a deploy's files as they are announced, so that it is refused before the bytes past a limit are read. */

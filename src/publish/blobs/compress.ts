@@ -10,8 +10,8 @@ import {
   gzip,
   type ZlibOptions,
 } from 'node:zlib'
-import type { Encoding } from '../site/files.ts'
-import type { Piece } from './spool.ts'
+import type { Encoding } from '../../site/files.ts'
+import type { Piece } from '../receive/spool.ts'
 
 /** Below this, the saving is less than the headers that announce it. */
 const MIN_BYTES = 256

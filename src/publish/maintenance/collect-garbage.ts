@@ -1,7 +1,7 @@
-import { inParallel } from '../async/parallel.ts'
-import type { Amount, Garbage } from '../catalog/gc/garbage.ts'
-import { blobKey } from '../catalog/sites/blob-keys.ts'
-import type { ColdStore, Erased } from '../storage/types.ts'
+import { inParallel } from '../../async/parallel.ts'
+import type { Amount, Garbage } from '../../catalog/gc/garbage.ts'
+import { blobKey } from '../../catalog/sites/blob-keys.ts'
+import type { ColdStore, Erased } from '../../storage/types.ts'
 
 /** An upload that no deploy has used in this time is taken to be abandoned. */
 const UPLOAD_GRACE_MS = 6 * 60 * 60 * 1000

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
-import { objectOf, type StoredObject } from '../catalog/sites/blob-keys.ts'
-import type { Blob } from '../site/files.ts'
-import type { ColdStore } from '../storage/types.ts'
+import { objectOf, type StoredObject } from '../../catalog/sites/blob-keys.ts'
+import type { Blob } from '../../site/files.ts'
+import type { ColdStore } from '../../storage/types.ts'
 
 export type Problem = 'missing' | 'corrupt'
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Erasure } from '../catalog/gc/erasures.ts'
-import { StorageUnavailable } from '../storage/errors.ts'
+import type { Erasure } from '../../catalog/gc/erasures.ts'
+import { StorageUnavailable } from '../../storage/errors.ts'
 
 /** An erasure that takes longer has probably lost its collector, and will stay until it lapses. */
 const PATIENCE_MS = 10_000

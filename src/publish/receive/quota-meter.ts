@@ -1,7 +1,7 @@
-import { type Blobs, pastQuota, type Room } from '../catalog/sites/blobs.ts'
-import { formatBytes } from '../site/bytes.ts'
-import { Refusal } from '../site/refusal.ts'
-import { UPLOADS_AT_ONCE } from './intake.ts'
+import { type Blobs, pastQuota, type Room } from '../../catalog/sites/blobs.ts'
+import { formatBytes } from '../../site/bytes.ts'
+import { Refusal } from '../../site/refusal.ts'
+import { UPLOADS_AT_ONCE } from './upload-queue.ts'
 import type { Piece, Spool } from './spool.ts'
 
 /** The catalog is asked no more often than this, and not at all for a smaller upload. */

@@ -1,6 +1,6 @@
-import { sortInTurns } from '../async/large-lists.ts'
-import { pacer } from '../async/turns.ts'
-import { Refusal, type RefusalCode } from '../site/refusal.ts'
+import { sortInTurns } from '../../async/large-lists.ts'
+import { pacer } from '../../async/turns.ts'
+import { Refusal, type RefusalCode } from '../../site/refusal.ts'
 
 const MAX_PATH_BYTES = 1024
 const MAX_QUOTED_LENGTH = 200

@@ -1,9 +1,9 @@
-import { inParallel } from '../async/parallel.ts'
-import type { Database } from '../catalog/database.ts'
-import { type BlobUse, type KeptBlob, keptBlobs, recordWhole, usesOf } from '../catalog/gc/kept-blobs.ts'
-import { withSweepPaused } from '../catalog/gc/sweep-pause.ts'
-import type { ColdStore } from '../storage/types.ts'
-import { type BlobObject, objectsOf, type Problem, problemOf } from './stored-objects.ts'
+import { inParallel } from '../../async/parallel.ts'
+import type { Database } from '../../catalog/database.ts'
+import { type BlobUse, type KeptBlob, keptBlobs, recordWhole, usesOf } from '../../catalog/gc/kept-blobs.ts'
+import { withSweepPaused } from '../../catalog/gc/sweep-pause.ts'
+import type { ColdStore } from '../../storage/types.ts'
+import { type BlobObject, objectsOf, type Problem, problemOf } from '../blobs/stored-objects.ts'
 
 const READS_AT_ONCE = 8
 const MAX_LISTED = 10_000

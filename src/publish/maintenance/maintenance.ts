@@ -1,11 +1,11 @@
-import type { Loaded } from '../catalog/backup/restore.ts'
-import type { Catalog } from '../catalog/catalog.ts'
-import type { Usage } from '../catalog/sites/blobs.ts'
-import type { ColdStore } from '../storage/types.ts'
+import type { Loaded } from '../../catalog/backup/restore.ts'
+import type { Catalog } from '../../catalog/catalog.ts'
+import type { Usage } from '../../catalog/sites/blobs.ts'
+import type { ColdStore } from '../../storage/types.ts'
 import { restoreBackup } from './backup/restore.ts'
 import { type BackupSink, writeBackup } from './backup/write.ts'
 import { type Collected, type CollectOptions, collectGarbage } from './collect-garbage.ts'
-import { withSpool } from './spool.ts'
+import { withSpool } from '../receive/spool.ts'
 import { type Verdict, verifyBlobs } from './verify.ts'
 
 /** Only the operator may do any of this. */
