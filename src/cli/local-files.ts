@@ -6,7 +6,7 @@ import { LRU } from 'tiny-lru'
 import { inParallel } from '../async/parallel.ts'
 import type { Folder, LocalFile } from '../publish/files/folder.ts'
 import { isBrotli } from '../publish/files/is-brotli.ts'
-import { Tally } from '../publish/files/limit-counter.ts'
+import { LimitCounter } from '../publish/files/limit-counter.ts'
 import { TextCheck } from '../publish/files/text-check.ts'
 import { contentTypeOf, decodedTypeOf } from '../site/content-type.ts'
 import type { Encoding, Encodings, FileEntry, Files } from '../site/files.ts'
@@ -55,8 +55,8 @@ export async function hashFiles(
 }
 
 export function checkLimits({ files }: Folder, limits: Limits): void {
-  const tally = new Tally(limits)
-  for (const [path, { size }] of files) tally.add(path, size)
+  const counter = new LimitCounter(limits)
+  for (const [path, { size }] of files) counter.add(path, size)
 }
 
 async function isEncoded({ absolute, size, mtimeMs }: LocalFile, encoding: Encoding): Promise<boolean> {

@@ -1,4 +1,3 @@
-import { isOnPds } from '../site/sources.ts'
 import { LRU } from 'tiny-lru'
 import { Unavailable } from '../async/unavailable.ts'
 import { AccountGone } from '../atproto/errors.ts'
@@ -7,6 +6,7 @@ import type { Catalog } from '../catalog/catalog.ts'
 import { DEACTIVATED, SyncAccounts } from '../catalog/sync/accounts.ts'
 import { ALL_SITES } from '../catalog/sync/jobs.ts'
 import type { SiteId } from '../site/site-id.ts'
+import { isOnPds } from '../site/sources.ts'
 import type { RelayStatuses } from './relay-statuses.ts'
 
 const MAX_FALLBACKS = 1000

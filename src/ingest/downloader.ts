@@ -8,12 +8,12 @@ import type { Repos } from '../atproto/repos.ts'
 import type { Blobs, ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { SyncBlobs } from '../catalog/sync/blobs.ts'
 import { receivedBlob } from '../publish/blobs/blob-writer.ts'
-import { sitePath } from '../publish/files/file-path.ts'
 import type { DraftFile } from '../publish/draft.ts'
+import { sitePath } from '../publish/files/file-path.ts'
+import { LimitCounter } from '../publish/files/limit-counter.ts'
 import type { Publisher } from '../publish/publisher.ts'
 import { QuotaMeter } from '../publish/receive/quota-meter.ts'
-import type { Piece, Spool } from '../publish/receive/spool.ts'
-import { Tally } from '../publish/files/limit-counter.ts'
+import type { Spool, SpooledFile } from '../publish/receive/spool.ts'
 import type { SiteId } from '../site/site-id.ts'
 
 /** Downloads at once for one site. Each has a spool, since a spool takes one file at a time. */
@@ -62,11 +62,11 @@ export class Downloader {
 
   /** The files, ready to publish. Only blobs that the owner does not hold yet are fetched. */
   async gather(site: SiteId, files: readonly PdsFile[], signal: AbortSignal): Promise<Map<string, DraftFile>> {
-    const tally = new Tally(this.options.publisher.limits.pds)
+    const counter = new LimitCounter(this.options.publisher.limits.pds)
     const gathered = new Map<string, DraftFile>()
     const accept: Download['accept'] = (wanted, content) => {
       for (const file of wanted.files) {
-        tally.add(file.path, content.size)
+        counter.add(file.path, content.size)
         gathered.set(sitePath(file.path), { content, declaredType: declaredType(file) })
       }
     }
@@ -128,7 +128,7 @@ export class Downloader {
     const { queue, accept, signal } = download
     const { repos, publisher, blobs } = this.options
     const meter = new QuotaMeter({ spool, blobs, did: download.site.did })
-    const batch = new Map<Wanted, Piece>()
+    const batch = new Map<Wanted, SpooledFile>()
     try {
       for (let bytes = 0; batch.size < BATCH_FILES && bytes < BATCH_BYTES; ) {
         const wanted = queue.pop()
@@ -148,7 +148,7 @@ export class Downloader {
     await this.#store(download, batch)
   }
 
-  async #store({ site, signal }: Download, batch: ReadonlyMap<Wanted, Piece>): Promise<void> {
+  async #store({ site, signal }: Download, batch: ReadonlyMap<Wanted, SpooledFile>): Promise<void> {
     if (batch.size === 0) return
     await this.options.publisher.stage(site, [...batch.values()], { signal })
     const blobs = Array.from(batch, ([{ key, origin }, { hash }]) => ({ key, hash, origin }))

@@ -1,27 +1,27 @@
-import { type Contents } from './archive/index.ts'
 import { inTurns } from '../async/turns.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import { parseSettings, type Settings } from '../site/settings.ts'
-import { quoted } from './files/file-path.ts'
-import type { Intake, UploadRequest } from './receive/upload-queue.ts'
+import type { Contents } from './archive/index.ts'
 import { type Draft, type DraftFile, draftFilesOf } from './draft.ts'
-import { type Published, type Publisher } from './publisher.ts'
+import { quoted } from './files/file-path.ts'
+import type { Published, Publisher } from './publisher.ts'
+import type { UploadRequest, UploadSlot } from './receive/upload-queue.ts'
 
 /** Fields to set; null removes one. */
 export type SettingsPatch = Readonly<Record<string, unknown>>
 
 export interface DeployOptions {
-  /** Laid over the live deploy's settings. */
+  /** Applied on top of the live deploy's settings. */
   readonly settings?: SettingsPatch
   readonly preview?: boolean
 }
 
 export interface Upload extends UploadRequest, DeployOptions {
   readonly actor: string
-  /** Whether only blobs sent to this very site may be named, and not all of its owner's. */
+  /** Whether it may refer only to blobs sent to this site, and not to the owner's other blobs. */
   readonly confined?: boolean
 }
 
@@ -31,7 +31,7 @@ export interface Listing extends DeployOptions {
 }
 
 /** Reads a request's body, once the upload has been admitted. */
-type Read<T> = (intake: Intake) => Promise<T>
+type Read<T> = (slot: UploadSlot) => Promise<T>
 
 type Held = ReadonlyMap<string, ReceivedBlob>
 
@@ -63,46 +63,46 @@ export class DirectPublisher {
   }
 
   fromArchive(upload: Upload, body: AsyncIterable<Uint8Array>): Promise<Published> {
-    return this.publisher.admit(upload, 'direct', async (intake) => {
-      const draft = await this.#draft(upload, intake)
-      return this.publisher.withArchive(intake, body, async ({ files, warnings }) =>
+    return this.publisher.admit(upload, 'direct', async (slot) => {
+      const draft = await this.#draft(upload, slot)
+      return this.publisher.withArchive(slot, body, async ({ files, warnings }) =>
         this.publisher.publish({ ...draft, files: await draftFilesOf(files), warnings }),
       )
     })
   }
 
   /** For a caller that has admitted the upload and read its archive itself. */
-  async fromContents(upload: Upload, intake: Intake, { files, warnings }: Contents): Promise<Published> {
-    return this.publisher.publish({ ...(await this.#draft(upload, intake)), files: await draftFilesOf(files), warnings })
+  async fromContents(upload: Upload, slot: UploadSlot, { files, warnings }: Contents): Promise<Published> {
+    return this.publisher.publish({ ...(await this.#draft(upload, slot)), files: await draftFilesOf(files), warnings })
   }
 
-  /** Which of the hashes must be sent before a deploy can name them. */
+  /** Which of the hashes must be sent before a deploy can refer to them. */
   missing(upload: Upload, read: Read<readonly string[]>): Promise<string[]> {
-    return this.publisher.admit(upload, 'direct', async (intake) => {
-      const hashes = await read(intake)
-      await intake.recheck()
+    return this.publisher.admit(upload, 'direct', async (slot) => {
+      const hashes = await read(slot)
+      await slot.recheck()
       const held = await this.#held(upload, hashes)
       return hashes.filter((hash) => !held.has(hash))
     })
   }
 
-  /** Stores an archive's files as blobs, whatever their names, and gives their hashes. */
+  /** Stores an archive's files as blobs, whatever their names, and returns their hashes. */
   stageArchive(upload: UploadRequest, body: AsyncIterable<Uint8Array>): Promise<string[]> {
-    return this.publisher.admit(upload, 'direct', (intake) =>
-      this.publisher.withArchive(intake, body, async (contents) => {
+    return this.publisher.admit(upload, 'direct', (slot) =>
+      this.publisher.withArchive(slot, body, async (contents) => {
         const files = [...contents.files.values()]
-        await this.publisher.stage(upload.site, files, { signal: upload.signal, recheck: intake.recheck })
+        await this.publisher.stage(upload.site, files, { signal: upload.signal, recheck: slot.recheck })
         return files.map(({ hash }) => hash)
       }),
     )
   }
 
   fromBlobs(upload: Upload, read: Read<Listing>): Promise<Published> {
-    return this.publisher.admit(upload, 'direct', async (intake) => {
-      const { hashes, ...options } = await read(intake)
-      // Or a deleted site would be reported as missing blobs, which a client answers by sending them again.
-      await intake.recheck()
-      const draft = await this.#draft({ ...upload, ...options }, intake)
+    return this.publisher.admit(upload, 'direct', async (slot) => {
+      const { hashes, ...options } = await read(slot)
+      // Otherwise a deleted site would be reported as missing blobs, which a client answers by sending them again.
+      await slot.recheck()
+      const draft = await this.#draft({ ...upload, ...options }, slot)
       const held = await this.#held(upload, [...hashes.values()])
       return this.publisher.publish({ ...draft, files: await resolve(hashes, held, 'has not been uploaded') })
     })
@@ -112,17 +112,17 @@ export class DirectPublisher {
   async changeSettings(upload: Upload): Promise<Published> {
     const { site } = upload
     const { fileCount } = await this.catalog.sites.get(site)
-    return this.publisher.admit(upload, 'direct', async (intake) => {
-      await intake.weigh(fileCount * BYTES_PER_FILE)
+    return this.publisher.admit(upload, 'direct', async (slot) => {
+      await slot.reserveMemory(fileCount * BYTES_PER_FILE)
       const { liveDeploy } = await this.catalog.sites.get(site)
       const live = liveDeploy && (await this.catalog.serving.manifest(liveDeploy))
       if (!live) throw new Refusal('Conflict', `${site.name} has no live deploy to change the settings of`)
       const hashes = new Map<string, string>()
       await inTurns(live.files, ([path, { hash }]) => hashes.set(path, hash))
-      // A suspected loss is not checked here, since this call could not mend it.
+      // A suspected loss is not checked here, since this call could not repair it.
       const held = await this.catalog.blobs.held(site.did, site.name, [...hashes.values()])
       return this.publisher.publish({
-        ...(await this.#draft(upload, intake)),
+        ...(await this.#draft(upload, slot)),
         files: await resolve(hashes, held, 'was lost from storage. Deploy the site again first.'),
         precondition: async (_tx, liveNow) => {
           if (liveNow !== liveDeploy) throw new Refusal('Conflict', `${site.name} was deployed meanwhile. Try again.`)
@@ -131,8 +131,8 @@ export class DirectPublisher {
     })
   }
 
-  /** Everything but the files, so that what is wrong with the rest is known before they are read. */
-  async #draft({ site, actor, preview, signal, ...upload }: Upload, intake: Intake): Promise<Omit<Draft, 'files'>> {
+  /** The draft without its files, so that invalid settings are refused before the files are read. */
+  async #draft({ site, actor, preview, signal, ...upload }: Upload, slot: UploadSlot): Promise<Omit<Draft, 'files'>> {
     const live = await this.catalog.deploys.live(site)
     const resettle = (settings: Settings): Settings => patchSettings(settings, upload.settings)
     return {
@@ -140,7 +140,7 @@ export class DirectPublisher {
       actor,
       preview,
       signal,
-      intake,
+      slot,
       source: 'direct',
       settings: resettle(live?.settings ?? {}),
       resettle,

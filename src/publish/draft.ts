@@ -2,12 +2,12 @@ import { inTurns } from '../async/turns.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { NewDeploy } from '../catalog/sites/deploys.ts'
 import type { Warning } from '../site/files.ts'
-import type { Intake } from './receive/upload-queue.ts'
-import type { Piece } from './receive/spool.ts'
+import type { SpooledFile } from './receive/spool.ts'
+import type { UploadSlot } from './receive/upload-queue.ts'
 
 export interface DraftFile {
   /** Bytes that have just arrived, or a blob that the owner has already stored. */
-  readonly content: Piece | ReceivedBlob
+  readonly content: SpooledFile | ReceivedBlob
   /** Used only if the file's extension gives no type. */
   readonly declaredType?: string
 }
@@ -22,12 +22,12 @@ export interface Draft
   readonly warnings?: readonly Warning[]
   readonly signal?: AbortSignal
   /** Set for an upload, whose access is checked again in each transaction that stores a part of the deploy. */
-  readonly intake?: Intake
+  readonly slot?: UploadSlot
 }
 
-export const isPiece = (content: DraftFile['content']): content is Piece => 'open' in content
+export const isSpooled = (content: DraftFile['content']): content is SpooledFile => 'open' in content
 
-export async function draftFilesOf(spooled: ReadonlyMap<string, Piece>): Promise<Map<string, DraftFile>> {
+export async function draftFilesOf(spooled: ReadonlyMap<string, SpooledFile>): Promise<Map<string, DraftFile>> {
   const files = new Map<string, DraftFile>()
   await inTurns(spooled, ([path, content]) => files.set(path, { content }))
   return files

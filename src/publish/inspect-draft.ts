@@ -13,11 +13,11 @@ import { Refusal } from '../site/refusal.ts'
 import type { Signature } from '../site/signature.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { receivedBlob } from './blobs/blob-writer.ts'
-import { type Draft, type DraftFile, isPiece } from './draft.ts'
-import { clashOf, quoted } from './files/file-path.ts'
-import { Signatures } from './files/signatures.ts'
 import { DamagedObject, readChecked } from './blobs/stored-objects.ts'
-import { Tally } from './files/limit-counter.ts'
+import { type Draft, type DraftFile, isSpooled } from './draft.ts'
+import { findPathConflict, quoted } from './files/file-path.ts'
+import { LimitCounter } from './files/limit-counter.ts'
+import { Signatures } from './files/signatures.ts'
 
 const MEMORY_PER_RULE_BYTE = 30
 
@@ -33,17 +33,17 @@ interface InspectedDraft extends Pick<NewDeploy, 'files' | 'rules' | 'warnings'>
 
 /** Checks the files against the limits and each other, and returns their paths. */
 async function checkFiles(files: Draft['files'], limits: Limits): Promise<Set<string>> {
-  const tally = new Tally(limits)
+  const counter = new LimitCounter(limits)
   const paths = new Set<string>()
   await inTurns(files, ([path, { content }]) => {
-    tally.add(path, content.size)
+    counter.add(path, content.size)
     paths.add(path)
   })
-  const clash = await clashOf(paths)
-  if (clash) {
+  const conflict = await findPathConflict(paths)
+  if (conflict) {
     throw new Refusal(
       'InvalidRequest',
-      `${quoted(clash.file)} is a file, and also the folder of ${quoted(clash.inside)}`,
+      `${quoted(conflict.file)} is a file, and also the folder of ${quoted(conflict.inside)}`,
     )
   }
   return paths
@@ -53,7 +53,7 @@ async function listFiles(draft: Draft['files'], signatures: Signatures, encoding
   const files: NewFile[] = []
   const hashed = await findBuildHashed(draft.keys())
   await inTurns(draft, ([path, { content, declaredType }]) => {
-    const { hash, size, utf8 } = isPiece(content) ? receivedBlob(content) : content
+    const { hash, size, utf8 } = isSpooled(content) ? receivedBlob(content) : content
     const encoding = encodings.get(path)
     const type = encoding
       ? decodedTypeOf(path)
@@ -64,7 +64,7 @@ async function listFiles(draft: Draft['files'], signatures: Signatures, encoding
 }
 
 async function readFile({ sql, cold }: Stores, path: string, file: DraftFile | undefined): Promise<Uint8Array> {
-  if (file && isPiece(file.content)) return file.content.bytes()
+  if (file && isSpooled(file.content)) return file.content.bytes()
   const lost = (): Refusal =>
     new Refusal('MissingBlobs', `The content of ${quoted(path)} is no longer stored. Deploy again.`)
   if (!file) throw lost()
@@ -79,14 +79,14 @@ async function readFile({ sql, cold }: Stores, path: string, file: DraftFile | u
 
 /** Checks a draft, parses its rule files and works out each file's type. Throws a `Refusal` if it can't be published. */
 export async function inspectDraft(draft: Draft, limits: Limits, stores: Stores): Promise<InspectedDraft> {
-  const { files, settings, intake } = draft
+  const { files, settings, slot } = draft
   const sizeOf = (path: string): number => files.get(path)?.content.size ?? 0
   const signatures = new Signatures(files, stores.cold, draft.signal)
   const { rules, findings, encodings } = await inspectSite({
     paths: await checkFiles(files, limits),
     sizeOf,
     read: async (path) => {
-      await intake?.weigh(sizeOf(path) * MEMORY_PER_RULE_BYTE)
+      await slot?.reserveMemory(sizeOf(path) * MEMORY_PER_RULE_BYTE)
       return readFile(stores, path, files.get(path))
     },
     confirmEncodings: (claims) => signatures.confirm(claims),

@@ -8,16 +8,16 @@ import type { Limits } from '../site/limits.ts'
 import type { SiteId } from '../site/site-id.ts'
 import type { Source } from '../site/sources.ts'
 import type { ColdStore } from '../storage/types.ts'
-import type { Receiver } from './archive/collector.ts'
+import type { ArchiveSink } from './archive/collector.ts'
 import { type Contents, readArchive } from './archive/index.ts'
 import { BlobWriter, type StoreOptions } from './blobs/blob-writer.ts'
 import { checkSuspects } from './blobs/check-suspects.ts'
-import type { DiskGuard } from './receive/disk-guard.ts'
-import { type Draft, isPiece } from './draft.ts'
+import { type Draft, isSpooled } from './draft.ts'
 import { inspectDraft } from './inspect-draft.ts'
-import { type Intake, Intakes, type UploadRequest } from './receive/upload-queue.ts'
+import type { DiskGuard } from './receive/disk-guard.ts'
 import { QuotaMeter } from './receive/quota-meter.ts'
-import { type Piece, type Spool, withSpool } from './receive/spool.ts'
+import { type Spool, type SpooledFile, withSpool } from './receive/spool.ts'
+import { UploadQueue, type UploadRequest, type UploadSlot } from './receive/upload-queue.ts'
 
 /** A file's row with its indexes, in the table and in the database's log. */
 const CATALOG_BYTES_PER_FILE = 700
@@ -43,12 +43,12 @@ interface PublisherOptions {
 export class Publisher {
   readonly limits: PublisherOptions['limits']
   readonly #writer: BlobWriter
-  readonly #uploads: Intakes
+  readonly #uploads: UploadQueue
 
   constructor(private readonly options: PublisherOptions) {
     this.limits = options.limits
     this.#writer = new BlobWriter(options.catalog.blobs, options.cold, options.tempDir)
-    this.#uploads = new Intakes(options.catalog.sites)
+    this.#uploads = new UploadQueue(options.catalog.sites)
   }
 
   /** About how much this process has added to the cold tier. */
@@ -57,7 +57,7 @@ export class Publisher {
   }
 
   /** Refuses an upload that can't succeed whatever its files, and runs `work` once it is the upload's turn. */
-  admit<T>(request: UploadRequest, source: Source, work: (intake: Intake) => Promise<T>): Promise<T> {
+  admit<T>(request: UploadRequest, source: Source, work: (slot: UploadSlot) => Promise<T>): Promise<T> {
     return this.#uploads.admit(request, source, work)
   }
 
@@ -67,22 +67,26 @@ export class Publisher {
   }
 
   /** Reads a tar, tar.gz or zip to its end, and runs `work` with its files. */
-  withArchive<T>(intake: Intake, body: AsyncIterable<Uint8Array>, work: (contents: Contents) => Promise<T>): Promise<T> {
+  withArchive<T>(
+    slot: UploadSlot,
+    body: AsyncIterable<Uint8Array>,
+    work: (contents: Contents) => Promise<T>,
+  ): Promise<T> {
     return this.withSpool(async (spool) => {
       const { catalog, tempDir } = this.options
       const meter = new QuotaMeter({
         spool,
         blobs: catalog.blobs,
-        did: intake.site.did,
-        becomeLarge: () => intake.becomeLarge(),
+        did: slot.site.did,
+        waitForLargeSlot: () => slot.waitForLargeSlot(),
       })
-      const receiver: Receiver = {
+      const sink: ArchiveSink = {
         append: (content) => meter.append(content),
-        packed: (bytes) => meter.packed(bytes),
-        weigh: (bytes) => intake.weigh(bytes),
+        watchZip: (bytes) => meter.watchZip(bytes),
+        reserveMemory: (bytes) => slot.reserveMemory(bytes),
       }
-      const limits = this.limits[intake.source]
-      return work(await readArchive(intake.watch(body), { spool: receiver, tempDir, limits }))
+      const limits = this.limits[slot.source]
+      return work(await readArchive(slot.watch(body), { sink, tempDir, limits }))
     })
   }
 
@@ -94,7 +98,7 @@ export class Publisher {
   }
 
   /** Stores files as blobs, which a deploy can then refer to. A blob that was lost is stored again. */
-  async stage(site: SiteId, files: readonly Piece[], options: StoreOptions): Promise<void> {
+  async stage(site: SiteId, files: readonly SpooledFile[], options: StoreOptions): Promise<void> {
     const { catalog, cold } = this.options
     const hashes = files.map(({ hash }) => hash)
     await checkSuspects(catalog.db.sql, cold, hashes)
@@ -108,19 +112,19 @@ export class Publisher {
 
   async #publish(draft: Draft): Promise<Published> {
     const { catalog, cold } = this.options
-    const { site, source, signal, intake, preview = false } = draft
+    const { site, source, signal, slot, preview = false } = draft
     const stores = { sql: catalog.db.sql, cold }
     const { files, rules, warnings, newSignatures } = await inspectDraft(draft, this.limits[source], stores)
 
-    const spooled: Piece[] = []
-    await inTurns(draft.files.values(), ({ content }) => isPiece(content) && spooled.push(content))
-    if (spooled.length > 0) await this.stage(site, spooled, { signal, recheck: intake?.recheck })
+    const spooled: SpooledFile[] = []
+    await inTurns(draft.files.values(), ({ content }) => isSpooled(content) && spooled.push(content))
+    if (spooled.length > 0) await this.stage(site, spooled, { signal, recheck: slot?.recheck })
     await catalog.blobs.noteSignatures(newSignatures)
     if (!preview) await this.#notifyEdges(site, files)
 
     signal?.throwIfAborted()
     const precondition: Draft['precondition'] = async (tx, liveDeploy) => {
-      await intake?.recheck(tx)
+      await slot?.recheck(tx)
       await draft.precondition?.(tx, liveDeploy)
     }
     const committed = await catalog.deploys.commit({ ...draft, files, rules, warnings, preview, precondition })

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs'
-import { readFolder } from '../publish/files/folder.ts'
 import type { DraftFile } from '../publish/draft.ts'
+import { readFolder } from '../publish/files/folder.ts'
 import { instanceDid } from '../site/site-id.ts'
 import { packagePath } from './package.ts'
 import type { Runtime } from './runtime.ts'

@@ -1,7 +1,7 @@
 import { realpathSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
-import { adviceOn } from '../../src/publish/archive/packing-warnings.ts'
+import { packingWarnings } from '../../src/publish/archive/packing-warnings.ts'
 import { readFolder } from '../../src/publish/files/folder.ts'
 import { tempFolder } from '../support/temp.ts'
 
@@ -39,7 +39,7 @@ it('leaves out credentials, and warns of the same ones in an archive', async () 
   const all = [...folders.map((folder) => `${folder}/credentials`), ...files, ...kept]
   const folder = await readFolder(tempFolder(empty(...all)))
   expect([[...folder.files.keys()], folder.warnings]).toEqual([kept, []])
-  expect(adviceOn([...all, '.env.example']).map(({ file }) => file)).toEqual([...folders, ...files])
+  expect(packingWarnings([...all, '.env.example']).map(({ file }) => file)).toEqual([...folders, ...files])
 })
 
 it('names what it leaves out below the top, with a line that brings back just that', async () => {

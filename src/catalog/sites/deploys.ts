@@ -6,6 +6,7 @@ import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { Settings } from '../../site/settings.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import type { Source } from '../../site/sources.ts'
 import { recordAudit } from '../accounts/audit.ts'
 import { checkRoomForDeploy, displaceOldDeploys, type LimitsOf } from '../accounts/owner-limits.ts'
 import { siteChange } from '../changes/log.ts'
@@ -15,7 +16,6 @@ import { holdBlobs } from './blobs.ts'
 import { haveSameContent } from './fingerprints.ts'
 import { markReusedNames } from './reused-names.ts'
 import { lockSite, noSuchSite, type Sites } from './sites.ts'
-import { type Source } from '../../site/sources.ts'
 
 export interface DeployFile {
   readonly path: string

@@ -1,9 +1,9 @@
 import type { Encoding, FileEntry } from '../../site/files.ts'
 import type { HeaderBlock, Manifest, RedirectRule, Rules } from '../../site/manifest.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import type { Source } from '../../site/sources.ts'
 import type { Queries } from '../database.ts'
 import { type BlobRow, blobOfRow } from './blobs.ts'
-import type { Source } from '../../site/sources.ts'
 
 const ROWS_PER_FETCH = 2000
 /** More rules than this are read in pages, as parsing them at once would hold up visitors. */

@@ -1,6 +1,6 @@
-import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import { recordAudit } from '../accounts/audit.ts'
 import { checkRoomForSite, type LimitsOf } from '../accounts/owner-limits.ts'
 import { checkActive, checkNotTakenDown, lockOwner } from '../accounts/owners.ts'

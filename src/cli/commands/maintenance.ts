@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { Maintenance } from '../../publish/maintenance/maintenance.ts'
-import type { DamagedFile, Verdict } from '../../publish/maintenance/verify.ts'
+import type { DamagedFile, VerifyReport } from '../../publish/maintenance/verify.ts'
 import { size as parseSize } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { isDid } from '../../site/site-id.ts'
@@ -42,7 +42,7 @@ const damageRow = ({ did, site, deploy, live, path, faults }: DamagedFile): stri
   faults.map(({ form, problem }) => (form === 'identity' ? problem : `${form} form ${problem}`)).join(', '),
 ]
 
-function describeVerdict({ blobs, bytes, damagedBlobs, damagedFiles }: Verdict): void {
+function describeVerdict({ blobs, bytes, damagedBlobs, damagedFiles }: VerifyReport): void {
   const checked = `Checked ${plural(blobs, 'blob')} (${formatBytes(bytes)})`
   if (damagedBlobs === 0) {
     print(`${checked}. All are whole.`)

@@ -2,7 +2,7 @@ import { type Context, Hono } from 'hono'
 import { z } from 'zod'
 import type { DirectPublisher, Listing, Upload } from '../../publish/direct.ts'
 import { quoted, sitePath } from '../../publish/files/file-path.ts'
-import { Tally } from '../../publish/files/limit-counter.ts'
+import { LimitCounter } from '../../publish/files/limit-counter.ts'
 import type { Limits } from '../../site/limits.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { siteOf, uploadBy } from '../actor.ts'
@@ -54,14 +54,14 @@ async function readHashes(body: AsyncIterable<Uint8Array>, { files }: Limits): P
 
 async function readListing(body: AsyncIterable<Uint8Array>, limits: Limits): Promise<Listing> {
   const hashes = new Map<string, string>()
-  const tally = new Tally(limits)
+  const counter = new LimitCounter(limits)
   const { settings, preview } = await jsonWithList(body, listing, {
     field: 'files',
     item: listedFile,
     each(file) {
       const path = sitePath(file.path)
       if (hashes.has(path)) throw new Refusal('InvalidRequest', `${quoted(path)} is listed twice`)
-      tally.add(path, 0)
+      counter.add(path, 0)
       hashes.set(path, file.hash)
     },
   })
@@ -79,8 +79,8 @@ export const uploadRoutes = (sites: SiteService, direct: DirectPublisher, addres
       return c.json(publishedView(site, published, addresses, upload.preview))
     })
     .post('/sites/:name/missing-blobs', async (c) => {
-      const missing = await direct.missing(uploadOf(c, c.req.param('name')), (intake) =>
-        readHashes(intake.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits),
+      const missing = await direct.missing(uploadOf(c, c.req.param('name')), (slot) =>
+        readHashes(slot.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits),
       )
       return c.json({ missing, limits: direct.limits })
     })
@@ -90,8 +90,8 @@ export const uploadRoutes = (sites: SiteService, direct: DirectPublisher, addres
     .post('/sites/:name/deploys', async (c) => {
       const upload = uploadOf(c, c.req.param('name'))
       let listed: Listing | undefined
-      const published = await direct.fromBlobs(upload, async (intake) => {
-        listed = await readListing(intake.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits)
+      const published = await direct.fromBlobs(upload, async (slot) => {
+        listed = await readListing(slot.watchList(limitedBody(c, MAX_LISTING_BYTES)), direct.limits)
         return listed
       })
       const site = await sites.get(c.var.actor, upload.site.name)

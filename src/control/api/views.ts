@@ -1,10 +1,10 @@
 import type { Activated, Deploy } from '../../catalog/sites/deploys.ts'
 import type { SiteSummary } from '../../catalog/sites/sites.ts'
-import type { Source } from '../../site/sources.ts'
 import type { Published } from '../../publish/publisher.ts'
 import type { Warning } from '../../site/files.ts'
 import { hostOfDomain } from '../../site/host.ts'
 import type { Settings } from '../../site/settings.ts'
+import type { Source } from '../../site/sources.ts'
 import type { Addresses } from '../addresses.ts'
 
 // These shapes are promised to scripts: fields may be added, but none removed or changed.

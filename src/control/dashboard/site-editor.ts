@@ -2,24 +2,24 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../../atproto/session.ts'
 import type { SettingsChange } from '../../atproto/settings-record.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
-import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
-import type { Intake } from '../../publish/receive/upload-queue.ts'
+import type { Contents } from '../../publish/archive/index.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
-import { type Published, type Publisher } from '../../publish/publisher.ts'
+import type { Published, Publisher } from '../../publish/publisher.ts'
+import type { UploadSlot } from '../../publish/receive/upload-queue.ts'
 import type { Warning } from '../../site/files.ts'
 import { inspectSite } from '../../site/inspect.ts'
 import type { Limits } from '../../site/limits.ts'
 import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
 import { type Actor, uploadBy } from '../actor.ts'
 import type { SiteService } from '../services/sites.ts'
 import type { OwnerAccounts } from './auth/owner-accounts.ts'
 import { explainRateLimit, waitOutBriefly } from './pds-rate-limit.ts'
 import { isSyncing, type SiteState, sourceOfNewSite } from './site-state.ts'
 import { type Question, questionAbout } from './upload/question.ts'
-import { type Contents } from '../../publish/archive/index.ts'
 import { tidyArchive } from './upload/tidy.ts'
 
 /** After this long the request returns, and the site's page shows the sync as in progress. */
@@ -104,8 +104,8 @@ export class SiteEditor {
       throw new Refusal('InvalidRequest', 'A site on a PDS has no previews: what is written there goes live')
     }
     const { publisher, direct } = this.options
-    return this.admit(upload, source, (intake) =>
-      publisher.withArchive(intake, upload.body, async ({ files, warnings }) => {
+    return this.admit(upload, source, (slot) =>
+      publisher.withArchive(slot, upload.body, async ({ files, warnings }) => {
         const received = { files, warnings: [...upload.warnings, ...warnings] }
         const contents = upload.tidy ? await tidyArchive(site.did, received) : received
         // Always check before writing to a PDS: files there are public even if this host then refuses the site.
@@ -114,12 +114,12 @@ export class SiteEditor {
         if (question) return { question }
         if (isOnPds(source)) {
           // A direct deploy rechecks access in its transaction. A PDS has none, so recheck just before writing.
-          await intake.recheck()
+          await slot.recheck()
           await this.#sendToPds(upload, contents, limits)
           return { warnings: contents.warnings }
         }
         const request = { ...uploadBy(actor, site), preview, signal }
-        const { deploy, unchanged } = await direct.fromContents(request, intake, contents)
+        const { deploy, unchanged } = await direct.fromContents(request, slot, contents)
         return { deploy, unchanged }
       }),
     )
@@ -129,7 +129,7 @@ export class SiteEditor {
   admit<T>(
     { site, actor, signal }: Pick<Upload, 'site' | 'actor' | 'signal'>,
     source: Source,
-    work: (intake: Intake) => Promise<T>,
+    work: (slot: UploadSlot) => Promise<T>,
   ): Promise<T> {
     return this.options.publisher.admit({ site, confirm: actor.confirm, signal }, source, work)
   }
@@ -165,7 +165,7 @@ export class SiteEditor {
   }
 
   async #sendToPds({ site, signal, report }: Upload, contents: Contents, limits: Limits): Promise<void> {
-    const files = Array.from(contents.files, ([path, piece]) => ({ path, size: piece.size, open: () => piece.open() }))
+    const files = Array.from(contents.files, ([path, file]) => ({ path, size: file.size, open: () => file.open() }))
     const write: PdsWork = (pds, session) =>
       pds.writeSite(session, site.name, files, {
         limits,

@@ -1,7 +1,7 @@
-import { SOURCES, type Source } from '../../site/sources.ts'
 import { noSuchSite, type SiteSummary } from '../../catalog/sites/sites.ts'
 import type { SyncJobs, SyncStatus } from '../../catalog/sync/jobs.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import { SOURCES, type Source } from '../../site/sources.ts'
 import { type Actor, siteOf } from '../actor.ts'
 import type { Addresses } from '../addresses.ts'
 import type { SiteService } from '../services/sites.ts'

@@ -1,7 +1,7 @@
 /** A way to read names that an archive holds in something other than UTF-8. */
 export interface CodePage {
   readonly name: string
-  /** Undefined if the bytes are no text in this code page. */
+  /** Undefined if the bytes are not valid text in this code page. */
   decode(bytes: Uint8Array): string | undefined
 }
 

@@ -3,7 +3,7 @@ import { invalid } from './entry.ts'
 
 const HEAD_BYTES = 512
 
-/** Over the first bytes, read as Latin-1. Tar comes first because it starts with a name, which can look like anything. */
+/** Matched against the first bytes, read as Latin-1. Tar is first: it starts with a file name, which may be anything. */
 const FORMATS = [
   ['tar', /^.{257}ustar[\0 ]|^.{148}[ 0-7]{6}\0 |^\0{512}/s],
   ['gzip', '\x1f\x8b'],
@@ -23,7 +23,7 @@ const FORMATS = [
 
 export type Format = (typeof FORMATS)[number][0] | 'empty' | 'unknown'
 
-/** Tells a stream's format by its first bytes, and gives the whole stream back. */
+/** Detects a stream's format from its first bytes, and returns the whole stream. */
 export async function sniff(
   source: AsyncGenerator<Uint8Array>,
 ): Promise<{ format: Format; bytes: AsyncGenerator<Uint8Array> }> {

@@ -5,8 +5,8 @@ import { quoted } from '../files/file-path.ts'
 const GIT_FOLDER = /^(.*?\/)??\.git(?=\/)/s
 const MAX_SECRET_WARNINGS = 10
 
-/** Warnings for the usual slips in packing a site. The files are published as they came. */
-export function adviceOn(paths: readonly string[]): Warning[] {
+/** Warnings for the usual mistakes in packing a site. The files are still published. */
+export function packingWarnings(paths: readonly string[]): Warning[] {
   return [...loneFolder(paths), ...secrets(paths)]
 }
 

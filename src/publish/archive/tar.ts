@@ -6,7 +6,7 @@ import { Refusal } from '../../site/refusal.ts'
 import { quoted } from '../files/file-path.ts'
 import { type Entry, invalid } from './entry.ts'
 
-/** The parts of tar-stream's header that are used, as they really are. */
+/** The parts of tar-stream's header that are used. Its own types for them are inaccurate. */
 interface Header {
   readonly name: string
   readonly linkname: string | null
@@ -30,7 +30,7 @@ const SLICE_BYTES = 16 * 1024
 /** The entries of a tar. Ends only if the archive is whole. Throws only `Refusal`. */
 export async function* tarEntries(source: AsyncIterable<Uint8Array>, maxOverheadBytes: number): AsyncGenerator<Entry> {
   const parser = extract(PARSER_OPTIONS)
-  const meter = new Meter(maxOverheadBytes)
+  const meter = new OverheadMeter(maxOverheadBytes)
   let last: string | undefined
   const place = (): string => (last ? `after ${last}` : 'before its first entry')
   // An entry's stream may know only that it was destroyed, and not why.
@@ -63,7 +63,7 @@ export async function* tarEntries(source: AsyncIterable<Uint8Array>, maxOverhead
   } finally {
     parser.destroy()
   }
-  // The parser is content with a tar that stops between two entries.
+  // The parser accepts a tar that stops between two entries.
   if (!meter.sawEndMarker) throw invalid(`The archive is cut short ${place()}`)
 }
 
@@ -83,8 +83,8 @@ async function feed(parser: ReturnType<typeof extract>, slices: AsyncIterable<Ui
   parser.end(undefined)
 }
 
-/** Watches the bytes of a tar that are no file's content. */
-class Meter {
+/** Limits a tar's headers and padding, and looks for its end marker. */
+class OverheadMeter {
   readonly #maxOverheadBytes: number
   #passed = 0
   #contentBytes = 0

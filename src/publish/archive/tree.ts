@@ -1,6 +1,6 @@
 import { Refusal } from '../../site/refusal.ts'
 import { isAbsolute, namesIn, quoted } from '../files/file-path.ts'
-import type { Piece } from '../receive/spool.ts'
+import type { SpooledFile } from '../receive/spool.ts'
 import { invalid } from './entry.ts'
 
 export interface Folder {
@@ -8,15 +8,16 @@ export interface Folder {
   readonly parent?: Folder
   readonly children: Map<string, Node>
 }
-export type Leaf = { readonly kind: 'file'; readonly piece: Piece } | { readonly kind: 'link'; readonly target: string }
+export type Leaf =
+  { readonly kind: 'file'; readonly file: SpooledFile } | { readonly kind: 'link'; readonly target: string }
 export type Node = Folder | Leaf
 
 /** Why a link leads to nothing that can be published. */
-export type DeadEnd = 'lies outside the archive' | 'is not in the archive' | 'leads in a loop'
+export type BrokenLink = 'lies outside the archive' | 'is not in the archive' | 'leads in a loop'
 
 const MAX_LINKS_IN_A_ROW = 40
 
-/** An archive's entries as they would lie on a disk. Links are followed in here, and so can't reach a real one. */
+/** An archive's entries as a tree in memory. Links are resolved within it, so they can't reach the real disk. */
 export class Tree {
   readonly root: Folder = { kind: 'folder', children: new Map() }
   readonly #maxFolders: number
@@ -64,7 +65,7 @@ export class Tree {
 }
 
 /** Where a link in `from` leads, through any others. `step` is called for each name on the way. */
-export function follow(from: Folder, target: string, step: () => void): Exclude<Node, { kind: 'link' }> | DeadEnd {
+export function follow(from: Folder, target: string, step: () => void): Exclude<Node, { kind: 'link' }> | BrokenLink {
   if (isAbsolute(target)) return 'lies outside the archive'
   const ahead = namesIn(target).reverse()
   let at: Exclude<Node, { kind: 'link' }> = from

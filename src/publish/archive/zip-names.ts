@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import yauzl, { type Entry as ZipEntry } from 'yauzl'
 import { pacer } from '../../async/turns.ts'
 import { type CodePage, guessCodePage } from './code-page.ts'
-import type { Naming } from './entry.ts'
+import type { EntryName } from './entry.ts'
 
 const UTF8_FLAG = 0x800
 const MAX_SURVEYED_ENTRIES = 50_000
@@ -25,7 +25,7 @@ export class ZipNames {
   /** `entries` goes through the zip's index from its start. It is called only if a guess is needed. */
   constructor(private readonly entries: () => Promise<AsyncIterable<ZipEntry>>) {}
 
-  async of(entry: ZipEntry): Promise<Naming> {
+  async of(entry: ZipEntry): Promise<EntryName> {
     const name = unicodeNameOf(entry)
     if (name !== undefined) return { name }
     this.#codePage ??= this.#guess(entry)

@@ -72,7 +72,7 @@ async function entryOf(entry: ZipEntry, name: string, content: AsyncIterable<Uin
   return { kind: 'symlink', name, target: Buffer.concat(chunks).toString() }
 }
 
-/** Never gives more than the size that the index states, which is what the limits were held against. */
+/** Never yields more than the size in the index, because the limits were checked against that size. */
 async function* contentOf(reader: Reader, zip: ZipFile, entry: ZipEntry, name: string): AsyncGenerator<Uint8Array> {
   const damaged = `The archive is damaged at ${quoted(name)}`
   let size = 0

@@ -6,8 +6,8 @@ import type { Check } from '../../catalog/sites/sites.ts'
 import type { Blob } from '../../site/files.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { ColdStore } from '../../storage/types.ts'
+import type { SpooledFile } from '../receive/spool.ts'
 import { awaitErasures } from './await-erasures.ts'
-import type { Piece } from '../receive/spool.ts'
 import { writeBlob } from './write-blob.ts'
 
 const LARGE_BYTES = 1024 ** 2
@@ -26,19 +26,19 @@ export interface StoreOptions {
   readonly recheck?: Check
 }
 
-export const receivedBlob = ({ hash, size, text, signature }: Piece): ReceivedBlob => ({
+export const receivedBlob = ({ hash, size, text, signature }: SpooledFile): ReceivedBlob => ({
   hash,
   size,
   utf8: text === 'utf8',
   signature,
 })
 
-/** Brings received bytes into the cold tier. */
+/** Writes received files to the cold tier. */
 export class BlobWriter {
   /** Shared by all deploys: this bounds the memory that compression takes. */
-  readonly #largeTurn = pLimit(2)
-  /** A huge file may take a minute, for which other deploys should not wait. */
-  readonly #hugeTurn = pLimit(1)
+  readonly #largeQueue = pLimit(2)
+  /** A separate queue, because a huge file may take a minute and should not delay other deploys. */
+  readonly #hugeQueue = pLimit(1)
   /** Roughly, since this process started. */
   writtenBytes = 0
 
@@ -48,20 +48,20 @@ export class BlobWriter {
     private readonly tempDir: string,
   ) {}
 
-  /** When this resolves every piece is durable, and `site`'s owner may name it in a deploy. */
-  async store(site: SiteId, pieces: Iterable<Piece>, { signal, recheck }: StoreOptions): Promise<void> {
-    const distinct = new Map<string, ReceivedBlob & { piece: Piece }>()
-    await inTurns(pieces, (piece) => distinct.set(piece.hash, { ...receivedBlob(piece), piece }))
-    const lacking = await this.blobs.receive(site, distinct, recheck)
-    const fresh: Piece[] = []
-    await inTurns(distinct, ([hash, { piece }]) => lacking.has(hash) && fresh.push(piece))
-    if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(lacking), signal)
+  /** When this resolves every file is durable, and `site`'s owner may refer to it in a deploy. */
+  async store(site: SiteId, files: Iterable<SpooledFile>, { signal, recheck }: StoreOptions): Promise<void> {
+    const distinct = new Map<string, ReceivedBlob & { file: SpooledFile }>()
+    await inTurns(files, (file) => distinct.set(file.hash, { ...receivedBlob(file), file }))
+    const missing = await this.blobs.receive(site, distinct, recheck)
+    const fresh: SpooledFile[] = []
+    await inTurns(distinct, ([hash, { file }]) => missing.has(hash) && fresh.push(file))
+    if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(missing), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
       const writeAll = (store: Store): Promise<Blob[]> =>
-        inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (piece) => {
-          const write = (): Promise<Blob> => writeBlob(piece, { store, tempDir: this.tempDir, signal })
-          if (piece.size < LARGE_BYTES) return write()
-          return (piece.size < HUGE_BYTES ? this.#largeTurn : this.#hugeTurn)(write)
+        inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (file) => {
+          const write = (): Promise<Blob> => writeBlob(file, { store, tempDir: this.tempDir, signal })
+          if (file.size < LARGE_BYTES) return write()
+          return (file.size < HUGE_BYTES ? this.#largeQueue : this.#hugeQueue)(write)
         })
       const written = await (this.cold.batch?.(writeAll) ?? writeAll(this.cold))
       for (const { size } of written) this.writtenBytes += Math.max(size, BLOCK_BYTES)

@@ -7,14 +7,14 @@ import { objectsOf, problemOf } from './stored-objects.ts'
 
 const READS_AT_ONCE = 8
 
-async function isWhole(cold: ColdStore, blob: Blob): Promise<boolean> {
+async function isIntact(cold: ColdStore, blob: Blob): Promise<boolean> {
   for (const object of objectsOf(blob)) if (await problemOf(cold, object)) return false
   return true
 }
 
-/** Reads those of `hashes` that were reported lost. One that really is no longer counts as stored. */
+/** Reads the blobs among `hashes` that were reported lost, and marks the damaged ones as not stored. */
 export async function checkSuspects(sql: Queries, cold: ColdStore, hashes: readonly string[]): Promise<void> {
   for await (const suspects of suspectsAmong(sql, hashes)) {
-    await inParallel(suspects, READS_AT_ONCE, async (blob) => settleSuspect(sql, blob.hash, await isWhole(cold, blob)))
+    await inParallel(suspects, READS_AT_ONCE, async (blob) => settleSuspect(sql, blob.hash, await isIntact(cold, blob)))
   }
 }

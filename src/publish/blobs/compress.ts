@@ -11,7 +11,7 @@ import {
   type ZlibOptions,
 } from 'node:zlib'
 import type { Encoding } from '../../site/files.ts'
-import type { Piece } from '../receive/spool.ts'
+import type { SpooledFile } from '../receive/spool.ts'
 
 /** Below this, the saving is less than the headers that announce it. */
 const MIN_BYTES = 256
@@ -29,10 +29,10 @@ export type Forms = Partial<Record<Encoding, Buffer>>
 
 const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most)
 
-/** Room for the likely result saves a trip to the thread pool for every 16 KiB of it. */
+/** A buffer that fits the likely result saves a trip to the thread pool for every 16 KiB of it. */
 const chunkSizeFor = (size: number): number => clamp(size >> 2, 4096, 256 * 1024)
 
-// The levels favour speed, as a deploy waits for this; that of gzip the more, as browsers take Brotli.
+// The levels favour speed, because a deploy waits for this. Gzip's size matters least: browsers take Brotli.
 const gzipOptions = (size: number): ZlibOptions => ({ level: 3, chunkSize: chunkSizeFor(size) })
 
 const brotliOptions = (size: number): BrotliOptions => ({
@@ -45,42 +45,42 @@ const brotliOptions = (size: number): BrotliOptions => ({
   },
 })
 
-export const pays = (formSize: number, size: number): boolean => formSize <= size * WORTHWHILE
+export const savesEnough = (formSize: number, size: number): boolean => formSize <= size * WORTHWHILE
 
 const quickRatioOf = async (sample: Buffer): Promise<number> =>
   (await toGzip(sample, { level: 1 })).length / sample.length
 
-/** Spares images and archives a full pass. The middle is sampled, as their first bytes are often plain metadata. */
+/** Avoids compressing whole images and archives. The middle is sampled, as their first bytes are often plain metadata. */
 async function looksCompressible(bytes: Buffer): Promise<boolean> {
   const start = Math.max(0, (bytes.length - SAMPLE_BYTES) >> 1)
   return (await quickRatioOf(bytes.subarray(start, start + SAMPLE_BYTES))) < 0.97
 }
 
-/** The compressed forms that pay. It goes by the bytes and not by a name, as one blob may have many names. */
+/** The compressed forms that save enough. The file's name is not used, because one blob may have many names. */
 export async function compress(bytes: Buffer, isText: boolean): Promise<Forms> {
   const size = bytes.length
   if (size < MIN_BYTES || !(isText || (await looksCompressible(bytes)))) return {}
   const [br, gzip] = await Promise.all([toBrotli(bytes, brotliOptions(size)), toGzip(bytes, gzipOptions(size))])
-  const ifItPays = (form: Buffer): Buffer | undefined => (pays(form.length, size) ? form : undefined)
-  return { br: ifItPays(br), gzip: ifItPays(gzip) }
+  const ifWorthwhile = (form: Buffer): Buffer | undefined => (savesEnough(form.length, size) ? form : undefined)
+  return { br: ifWorthwhile(br), gzip: ifWorthwhile(gzip) }
 }
 
-/** Samples a large file all along, since a game's data mixes compressed media with plain tables. */
-export async function isWorthCompressing(piece: Piece): Promise<boolean> {
-  const stride = piece.size / SAMPLES_OF_LARGE_FILE
+/** Samples a large file from start to end, since a game's data mixes compressed media with plain tables. */
+export async function isWorthCompressing(file: SpooledFile): Promise<boolean> {
+  const stride = file.size / SAMPLES_OF_LARGE_FILE
   let sum = 0
   for (let index = 0; index < SAMPLES_OF_LARGE_FILE; index++) {
     const start = Math.floor((index + 0.5) * stride)
-    sum += await quickRatioOf(await buffer(piece.open({ start, end: start + SAMPLE_BYTES - 1 })))
+    sum += await quickRatioOf(await buffer(file.open({ start, end: start + SAMPLE_BYTES - 1 })))
   }
   // A full pass does a little better than the samples.
   return sum / SAMPLES_OF_LARGE_FILE < WORTHWHILE + 0.03
 }
 
 /** Takes the same memory whatever the file's size. */
-export function compressAsStream(piece: Piece, encoding: Encoding): Readable {
-  const { size } = piece
+export function compressAsStream(file: SpooledFile, encoding: Encoding): Readable {
+  const { size } = file
   const compressor = encoding === 'br' ? createBrotliCompress(brotliOptions(size)) : createGzip(gzipOptions(size))
   // A failure reaches whoever reads the result.
-  return pipeline(piece.open(), compressor, () => {})
+  return pipeline(file.open(), compressor, () => {})
 }

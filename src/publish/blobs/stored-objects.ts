@@ -25,7 +25,7 @@ export const objectsOf = (blob: Blob): BlobObject[] => [
   ...(['br', 'gzip'] as const).filter((form) => blob[form]).map((form) => ({ ...objectOf(blob, form), form })),
 ]
 
-/** An object's bytes. Ends only if they were the right ones, and throws `DamagedObject` otherwise. */
+/** Streams an object. Throws `DamagedObject` if it is missing, or at its end if its size or hash is wrong. */
 export async function* readChecked(
   cold: ColdStore,
   object: StoredObject,
@@ -44,7 +44,7 @@ export async function* readChecked(
   if (size !== object.size || hash.digest('hex') !== object.sha256) throw new DamagedObject(object.key, 'corrupt')
 }
 
-/** Reads the whole object. An outage is thrown, and never taken for damage. */
+/** Reads the whole object. An outage is thrown, and never reported as damage. */
 export async function problemOf(
   cold: ColdStore,
   object: StoredObject,

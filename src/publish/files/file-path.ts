@@ -6,7 +6,7 @@ const MAX_PATH_BYTES = 1024
 const MAX_QUOTED_LENGTH = 200
 
 /**
- * The one spelling of a file's path in a site: NFC, `/` between names, no `.` or empty name.
+ * Normalizes a file's path in a site: NFC, `/` between names, no `.` or empty name.
  * Throws a `Refusal` with `code` for a path that names no file inside the site.
  */
 export function sitePath(raw: string, code: RefusalCode = 'InvalidRequest'): string {
@@ -38,10 +38,10 @@ function problemWith(raw: string, path: string): string | undefined {
   return undefined
 }
 
-/** A path that is a file's and also a folder's, if there is one, with a file inside that folder. */
-export async function clashOf(paths: Iterable<string>): Promise<{ file: string; inside: string } | undefined> {
+/** Finds a path that is used for both a file and a folder, and a file inside that folder. */
+export async function findPathConflict(paths: Iterable<string>): Promise<{ file: string; inside: string } | undefined> {
   const pace = pacer()
-  // The earlier paths that this one starts with. Only the longest can be its folder, or that one would have clashed.
+  // The earlier paths that this one starts with. Only the longest can be its folder, or that one would be a conflict.
   const prefixes: string[] = []
   for (const path of await sortInTurns([...paths])) {
     while (!path.startsWith(prefixes.at(-1) ?? '')) prefixes.pop()
@@ -53,7 +53,7 @@ export async function clashOf(paths: Iterable<string>): Promise<{ file: string; 
   return undefined
 }
 
-/** A name fit for a message: in quotes, short, and with nothing that a terminal would obey. */
+/** A name fit for a message: in quotes, short, and with control characters escaped. */
 export function quoted(name: string): string {
   const short = name.length > MAX_QUOTED_LENGTH ? `${name.slice(0, MAX_QUOTED_LENGTH)}…` : name
   return `"${short.replace(/[\p{Cc}\p{Surrogate}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)}"`

@@ -3,7 +3,7 @@ import { readdir, readFile, realpath, stat } from 'node:fs/promises'
 import { isAbsolute, join, relative, sep } from 'node:path'
 import type { Warning } from '../../site/files.ts'
 import { Refusal } from '../../site/refusal.ts'
-import { clashOf, quoted, sitePath } from './file-path.ts'
+import { findPathConflict, quoted, sitePath } from './file-path.ts'
 import { IGNORE_FILE, IgnoreRules, leftOutWarnings, readIgnoreFile } from './ignore-rules.ts'
 
 export interface LocalFile {
@@ -32,8 +32,9 @@ export async function readFolder(dir: string): Promise<Folder> {
 
   const { files, warnings, ignored } = walk
   if (files.size === 0) throw refusal(`${quoted(dir)} has no files to publish: it is empty, or all in it is ignored`)
-  const clash = await clashOf(files.keys())
-  if (clash) throw refusal(`${quoted(clash.file)} would be both a file and the folder of ${quoted(clash.inside)}`)
+  const conflict = await findPathConflict(files.keys())
+  if (conflict)
+    throw refusal(`${quoted(conflict.file)} would be both a file and the folder of ${quoted(conflict.inside)}`)
   return { files, warnings: [...leftOutWarnings(ignored.sort()), ...warnings] }
 }
 

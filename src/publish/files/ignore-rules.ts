@@ -5,12 +5,12 @@ import { CREDENTIAL_FILES, credentialIn } from './credential-files.ts'
 
 export const IGNORE_FILE = '.wispignore'
 export const MAX_NAMED = 20
-/** No site needs these, so they are left out without a word. */
-const LITTER = [
+/** No site needs these, so they are left out without a warning. */
+const JUNK_FILES = [
   ['.DS_Store', '._*', '.Spotlight-V100', '.Trashes', '.fseventsd', 'Thumbs.db', 'desktop.ini', '*.swp', '*.swo'],
   [IGNORE_FILE, '.wisp-metadata.json', '.wisp.metadata.json'],
 ].flat()
-/** With the litter and `.env`, this is what wisp.place's tools leave out. */
+/** With the junk files and `.env`, this is what wisp.place's tools leave out. */
 const TOOL_FILES = [
   ['.git', '.github', '.gitlab', '.tangled', 'node_modules', '.cache', '.temp', '.tmp'],
   ['__pycache__', '*.pyc', '.venv', 'venv', 'env'],
@@ -21,11 +21,11 @@ const matcherOf = (...lists: (readonly string[])[]): Ignore => ignore({ allowRel
 /** What a deploy of a folder leaves out: the defaults, then the owner's rules. A folder's path ends in a slash. */
 export class IgnoreRules {
   readonly #all: Ignore
-  readonly #unsurprising: Ignore
+  readonly #silent: Ignore
 
   constructor(ownRules: readonly string[]) {
-    this.#all = matcherOf(LITTER, TOOL_FILES, CREDENTIAL_FILES, ownRules)
-    this.#unsurprising = matcherOf(LITTER, ownRules)
+    this.#all = matcherOf(JUNK_FILES, TOOL_FILES, CREDENTIAL_FILES, ownRules)
+    this.#silent = matcherOf(JUNK_FILES, ownRules)
   }
 
   ignores(path: string): boolean {
@@ -33,11 +33,11 @@ export class IgnoreRules {
   }
 
   /**
-   * Whether the owner should hear that an ignored path was left out. At the top the defaults meet a project's tools.
-   * Below it they may meet what a build needs, such as Expo's `assets/node_modules`.
+   * Whether an ignored path deserves a warning. At the top level the defaults match a project's tools. Deeper down
+   * they may match files that the site needs, such as Expo's `assets/node_modules`.
    */
   isWorthNaming(path: string, has: (file: string) => boolean): boolean {
-    if (this.#unsurprising.ignores(path)) return false
+    if (this.#silent.ignores(path)) return false
     // The defaults mean Python's environments, but a manual's page on the subject has the same name.
     return /\/./s.test(path) || (/^v?env\/$/i.test(path) && has(`${path}index.html`))
   }

@@ -4,7 +4,7 @@ import { createBrotliDecompress } from 'node:zlib'
 /** Other bytes may happen to read as one stored block, which holds 16 MiB at most. */
 const CONVINCING_BYTES = 17 * 1024 ** 2
 
-/** Brotli has no mark, so this decodes it, but only until enough has come out that it can't be chance. */
+/** Brotli has no magic bytes, so this decodes the source until the output is too long to be chance. */
 export async function isBrotli(source: Readable, size: number): Promise<boolean> {
   const decoder = createBrotliDecompress({ chunkSize: 64 * 1024 })
   const enough = Math.min(2 * size, CONVINCING_BYTES)

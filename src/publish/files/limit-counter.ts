@@ -4,8 +4,8 @@ import { HEADERS_FILE, REDIRECTS_FILE } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { quoted } from './file-path.ts'
 
-/** Counts a deploy's files as they are announced, so that it is refused before the bytes past a limit are read. */
-export class Tally {
+/** Checks a deploy's files against the limits one by one, so that it is refused before the excess is read. */
+export class LimitCounter {
   readonly #limits: Limits
   #files = 0
   #bytes = 0

@@ -7,8 +7,8 @@ import { typeNeedsSignature } from '../../site/content-type.ts'
 import type { Encoding, Encodings } from '../../site/files.ts'
 import { SIGNATURE_BYTES, type Signature, signatureOf } from '../../site/signature.ts'
 import type { ByteRange, ColdStore } from '../../storage/types.ts'
+import { type Draft, type DraftFile, isSpooled } from '../draft.ts'
 import { isBrotli } from './is-brotli.ts'
-import { type Draft, type DraftFile, isPiece } from '../draft.ts'
 
 const READS_AT_ONCE = 16
 /** Each may take 16 MiB. */
@@ -17,8 +17,8 @@ const DECODERS_AT_ONCE = 4
 type Content = DraftFile['content']
 
 /**
- * The signatures of a deploy's files. Most are known from when the bytes arrived. The bytes are read only to tell
- * Brotli, and for a blob that was stored before signatures were.
+ * The signatures of a deploy's files. Most were recorded when the bytes arrived. The bytes are read only to detect
+ * Brotli, and for an old blob that has no recorded signature.
  */
 export class Signatures {
   /** What was found by reading, by hash. The catalog keeps it for the next deploy. */
@@ -34,16 +34,16 @@ export class Signatures {
     return this.learned.get(hash) ?? signature ?? undefined
   }
 
-  /** Finds those that are unknown and have a say in a file's type. */
+  /** Reads the unknown signatures that could affect a file's type. */
   async learnForTypes(): Promise<void> {
     const unknown: Content[] = []
     await inTurns(this.files, ([path, { content }]) => {
-      if (!isPiece(content) && !this.of(content) && typeNeedsSignature(path, content.utf8)) unknown.push(content)
+      if (!isSpooled(content) && !this.of(content) && typeNeedsSignature(path, content.utf8)) unknown.push(content)
     })
     await inParallel(unknown, READS_AT_ONCE, (content) => this.#readStart(content))
   }
 
-  /** Those of the claims that the files' bytes bear out. */
+  /** Keeps only the claimed encodings that match the files' bytes. */
   async confirm(claims: Encodings): Promise<Encodings> {
     const claimed: Record<Encoding, Content[]> = { br: [], gzip: [] }
     await inTurns(claims, ([path, encoding]) => {
@@ -77,6 +77,6 @@ export class Signatures {
     const { cold, signal } = this
     signal?.throwIfAborted()
     if (content.size === 0) return undefined
-    return isPiece(content) ? content.open(range) : cold.read(blobKey(content.hash), { range, signal, patient: true })
+    return isSpooled(content) ? content.open(range) : cold.read(blobKey(content.hash), { range, signal, patient: true })
   }
 }

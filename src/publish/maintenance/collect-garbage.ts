@@ -5,13 +5,13 @@ import type { ColdStore, Erased } from '../../storage/types.ts'
 
 /** An upload that no deploy has used in this time is taken to be abandoned. */
 const UPLOAD_GRACE_MS = 6 * 60 * 60 * 1000
-/** A publisher of one of its blobs waits for the whole batch, so it is no more than can be deleted all at once. */
+/** Small enough to delete in parallel, because a deploy that needs one of its blobs waits for the whole batch. */
 const BATCH = 16
 
 export interface Collected extends Amount {
-  /** Those beyond what retention keeps. */
+  /** Old deploys that were past the retention limit. */
   readonly deploys: number
-  /** Not part of `bytes`: old versions that the bucket would not delete. A dry run can't know them, and gives 0. */
+  /** Not part of `bytes`: old versions that the bucket would not delete. A dry run can't know them, and reports 0. */
   readonly retainedBytes: number
   /** Whether blobs were left for the next run, because a backup, restore or verification is under way. */
   readonly postponed: boolean

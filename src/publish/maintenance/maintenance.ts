@@ -2,11 +2,11 @@ import type { Loaded } from '../../catalog/backup/restore.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { Usage } from '../../catalog/sites/blobs.ts'
 import type { ColdStore } from '../../storage/types.ts'
+import { withSpool } from '../receive/spool.ts'
 import { restoreBackup } from './backup/restore.ts'
 import { type BackupSink, writeBackup } from './backup/write.ts'
 import { type Collected, type CollectOptions, collectGarbage } from './collect-garbage.ts'
-import { withSpool } from '../receive/spool.ts'
-import { type Verdict, verifyBlobs } from './verify.ts'
+import { type VerifyReport, verifyBlobs } from './verify.ts'
 
 /** Only the operator may do any of this. */
 const ACTOR = 'admin'
@@ -15,10 +15,10 @@ export interface Quota extends Usage {
   readonly did: string
 }
 
-/** The care of an installation's stores. Each call is safe beside running servers. */
+/** The operator's tasks on an installation's stores. Each is safe while servers are running. */
 export interface Maintenance {
   collectGarbage(options: CollectOptions): Promise<Collected>
-  verify(signal?: AbortSignal): Promise<Verdict>
+  verify(signal?: AbortSignal): Promise<VerifyReport>
   backup(sink: BackupSink): Promise<void>
   restore(backup: AsyncIterable<Uint8Array>): Promise<Loaded>
   /** Without a DID, the caller's own. */
@@ -43,7 +43,7 @@ export function createMaintenance({ catalog, cold, tempDir, instanceDid }: Maint
     backup: (sink) => withSpool(tempDir, (spool) => writeBackup(db, cold, spool, sink)),
     async restore(backup): Promise<Loaded> {
       const loaded = await withSpool(tempDir, (spool) => restoreBackup({ db, cold, spool, tempDir }, backup, ACTOR))
-      // A server that is running has had its start, where this would happen.
+      // A server does this when it starts, but one may be running already.
       await catalog.owners.adoptInstance(instanceDid)
       return loaded
     },

@@ -18,7 +18,7 @@ export interface DamagedFile extends BlobUse {
   readonly faults: readonly Fault[]
 }
 
-export interface Verdict {
+export interface VerifyReport {
   readonly blobs: number
   /** With their compressed forms. */
   readonly bytes: number
@@ -37,10 +37,10 @@ async function faultsOf(cold: ColdStore, blob: KeptBlob, signal?: AbortSignal): 
 }
 
 /** Reads every blob of every kept deploy, in all its forms, and records in the catalog which are whole. */
-export function verifyBlobs(db: Database, cold: ColdStore, signal?: AbortSignal): Promise<Verdict> {
+export function verifyBlobs(db: Database, cold: ColdStore, signal?: AbortSignal): Promise<VerifyReport> {
   return withSweepPaused(db, async () => {
     await cold.check({ patient: true })
-    const verdict = { blobs: 0, bytes: 0, damagedBlobs: 0, damagedFiles: [] as DamagedFile[] }
+    const report = { blobs: 0, bytes: 0, damagedBlobs: 0, damagedFiles: [] as DamagedFile[] }
     for await (const page of keptBlobs(db.sql)) {
       const read = await inParallel(page, READS_AT_ONCE, async (blob) => ({
         blob,
@@ -48,15 +48,15 @@ export function verifyBlobs(db: Database, cold: ColdStore, signal?: AbortSignal)
       }))
       for (const { blob, faults } of read) {
         const isWhole = faults.length === 0
-        verdict.blobs++
-        verdict.bytes += objectsOf(blob).reduce((sum, { size }) => sum + size, 0)
+        report.blobs++
+        report.bytes += objectsOf(blob).reduce((sum, { size }) => sum + size, 0)
         if (isWhole !== blob.stored) await recordWhole(db.sql, blob.hash, isWhole)
         if (isWhole) continue
-        verdict.damagedBlobs++
-        const uses = await usesOf(db.sql, blob.hash, MAX_LISTED - verdict.damagedFiles.length)
-        verdict.damagedFiles.push(...uses.map((use) => ({ ...use, hash: blob.hash, faults })))
+        report.damagedBlobs++
+        const uses = await usesOf(db.sql, blob.hash, MAX_LISTED - report.damagedFiles.length)
+        report.damagedFiles.push(...uses.map((use) => ({ ...use, hash: blob.hash, faults })))
       }
     }
-    return verdict
+    return report
   })
 }

@@ -8,10 +8,10 @@ import { isDiskFull } from '../../storage/errors.ts'
 const FULL_BYTES = 16 * 1024 ** 2
 /** With less than this free, what is deleted is collected at once. */
 export const LOW_BYTES = 1024 ** 3
-/** The same holds for this long after a deploy didn't fit, however much is free. */
+/** It is also collected at once for this long after a deploy didn't fit, however much is free. */
 const SHORTAGE_MS = 3_600_000
 /** How long a deploy waits for a collection that may make room for it. */
-const PATIENCE_MS = 20_000
+const MAX_WAIT_MS = 20_000
 const RETRY_MS = 5000
 
 export interface DiskGuardOptions {
@@ -19,7 +19,7 @@ export interface DiskGuardOptions {
   readonly log: Logger
   /**
    * Collects garbage, where that frees room on this disk. `dropUploads` includes what was sent for deploys that were
-   * never made. Gives false if it must be tried again.
+   * never made. Returns false if it must be tried again.
    */
   readonly collect?: (dropUploads: boolean) => Promise<boolean>
 }
@@ -52,7 +52,7 @@ export class DiskGuard {
     this.#mayHaveGarbage = true
   }
 
-  /** Measures the disk, and starts a collection if one is called for. Call it regularly. */
+  /** Measures the disk, and starts a collection if one is needed. Call it regularly. */
   async check(): Promise<void> {
     const wasFull = this.isFull
     const { folder, log } = this.options
@@ -64,12 +64,12 @@ export class DiskGuard {
     this.#collectIfShort()
   }
 
-  /** Runs a part of a deploy that needs `bytes` at least. Throws an error for which `isDiskFull` holds if it can't. */
+  /** Runs a part of a deploy that needs `bytes` at least. If the disk is full, throws an error that `isDiskFull` matches. */
   async admit<T>(bytes: number, work: () => Promise<T>): Promise<T> {
     const fits = (): boolean => this.#freeBytes >= FULL_BYTES + bytes
     await this.check()
     // So that deleting a site and deploying straight away works.
-    const deadline = performance.now() + PATIENCE_MS
+    const deadline = performance.now() + MAX_WAIT_MS
     while (this.#collecting && (!fits() || this.#ranOutLately()) && performance.now() < deadline) {
       await within(deadline - performance.now(), this.#collecting).catch(() => {})
       await this.check()

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 const BATCH_BYTES = 512 * 1024
 const CHUNK_BYTES = 128 * 1024
 
-/** A file with no name, so that no way of dying leaves it behind. One writer, any number of readers. */
+/** A temporary file that is unlinked at once, so that a crash can't leave it behind. One writer, any number of readers. */
 export class ScratchFile {
   readonly #handle: FileHandle
   /** The end of the file, gathered here so that small writes don't each cost a system call. */
@@ -44,7 +44,7 @@ export class ScratchFile {
     }
   }
 
-  /** Forgets all past `size`, which the next writes replace. */
+  /** Discards everything past `size`. The next writes overwrite it. */
   truncate(size: number): void {
     this.#flushed = Math.min(this.#flushed, size)
     this.#batched = size - this.#flushed

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
 import { Readable } from 'node:stream'
 import { type Signature, SignatureCheck } from '../../site/signature.ts'
-import { ScratchFile } from './scratch-file.ts'
 import { TextCheck } from '../files/text-check.ts'
+import { ScratchFile } from './scratch-file.ts'
 
 /** The content of one file. It can be read any number of times, also at once, until its spool closes. */
-export interface Piece {
+export interface SpooledFile {
   /** SHA-256, in hex. */
   readonly hash: string
   readonly size: number
@@ -17,13 +17,13 @@ export interface Piece {
   open(range?: { start: number; end: number }): Readable
 }
 
-/** Holds the files of one deploy between their arrival and the store, all in one nameless file. */
+/** Holds the files of one deploy between their arrival and the store, all in one scratch file. */
 export class Spool {
-  readonly #file: ScratchFile
+  readonly #scratch: ScratchFile
   #queue: Promise<unknown> = Promise.resolve()
 
-  private constructor(file: ScratchFile) {
-    this.#file = file
+  private constructor(scratch: ScratchFile) {
+    this.#scratch = scratch
   }
 
   static async open(dir: string): Promise<Spool> {
@@ -31,27 +31,27 @@ export class Spool {
   }
 
   get size(): number {
-    return this.#file.size
+    return this.#scratch.size
   }
 
-  /** Calls take turns. A source that throws fails its own call only. */
-  append(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Piece> {
-    const piece = this.#queue.then(() => this.#write(source))
-    this.#queue = piece.catch(() => {})
-    return piece
+  /** Calls run one after another. A source that throws fails its own call only. */
+  append(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<SpooledFile> {
+    const file = this.#queue.then(() => this.#write(source))
+    this.#queue = file.catch(() => {})
+    return file
   }
 
-  /** Gives up the piece that was appended last, so that its room is used again. */
-  dropLast({ size }: Piece): void {
-    this.#file.truncate(this.#file.size - size)
+  /** Discards the file that was appended last, so that its space is used again. */
+  dropLast({ size }: SpooledFile): void {
+    this.#scratch.truncate(this.#scratch.size - size)
   }
 
   close(): Promise<void> {
-    return this.#file.close()
+    return this.#scratch.close()
   }
 
-  async #write(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Piece> {
-    const offset = this.#file.size
+  async #write(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<SpooledFile> {
+    const offset = this.#scratch.size
     const hash = createHash('sha256')
     const text = new TextCheck()
     const signature = new SignatureCheck()
@@ -59,10 +59,10 @@ export class Spool {
       hash.update(chunk)
       text.update(chunk)
       signature.update(chunk)
-      await this.#file.write(chunk)
+      await this.#scratch.write(chunk)
     }
-    const content = { hash: hash.digest('hex'), size: this.#file.size - offset }
-    return pieceOf(this.#file, offset, { ...content, text: text.verdict, signature: signature.verdict })
+    const content = { hash: hash.digest('hex'), size: this.#scratch.size - offset }
+    return spooledFileAt(this.#scratch, offset, { ...content, text: text.verdict, signature: signature.verdict })
   }
 }
 
@@ -76,11 +76,11 @@ export async function withSpool<T>(dir: string, work: (spool: Spool) => Promise<
   }
 }
 
-function pieceOf(file: ScratchFile, offset: number, facts: Omit<Piece, 'bytes' | 'open'>): Piece {
+function spooledFileAt(scratch: ScratchFile, offset: number, info: Omit<SpooledFile, 'bytes' | 'open'>): SpooledFile {
   return {
-    ...facts,
-    bytes: () => file.read(offset, facts.size),
-    open: ({ start, end } = { start: 0, end: facts.size - 1 }) =>
-      Readable.from(file.chunks(offset + start, Math.min(end + 1, facts.size) - start), { objectMode: false }),
+    ...info,
+    bytes: () => scratch.read(offset, info.size),
+    open: ({ start, end } = { start: 0, end: info.size - 1 }) =>
+      Readable.from(scratch.chunks(offset + start, Math.min(end + 1, info.size) - start), { objectMode: false }),
   }
 }

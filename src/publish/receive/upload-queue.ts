@@ -1,11 +1,11 @@
 import { Gate } from '../../async/gate.ts'
 import type { Queries } from '../../catalog/database.ts'
 import type { Check, Sites } from '../../catalog/sites/sites.ts'
-import type { Source } from '../../site/sources.ts'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
+import type { Source } from '../../site/sources.ts'
 
-/** For each owner, in each process. Of these only one may be large. */
+/** For each owner, in each process. Only one of them may be large. */
 export const UPLOADS_AT_ONCE = 16
 const MAX_OPEN_UPLOADS = 256
 const MAX_WAIT_MINUTES = 15
@@ -31,10 +31,10 @@ interface OwnerQueue {
 const tooMany = (): Refusal =>
   new Refusal('RateLimitExceeded', 'Too many of your uploads are under way at once. Try again when one has ended.')
 
-/** One upload, from its first byte to its commit. */
-export class Intake {
+/** An upload's place among its owner's uploads, from its first byte to its commit. */
+export class UploadSlot {
   readonly #entered: Gate[] = []
-  #weight = 0
+  #memoryBytes = 0
 
   constructor(
     readonly site: SiteId,
@@ -45,7 +45,7 @@ export class Intake {
     private readonly signal: AbortSignal | undefined,
   ) {}
 
-  /** Passes a body on, and ends it soon after the upload is no longer allowed. */
+  /** Passes a body through, and ends it soon after the upload is no longer allowed. */
   async *watch(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     let checkedAt = performance.now()
     for await (const chunk of body) {
@@ -61,23 +61,23 @@ export class Intake {
   /** Like `watch`, for a list of files, which is kept in memory. */
   async *watchList(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of this.watch(body)) {
-      await this.weigh(chunk.length * MEMORY_PER_LISTED_BYTE)
+      await this.reserveMemory(chunk.length * MEMORY_PER_LISTED_BYTE)
       yield chunk
     }
   }
 
-  /** Counts memory that the upload is about to take. */
-  async weigh(bytes: number): Promise<void> {
-    this.#weight += bytes
-    if (this.#weight > LARGE_BYTES) await this.becomeLarge()
+  /** Counts memory that the upload is about to use. If that makes it a large upload, it may have to wait. */
+  async reserveMemory(bytes: number): Promise<void> {
+    this.#memoryBytes += bytes
+    if (this.#memoryBytes > LARGE_BYTES) await this.waitForLargeSlot()
   }
 
-  /** Waits until no other large upload of the owner's is under way. */
-  becomeLarge(): Promise<void> {
+  /** Waits until the owner has no other large upload under way. */
+  waitForLargeSlot(): Promise<void> {
     return this.#enter(this.queue.large)
   }
 
-  async run<T>(work: (intake: Intake) => Promise<T>): Promise<T> {
+  async run<T>(work: (slot: UploadSlot) => Promise<T>): Promise<T> {
     try {
       await this.#enter(this.queue.all)
       return await work(this)
@@ -88,10 +88,10 @@ export class Intake {
 
   async #enter(gate: Gate): Promise<void> {
     if (this.#entered.includes(gate)) return
-    const patience = new AbortController()
-    const timer = setTimeout(() => patience.abort(tooMany()), MAX_WAIT_MINUTES * 60_000)
+    const timeout = new AbortController()
+    const timer = setTimeout(() => timeout.abort(tooMany()), MAX_WAIT_MINUTES * 60_000)
     try {
-      await gate.enter(this.signal ? AbortSignal.any([this.signal, patience.signal]) : patience.signal)
+      await gate.enter(this.signal ? AbortSignal.any([this.signal, timeout.signal]) : timeout.signal)
       this.#entered.push(gate)
     } finally {
       clearTimeout(timer)
@@ -99,14 +99,14 @@ export class Intake {
   }
 }
 
-/** Admits uploads, and makes an owner's take turns, so that many at once need little more memory and disk than one. */
-export class Intakes {
+/** Queues each owner's uploads, so that many at once need little more memory and disk than one. */
+export class UploadQueue {
   readonly #queues = new Map<string, OwnerQueue>()
 
   constructor(private readonly sites: Pick<Sites, 'checkPublishable' | 'watchForDeletion'>) {}
 
   /** Call it before reading the request's body. */
-  async admit<T>(request: UploadRequest, source: Source, work: (intake: Intake) => Promise<T>): Promise<T> {
+  async admit<T>(request: UploadRequest, source: Source, work: (slot: UploadSlot) => Promise<T>): Promise<T> {
     const { site, confirm, signal } = request
     const queue = this.#queues.get(site.did) ?? { all: new Gate(UPLOADS_AT_ONCE), large: new Gate(1), open: 0 }
     if (queue.open === MAX_OPEN_UPLOADS) throw tooMany()
@@ -120,7 +120,7 @@ export class Intakes {
         await checkNotDeleted(sql)
         await this.sites.checkPublishable(site, source, sql)
       }
-      return await new Intake(site, source, queue, recheck, signal).run(work)
+      return await new UploadSlot(site, source, queue, recheck, signal).run(work)
     } finally {
       if (--queue.open === 0) this.#queues.delete(site.did)
     }

@@ -1,10 +1,10 @@
-import { SOURCES } from '../../site/sources.ts'
 import { join, resolve } from 'node:path'
-import type { Source } from '../../site/sources.ts'
 import { type AllowList, parseAllowList } from '../../net/address-guard.ts'
 import { TrustedProxies } from '../../net/forwarded.ts'
 import { DEFAULT_MAX_CONNECTIONS } from '../../net/listener.ts'
 import { DIRECT_LIMITS, type Limits, OWNER_LIMITS, type OwnerLimits } from '../../site/limits.ts'
+import type { Source } from '../../site/sources.ts'
+import { SOURCES } from '../../site/sources.ts'
 import type { CacheOptions } from '../../storage/cache.ts'
 import { DEFAULT_PLACEMENT } from '../../storage/placement.ts'
 import * as is from './values.ts'
@@ -147,7 +147,10 @@ function readLimits(vars: Variables): Config['limits'] {
     siteBytes: vars.get(`${prefix}MAX_SITE_SIZE`, is.size) ?? defaults.siteBytes,
     ...rules,
   })
-  const limits = Object.entries(SOURCES).map(([name, source]) => [name, read(source.limitsPrefix, source.defaultLimits)])
+  const limits = Object.entries(SOURCES).map(([name, source]) => [
+    name,
+    read(source.limitsPrefix, source.defaultLimits),
+  ])
   return Object.fromEntries(limits)
 }
 

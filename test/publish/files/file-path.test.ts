@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { clashOf, quoted, sitePath } from '../../../src/publish/files/file-path.ts'
+import { findPathConflict, quoted, sitePath } from '../../../src/publish/files/file-path.ts'
 
 it.each([
   ['./a//b/./c.html', 'a/b/c.html'],
@@ -31,7 +31,9 @@ it('finds a clash exactly when a file is also a folder', () => {
     .array(fc.constantFrom('a', 'a.b', 'a-', 'b'), { minLength: 1, maxLength: 3 })
     .map((names) => names.join('/'))
   const property = fc.asyncProperty(fc.array(path, { maxLength: 6 }), async (paths) => {
-    expect((await clashOf(paths)) !== undefined).toBe(paths.some((a) => paths.some((b) => b.startsWith(`${a}/`))))
+    expect((await findPathConflict(paths)) !== undefined).toBe(
+      paths.some((a) => paths.some((b) => b.startsWith(`${a}/`))),
+    )
   })
   return fc.assert(property, { seed: 7, numRuns: 500 })
 })

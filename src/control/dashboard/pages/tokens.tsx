@@ -1,7 +1,7 @@
-import { SOURCES } from '../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { Child, FC } from 'hono/jsx'
 import type { Token } from '../../../catalog/accounts/tokens.ts'
+import { SOURCES } from '../../../site/sources.ts'
 import { MAX_TOKEN_NAME_LENGTH, type NewToken } from '../../services/tokens.ts'
 import type { Ctx, DashboardEnv } from '../env.ts'
 import { finish, formOf, referringPage, refusedForm } from '../forms.ts'

@@ -1,20 +1,20 @@
-import { SOURCES } from '../../../site/sources.ts'
 import type { FC } from 'hono/jsx'
 import type { Source } from '../../../site/sources.ts'
+import { SOURCES } from '../../../site/sources.ts'
 import { Checkbox, Field } from './controls.tsx'
 import { Icon } from './icon.tsx'
 
 /** The form that assets/upload.js drives. Without `site` it makes a new one. */
 export const DropZone: FC<{ site?: string; source: Source }> = ({ site, source }) => (
   <form class="fields" data-upload data-site={site}>
-    {site === undefined && <Field label="Site name" name="name" placeholder="my-site" hint={SOURCES[source].text.nameHint} />}
+    {site === undefined && (
+      <Field label="Site name" name="name" placeholder="my-site" hint={SOURCES[source].text.nameHint} />
+    )}
     <div class="drop" data-drop>
       <Icon name="upload" />
       <div class="invitation" data-idle>
         <strong>Drop a folder or a zip here</strong>
-        <p class="soft">
-{SOURCES[source].text.uploadHint}
-        </p>
+        <p class="soft">{SOURCES[source].text.uploadHint}</p>
         <div class="row">
           <label class="button primary">
             Choose a folder

@@ -3,7 +3,7 @@ import { Hono } from 'hono'
 import { stream } from 'hono/streaming'
 import { z } from 'zod'
 import { inTurns } from '../../../async/turns.ts'
-import { Tally } from '../../../publish/files/limit-counter.ts'
+import { LimitCounter } from '../../../publish/files/limit-counter.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import { siteOf } from '../../actor.ts'
 import { NOTHING_CHANGED } from '../../deploy-outcome.ts'
@@ -53,8 +53,8 @@ async function plan(c: Ctx, { editor }: Deps, name: string): Promise<Response> {
   const { actor } = c.var
   const site = siteOf(actor, name)
   const { source, exists, limits } = await editor.destination(actor, site)
-  return editor.admit({ site, actor, signal: c.req.raw.signal }, source, async (intake) => {
-    const { isNew, files, paths, sizes, ignoreFile } = await readPlan(intake.watchList(limitedBody(c, MAX_PLAN_BYTES)))
+  return editor.admit({ site, actor, signal: c.req.raw.signal }, source, async (slot) => {
+    const { isNew, files, paths, sizes, ignoreFile } = await readPlan(slot.watchList(limitedBody(c, MAX_PLAN_BYTES)))
     if (isNew && exists) {
       throw new Refusal('AlreadyExists', `You have a site named ${name}. Choose another name, or deploy from its page.`)
     }
@@ -63,8 +63,8 @@ async function plan(c: Ctx, { editor }: Deps, name: string): Promise<Response> {
     const rules = Buffer.from(ignoreFile ?? '', 'base64')
     checkIgnoreFileSize(rules.length)
     const { kept, leftOut } = await chooseFiles(site.did, paths, rules)
-    const tally = new Tally(limits)
-    await inTurns(paths.entries(), ([index, path]) => kept[index] && tally.add(path, sizes[index] ?? 0))
+    const counter = new LimitCounter(limits)
+    await inTurns(paths.entries(), ([index, path]) => kept[index] && counter.add(path, sizes[index] ?? 0))
     const published = new Set(paths.filter((_, index) => kept[index]).map((path) => path.normalize('NFC')))
     return c.json({ kept, leftOut: queryOfLeftOut(leftOut), question: await editor.question(site, published) })
   })

@@ -21,7 +21,7 @@ export const rowPage = z
 export const sha256 = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('hex')
 
 /** The seal's digest: over what `sha256sum` would print for every entry before it, in order. */
-export class Contents {
+export class SealDigest {
   readonly #hash = createHash('sha256')
 
   add(entry: string, sha256: string): void {

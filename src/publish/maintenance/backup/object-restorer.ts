@@ -4,9 +4,9 @@ import { damagedBackup } from '../../../catalog/backup/restore.ts'
 import type { StoredObject } from '../../../catalog/sites/blob-keys.ts'
 import type { Blob } from '../../../site/files.ts'
 import type { ColdStore } from '../../../storage/types.ts'
-import { quoted } from '../../files/file-path.ts'
-import { type Piece, Spool } from '../../receive/spool.ts'
 import { objectsOf } from '../../blobs/stored-objects.ts'
+import { quoted } from '../../files/file-path.ts'
+import { Spool, type SpooledFile } from '../../receive/spool.ts'
 import { hashInKey } from './format.ts'
 
 const BATCH_COUNT = 256
@@ -14,45 +14,46 @@ const BATCH_BYTES = 64 * 1024 ** 2
 const PUTS_AT_ONCE = 8
 
 /** Short, as there is one in memory for every object of the backup. */
-const receiptOf = ({ key, size, sha256 }: StoredObject): string => hash('sha256', `${key} ${size} ${sha256}`, 'base64')
+const fingerprintOf = ({ key, size, sha256 }: StoredObject): string =>
+  hash('sha256', `${key} ${size} ${sha256}`, 'base64')
 
-/** Brings a backup's objects into the cold tier. They wait on disk in batches, so that none is stored unchecked. */
-export class ObjectIntake {
-  readonly #receipts = new Set<string>()
+/** Writes a backup's objects to the cold tier. They wait on disk in batches, so that none is stored unchecked. */
+export class ObjectRestorer {
+  readonly #stored = new Set<string>()
   #spool: Spool | undefined
-  #batch: { key: string; piece: Piece }[] = []
+  #batch: { key: string; file: SpooledFile }[] = []
 
   constructor(
     private readonly cold: ColdStore,
     private readonly tempDir: string,
   ) {}
 
-  /** Gives the content's SHA-256. */
+  /** Returns the content's SHA-256. */
   async add(key: string, content: AsyncIterable<Uint8Array>): Promise<string> {
     const expected = hashInKey(key)
     if (!expected) throw damagedBackup(`${quoted(key)} does not belong in it`)
     this.#spool ??= await Spool.open(this.tempDir)
-    const piece = await this.#spool.append(content)
-    if (!piece.hash.startsWith(expected)) throw damagedBackup(`${key} does not match its hash`)
-    this.#batch.push({ key, piece })
-    const bytes = this.#batch.reduce((sum, each) => sum + each.piece.size, 0)
+    const file = await this.#spool.append(content)
+    if (!file.hash.startsWith(expected)) throw damagedBackup(`${key} does not match its hash`)
+    this.#batch.push({ key, file })
+    const bytes = this.#batch.reduce((sum, each) => sum + each.file.size, 0)
     if (this.#batch.length >= BATCH_COUNT || bytes >= BATCH_BYTES) await this.flush()
-    return piece.hash
+    return file.hash
   }
 
   /** When this resolves, all that was added is durable. */
   async flush(): Promise<void> {
-    await inParallel(this.#batch, PUTS_AT_ONCE, async ({ key, piece }) => {
-      await this.cold.put(key, piece.size === 0 ? Buffer.alloc(0) : piece)
-      this.#receipts.add(receiptOf({ key, size: piece.size, sha256: piece.hash }))
+    await inParallel(this.#batch, PUTS_AT_ONCE, async ({ key, file }) => {
+      await this.cold.put(key, file.size === 0 ? Buffer.alloc(0) : file)
+      this.#stored.add(fingerprintOf({ key, size: file.size, sha256: file.hash }))
     })
     await this.close()
   }
 
   /** Throws unless these blobs have been stored in all their forms, just as the catalog describes them. */
   check(blobs: readonly Blob[]): void {
-    const lacking = blobs.flatMap(objectsOf).find((object) => !this.#receipts.has(receiptOf(object)))
-    if (lacking) throw damagedBackup(`it lacks ${quoted(lacking.key)}`)
+    const missing = blobs.flatMap(objectsOf).find((object) => !this.#stored.has(fingerprintOf(object)))
+    if (missing) throw damagedBackup(`it lacks ${quoted(missing.key)}`)
   }
 
   /** Drops what has not been flushed. */

@@ -12,9 +12,9 @@ import type { ColdStore } from '../../../storage/types.ts'
 import { tarEntries } from '../../archive/tar.ts'
 import { awaitErasures } from '../../blobs/await-erasures.ts'
 import { quoted } from '../../files/file-path.ts'
-import type { Piece, Spool } from '../../receive/spool.ts'
+import type { Spool, SpooledFile } from '../../receive/spool.ts'
 import * as format from './format.ts'
-import { ObjectIntake } from './object-restorer.ts'
+import { ObjectRestorer } from './object-restorer.ts'
 
 /** The header, a page and the seal are each read into memory. */
 const MAX_JSON_BYTES = 128 * 1024 ** 2
@@ -57,12 +57,12 @@ function parse<T>(schema: z.ZodType<T>, name: string, bytes: Buffer): T {
   }
 }
 
-/** Gives the backup's schema version. */
-async function readHeader(files: AsyncIterator<File>, contents: format.Contents): Promise<number> {
+/** Returns the backup's schema version. */
+async function readHeader(files: AsyncIterator<File>, seal: format.SealDigest): Promise<number> {
   const first = await files.next().catch((error: unknown) => Promise.reject(notBackup(error)))
   if (first.done || first.value.name !== format.HEADER_NAME) throw notBackup()
   const bytes = await buffer(first.value.content)
-  contents.add(format.HEADER_NAME, format.sha256(bytes))
+  seal.add(format.HEADER_NAME, format.sha256(bytes))
   const { format: version } = parse(format.anyHeader, format.HEADER_NAME, bytes)
   if (version > format.FORMAT) throw tooNew(`format ${version}`)
   const { migrations } = parse(format.header, format.HEADER_NAME, bytes)
@@ -72,27 +72,27 @@ async function readHeader(files: AsyncIterator<File>, contents: format.Contents)
   return Math.max(...new Set(migrations))
 }
 
-async function* parsePages(pages: readonly Piece[]): AsyncGenerator<RowPage> {
+async function* parsePages(pages: readonly SpooledFile[]): AsyncGenerator<RowPage> {
   for (const [index, page] of pages.entries()) yield parse(format.rowPage, format.pageName(index), await page.bytes())
 }
 
 /** Reads the backup to its end, spooling the catalog and storing the objects. */
-async function receive(files: AsyncGenerator<File>, spool: Spool, objects: ObjectIntake): Promise<Dump> {
-  const contents = new format.Contents()
-  const schemaVersion = await readHeader(files, contents)
-  const pages: Piece[] = []
+async function receive(files: AsyncGenerator<File>, spool: Spool, objects: ObjectRestorer): Promise<Dump> {
+  const seal = new format.SealDigest()
+  const schemaVersion = await readHeader(files, seal)
+  const pages: SpooledFile[] = []
   let isSealed = false
   for await (const { name, content } of files) {
     if (isSealed) throw damagedBackup(`${quoted(name)} comes after the seal`)
     if (name === format.SEAL_NAME) {
-      isSealed = parse(format.seal, name, await buffer(content)).sha256 === contents.digest()
+      isSealed = parse(format.seal, name, await buffer(content)).sha256 === seal.digest()
       if (!isSealed) throw damagedBackup("its contents don't match its seal")
     } else if (name === format.pageName(pages.length)) {
       const page = await spool.append(content)
       pages.push(page)
-      contents.add(name, page.hash)
+      seal.add(name, page.hash)
     } else {
-      contents.add(name, await objects.add(name, content))
+      seal.add(name, await objects.add(name, content))
     }
   }
   if (!isSealed) throw damagedBackup('it ends before its seal')
@@ -116,7 +116,7 @@ export async function restoreBackup(
   return withSweepPaused(db, async () => {
     await awaitErasures(() => currentErasures(db.sql))
     const files = filesOf(source)
-    const objects = new ObjectIntake(cold, tempDir)
+    const objects = new ObjectRestorer(cold, tempDir)
     try {
       return await loadCatalog(db, await receive(files, spool, objects), actor)
     } finally {

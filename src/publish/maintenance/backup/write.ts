@@ -11,9 +11,9 @@ import type { StoredObject } from '../../../catalog/sites/blob-keys.ts'
 import { hashOfKey } from '../../../catalog/sites/blob-keys.ts'
 import { reportSuspect } from '../../../catalog/sites/suspect-blobs.ts'
 import type { ColdStore } from '../../../storage/types.ts'
-import type { Piece, Spool } from '../../receive/spool.ts'
 import { DamagedObject, objectsOf, problemOf, readChecked } from '../../blobs/stored-objects.ts'
-import { Contents, FORMAT, HEADER_NAME, pageName, SEAL_NAME, sha256 } from './format.ts'
+import type { Spool, SpooledFile } from '../../receive/spool.ts'
+import { FORMAT, HEADER_NAME, pageName, SEAL_NAME, SealDigest, sha256 } from './format.ts'
 
 /** Small objects are fetched several at once, or a backup from S3 would take a round trip for each. */
 const SMALL_BYTES = 1024 ** 2
@@ -25,13 +25,13 @@ interface Entry extends StoredObject {
 
 interface Snapshot {
   readonly migrations: readonly number[]
-  readonly rows: readonly Piece[]
-  readonly blobs: readonly Piece[]
+  readonly rows: readonly SpooledFile[]
+  readonly blobs: readonly SpooledFile[]
   readonly damagedBlobs: number
 }
 
 /**
- * Takes the backup's bytes. They end without an error only if the backup is whole, apart from the `damagedBlobs` that
+ * Receives the backup's bytes. They end without an error only if the backup is complete, apart from the `damagedBlobs` that
  * a verification has set aside.
  */
 export type BackupSink = (bytes: AsyncIterable<Buffer>, damagedBlobs: number) => Promise<void>
@@ -45,7 +45,7 @@ function jsonEntry(key: string, value: unknown): Entry {
 
 /** To disk first, so that the database never waits for a slow reader of the backup. */
 async function takeSnapshot(db: Database, spool: Spool): Promise<Snapshot> {
-  const [rows, blobs]: [Piece[], Piece[]] = [[], []]
+  const [rows, blobs]: [SpooledFile[], SpooledFile[]] = [[], []]
   let damagedBlobs = 0
   const migrations = await dumpCatalog(db, {
     rows: async (page) => void rows.push(await spool.append([jsonOf(page)])),
@@ -61,7 +61,7 @@ async function* objectEntries(cold: ColdStore, blobs: readonly KeptBlob[]): Asyn
   const objects = blobs.flatMap((blob) => objectsOf(blob).map((object) => ({ ...object, trusted: blob.stored })))
   for (let start = 0; start < objects.length; start += SMALL_AT_ONCE) {
     const entries = await inParallel(objects.slice(start, start + SMALL_AT_ONCE), SMALL_AT_ONCE, async (object) => {
-      // Of a blob known to be damaged, whatever is still whole is saved.
+      // If a blob is known to be damaged, only its intact forms are saved.
       if (!object.trusted && (await problemOf(cold, object))) return []
       const chunks = readChecked(cold, object)
       return [{ ...object, content: object.size <= SMALL_BYTES ? [await buffer(chunks)] : chunks }]
@@ -79,12 +79,12 @@ async function* entriesOf(cold: ColdStore, { migrations, rows, blobs }: Snapshot
 }
 
 async function* sealed(entries: AsyncIterable<Entry>): AsyncGenerator<Entry> {
-  const contents = new Contents()
+  const seal = new SealDigest()
   for await (const entry of entries) {
-    contents.add(entry.key, entry.sha256)
+    seal.add(entry.key, entry.sha256)
     yield entry
   }
-  yield jsonEntry(SEAL_NAME, { sha256: contents.digest() })
+  yield jsonEntry(SEAL_NAME, { sha256: seal.digest() })
 }
 
 async function* tarOf(entries: AsyncIterable<Entry>): AsyncGenerator<Buffer> {

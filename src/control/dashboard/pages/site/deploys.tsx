@@ -1,7 +1,7 @@
-import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { formatBytes } from '../../../../site/bytes.ts'
+import { SOURCES } from '../../../../site/sources.ts'
 import type { Addresses } from '../../../addresses.ts'
 import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'

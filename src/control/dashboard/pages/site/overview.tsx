@@ -1,8 +1,8 @@
-import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { Refusal } from '../../../../site/refusal.ts'
+import { SOURCES } from '../../../../site/sources.ts'
 import type { DomainView } from '../../../services/domains.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish } from '../../forms.ts'
@@ -21,7 +21,10 @@ import { Changes, type ComparedDeploy, compare } from './history.tsx'
 type Deps = Pick<Services, 'sites' | 'domains' | 'files' | 'traffic' | 'editor' | 'sessions'>
 
 const LiveDeploy: FC<{ site: SiteState; live: ComparedDeploy | undefined }> = ({ site, live }) => (
-  <Card title="Live deploy" action={SOURCES[site.source].isSynced && <Action to={`${site.path}/sync`}>Sync now</Action>}>
+  <Card
+    title="Live deploy"
+    action={SOURCES[site.source].isSynced && <Action to={`${site.path}/sync`}>Sync now</Action>}
+  >
     {live ? (
       <DescriptionList
         items={[

@@ -1,7 +1,7 @@
-import { SOURCES } from '../../../../site/sources.ts'
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import { Refusal } from '../../../../site/refusal.ts'
+import { SOURCES } from '../../../../site/sources.ts'
 import type { Ctx, DashboardEnv } from '../../env.ts'
 import { finish, formOf, refusedForm } from '../../forms.ts'
 import type { Services } from '../../services.ts'
