@@ -1,6 +1,6 @@
 import { inTurns } from '../async/turns.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { MAX_NOTICE_FILES, type Notices } from '../catalog/changes/notices.ts'
+import { MAX_NOTICE_FILES, type Notices } from '../catalog/changes/prewarm.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Committed, DeployFile } from '../catalog/sites/deploys.ts'
 import type { Warning } from '../site/files.ts'

@@ -8,7 +8,7 @@ import { lockData } from './lock.ts'
 import { Reserve } from './reserve.ts'
 import { saveMemory } from './save-memory.ts'
 import { type Patience, Supervisor } from './supervisor.ts'
-import { Upkeep } from './upkeep.ts'
+import { Upkeep } from './autovacuum.ts'
 
 const UPKEEP_CHECK_MS = 1000
 

@@ -4,7 +4,7 @@ import { siteChange, trimChanges } from '../changes/log.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
 import { LOCKS } from '../locks.ts'
 import { lockSite } from '../sites/sites.ts'
-import { beginErasures, currentErasures, endErasures } from './erasures.ts'
+import { beginErasures, currentErasures, endErasures } from './pending-deletes.ts'
 import { type Fragment, pruneDeploys, surplusDeploys } from './retention.ts'
 import { isSweepPaused } from './sweep-pause.ts'
 

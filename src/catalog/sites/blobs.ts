@@ -8,7 +8,7 @@ import type { SiteId } from '../../site/site-id.ts'
 import { checkPendingUploads, type LimitsOf } from '../accounts/owner-limits.ts'
 import { lockOwner } from '../accounts/owners.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
-import { currentErasures, type Erasure } from '../gc/erasures.ts'
+import { currentErasures, type Erasure } from '../gc/pending-deletes.ts'
 import { LOCKS } from '../locks.ts'
 import type { Check } from './sites.ts'
 

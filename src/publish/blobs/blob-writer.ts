@@ -7,7 +7,7 @@ import type { Blob } from '../../site/files.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import type { SpooledFile } from '../receive/spool.ts'
-import { awaitErasures } from './await-erasures.ts'
+import { awaitErasures } from './await-deletes.ts'
 import { writeBlob } from './write-blob.ts'
 
 const LARGE_BYTES = 1024 ** 2

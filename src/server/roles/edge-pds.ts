@@ -9,7 +9,7 @@ import { Handles } from '../../edge/pds/handles.ts'
 import type { OnDemand } from '../../edge/pds/on-demand.ts'
 import { Rechecks } from '../../edge/pds/rechecks.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import { admissionOf, identityOf, onFirstUse, reposOf } from '../identity.ts'
+import { admissionOf, identityOf, onFirstUse, reposOf } from '../atproto.ts'
 import type { Runtime } from '../runtime.ts'
 
 /** A firehose can lose an event, and that of one PDS tells nothing of the sites on others. */

@@ -10,7 +10,7 @@ import { retryInBackground } from '../../ingest/retry.ts'
 import type { Syncer } from '../../ingest/syncer.ts'
 import { Worker } from '../../ingest/worker.ts'
 import type { AtprotoConfig } from '../config/config.ts'
-import { admissionOf, identityOf, onFirstUse, reposOf } from '../identity.ts'
+import { admissionOf, identityOf, onFirstUse, reposOf } from '../atproto.ts'
 import { instanceRoutes } from '../monitoring/routes.ts'
 import type { Runtime } from '../runtime.ts'
 

@@ -2,7 +2,7 @@ import { SyncJobs } from '../../../catalog/sync/jobs.ts'
 import { importRoutes } from '../../../control/api/import.ts'
 import { syncRoutes } from '../../../control/api/sync.ts'
 import type { ControlPart } from '../../../control/control.ts'
-import { admissionOf } from '../../identity.ts'
+import { admissionOf } from '../../atproto.ts'
 import type { Runtime } from '../../runtime.ts'
 
 export function syncPart(runtime: Runtime): ControlPart {

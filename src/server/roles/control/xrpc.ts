@@ -5,7 +5,7 @@ import type { ControlServices } from '../../../control/services/services.ts'
 import type { ServiceAuth } from '../../../control/xrpc/service-auth.ts'
 import { SERVICE_ID, xrpcRoutes } from '../../../control/xrpc/xrpc.ts'
 import { instanceDid } from '../../../site/site-id.ts'
-import { admissionOf, identityOf, onFirstUse } from '../../identity.ts'
+import { admissionOf, identityOf, onFirstUse } from '../../atproto.ts'
 import type { Runtime } from '../../runtime.ts'
 
 const serviceDidOf = ({ config }: Runtime): string => config.atproto.serviceDid ?? instanceDid(config.baseHost)

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import type { ProcessStatus, TierReport } from '../../../../catalog/monitoring/fleet.ts'
-import type { OwnerSize, Totals } from '../../../../catalog/monitoring/survey.ts'
+import type { OwnerSize, Totals } from '../../../../catalog/monitoring/overview.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import type { DashboardEnv } from '../../env.ts'
 import type { Services } from '../../services.ts'

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import type { Domain } from '../../../../catalog/domains/domains.ts'
-import type { FoundSite } from '../../../../catalog/monitoring/survey.ts'
+import type { FoundSite } from '../../../../catalog/monitoring/overview.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { hostOfDomain, meaningOfHost, normalizeHost } from '../../../../site/host.ts'
 import { SOURCES } from '../../../../site/sources.ts'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Erasure } from '../../catalog/gc/erasures.ts'
+import type { Erasure } from '../../catalog/gc/pending-deletes.ts'
 import { StorageUnavailable } from '../../storage/errors.ts'
 
 /** An erasure that takes longer was probably interrupted, and will stay until it expires. */
