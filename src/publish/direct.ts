@@ -134,7 +134,7 @@ export class DirectPublisher {
   /** The draft without its files, so that invalid settings are refused before the files are read. */
   async #draft({ site, actor, preview, signal, ...upload }: Upload, slot: UploadSlot): Promise<Omit<Draft, 'files'>> {
     const live = await this.catalog.deploys.live(site)
-    const resettle = (settings: Settings): Settings => patchSettings(settings, upload.settings)
+    const mergeSettings = (settings: Settings): Settings => patchSettings(settings, upload.settings)
     return {
       site,
       actor,
@@ -142,8 +142,8 @@ export class DirectPublisher {
       signal,
       slot,
       source: 'direct',
-      settings: resettle(live?.settings ?? {}),
-      resettle,
+      settings: mergeSettings(live?.settings ?? {}),
+      mergeSettings,
     }
   }
 

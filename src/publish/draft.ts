@@ -14,7 +14,7 @@ export interface DraftFile {
 
 /** What a source hands to the publisher: a deploy that has not been checked or stored yet. */
 export interface Draft
-  extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'resettle' | 'revision' | 'precondition'> {
+  extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'mergeSettings' | 'revision' | 'precondition'> {
   /** By path, as normalized by `sitePath`. */
   readonly files: ReadonlyMap<string, DraftFile>
   readonly preview?: boolean

@@ -1,6 +1,6 @@
 import { inTurns } from '../async/turns.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { MAX_NOTICE_FILES, type Notices } from '../catalog/changes/prewarm.ts'
+import { MAX_PREWARM_FILES, type PrewarmChannel } from '../catalog/changes/prewarm.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Committed, DeployFile } from '../catalog/sites/deploys.ts'
 import type { Warning } from '../site/files.ts'
@@ -29,7 +29,7 @@ export interface Published extends Committed {
 interface PublisherOptions {
   readonly catalog: Catalog
   readonly cold: ColdStore
-  readonly notices?: Pick<Notices, 'give'>
+  readonly prewarm?: Pick<PrewarmChannel, 'request'>
   /** If set, no files are received or committed unless the disk has room. */
   readonly disk?: Pick<DiskGuard, 'admit'>
   readonly tempDir: string
@@ -133,14 +133,14 @@ export class Publisher {
 
   /** Lets edges fetch the new files before the deploy goes live. */
   async #notifyEdges(site: SiteId, files: readonly DeployFile[]): Promise<void> {
-    const { catalog, notices } = this.options
-    if (!notices) return
-    const blobs = new Map((await catalog.blobs.upcoming(site, MAX_NOTICE_FILES)).map((blob) => [blob.hash, blob]))
+    const { catalog, prewarm } = this.options
+    if (!prewarm) return
+    const blobs = new Map((await catalog.blobs.upcoming(site, MAX_PREWARM_FILES)).map((blob) => [blob.hash, blob]))
     const upcoming = files.flatMap(({ path, hash, type }) => {
       const blob = blobs.get(hash)
       return blob ? [[path, { ...blob, type }] as const] : []
     })
-    if (upcoming.length > 0) await notices.give({ site, files: upcoming.slice(0, MAX_NOTICE_FILES) })
+    if (upcoming.length > 0) await prewarm.request({ site, files: upcoming.slice(0, MAX_PREWARM_FILES) })
   }
 
   #withDiskSpace<T>(bytes: number, work: () => Promise<T>): Promise<T> {

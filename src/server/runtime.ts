@@ -4,8 +4,8 @@ import { lazy } from '../async/single-flight.ts'
 import { within } from '../async/timeouts.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import { ChangeFeed } from '../catalog/changes/feed.ts'
-import { Notices } from '../catalog/changes/prewarm.ts'
-import type { Doorbell } from '../catalog/changes/pub-sub.ts'
+import { PrewarmChannel } from '../catalog/changes/prewarm.ts'
+import type { PubSub } from '../catalog/changes/pub-sub.ts'
 import { Database, isOutage } from '../catalog/database.ts'
 import { migrate } from '../catalog/migrate.ts'
 import { ServingQueries } from '../catalog/sites/serving.ts'
@@ -47,7 +47,7 @@ export interface Runtime {
   /** False while Postgres is read-only, as a replica is. */
   readonly isWritable: () => boolean
   readonly feed: ChangeFeed
-  readonly notices: Notices
+  readonly prewarm: PrewarmChannel
   readonly directory: Directory
   readonly cold: ColdStore
   readonly publisher: Publisher
@@ -109,10 +109,10 @@ async function followChanges(
   const { sql } = reader ?? catalog.db
   const feed = new ChangeFeed(sql, log, reader ? undefined : EMBEDDED_PATIENCE_MS)
   const directory = new Directory({ queries: new ServingQueries(sql), feed, baseHost: config.baseHost, snapshots })
-  catalog.db.on('change', ({ change }) => feed.hear(change))
+  catalog.db.on('change', ({ change }) => feed.notify(change))
   if (reader) watchReader(watched, reader)
   // The new host may lack changes that the old one had, and give their numbers to others.
-  reader?.on('move', () => feed.hear({ action: 'reset' }))
+  reader?.on('move', () => feed.notify({ action: 'reset' }))
   health.watch('postgres', () => feed.reachable)
   const lag = metrics.histogram('invalidation_lag_seconds', 'Time from a change until this process had read it')
   feed.on('lag', (seconds) => lag.observe(seconds))
@@ -133,18 +133,18 @@ async function followChanges(
   return { feed, directory }
 }
 
-async function connectDoorbell(
+async function connectRedis(
   { config, log, teardown, health }: Watched,
   catalog: Catalog,
   feed: ChangeFeed,
-): Promise<Doorbell | undefined> {
+): Promise<PubSub | undefined> {
   if (!config.redisUrl) return undefined
-  const { Doorbell } = await import('../catalog/changes/pub-sub.ts')
-  const doorbell = new Doorbell(config.redisUrl, log, (change) => feed.hear(change))
-  teardown.add(() => doorbell.close())
-  catalog.db.on('change', (logged) => doorbell.ring(logged))
-  health.watch('redis', () => doorbell.connected)
-  return doorbell
+  const { PubSub } = await import('../catalog/changes/pub-sub.ts')
+  const pubSub = new PubSub(config.redisUrl, log, (change) => feed.notify(change))
+  teardown.add(() => pubSub.close())
+  catalog.db.on('change', (logged) => pubSub.publishChange(logged))
+  health.watch('redis', () => pubSub.connected)
+  return pubSub
 }
 
 async function watchColdStore({ config, log, teardown, health }: Watched): Promise<ColdStore> {
@@ -191,7 +191,7 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
     watchColdStore(watched),
     watchPrimary(watched, catalog.db),
   ])
-  const notices = new Notices(await connectDoorbell(watched, catalog, following.feed))
+  const prewarm = new PrewarmChannel(await connectRedis(watched, catalog, following.feed))
   const outbound = new Outbound({ allow: config.outboundAllow })
   teardown.add(() => outbound.close())
 
@@ -207,10 +207,10 @@ export async function openRuntime(basics: Basics): Promise<Runtime> {
       await ready()
     },
     isWritable,
-    notices,
+    prewarm,
     cold,
     outbound,
-    publisher: new Publisher({ catalog, cold, notices, disk, tempDir, limits: config.limits }),
+    publisher: new Publisher({ catalog, cold, prewarm, disk, tempDir, limits: config.limits }),
     failures: new FailureLimit(),
     addresses: new Addresses(config.baseHost, config.edgeUrl ?? publicUrl(config, 'edge')),
     controlUrl: config.controlUrl ?? publicUrl(config, 'control'),

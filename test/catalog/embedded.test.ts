@@ -74,7 +74,7 @@ describe('an embedded database that fails', () => {
   })
 
   it('is reported and then restarted if it hangs', async () => {
-    const { sql, isResponsive } = await start(tempFolder(), { patience: { unhealthyMs: 1500, restartMs: 6000 } })
+    const { sql, isResponsive } = await start(tempFolder(), { timeouts: { unhealthyMs: 1500, restartMs: 6000 } })
     await sql.unsafe(`${TABLE}; ${fill(1, 1)}`)
     let outcome
     sql`do $$ begin loop end loop; end $$`.catch((error) => {
@@ -89,7 +89,7 @@ describe('an embedded database that fails', () => {
   it('can be closed while it hangs', async () => {
     const dataDir = tempFolder()
     const { db, close, isResponsive } = await startEmbedded(dataDir, {
-      patience: { unhealthyMs: 1500, restartMs: 1e6 },
+      timeouts: { unhealthyMs: 1500, restartMs: 1e6 },
     })
     await db.sql.unsafe(`${TABLE}; ${fill(1, 1)}`)
     db.sql`do $$ begin loop end loop; end $$`.catch(() => {})

@@ -62,7 +62,7 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('control and two edges on Post
     await expect.poll(() => everywhere('patient')).toEqual(['two', 'two'])
   })
 
-  it("ring the doorbell in wisp.place's shapes", async () => {
+  it("are published on Redis in wisp.place's shapes", async () => {
     const listener = new Redis(cluster.redis.url)
     onTestFinished(() => listener.disconnect())
     await listener.subscribe('wisp:cache-invalidate')

@@ -11,7 +11,7 @@ const LOCK_POLL_MS = 50
 
 type Kind = 'key' | 'state' | 'grant'
 
-export interface Shelf<T> {
+export interface KeyValueStore<T> {
   get(key: string): Promise<T | undefined>
   set(key: string, value: T): Promise<void>
   del(key: string): Promise<void>
@@ -21,7 +21,7 @@ export interface Shelf<T> {
 export class OAuthStore {
   constructor(private readonly sql: Sql) {}
 
-  shelf<T>(kind: Kind): Shelf<T> {
+  items<T>(kind: Kind): KeyValueStore<T> {
     const { sql } = this
     return {
       async get(key) {

@@ -47,7 +47,7 @@ export class Operators {
     })
   }
 
-  async admits(name: string, password: string): Promise<boolean> {
+  async checkPassword(name: string, password: string): Promise<boolean> {
     const [row] = await this.db.sql<
       { passwordHash: string }[]
     >`select password_hash from operators where name = ${name}`

@@ -2,7 +2,7 @@ import type { Database, Transaction } from '../database.ts'
 import { type KeptBlob, keptBlobs } from '../gc/kept-blobs.ts'
 import { appliedMigrations } from '../migrate.ts'
 import { begin } from '../transaction.ts'
-import { lastingTables, type Table } from './tables.ts'
+import { backedUpTables, type Table } from './tables.ts'
 
 const PAGE_CHARS = 1024 ** 2
 
@@ -43,7 +43,7 @@ async function* pagesOf(tx: Transaction, { name, quoted, columns }: Table): Asyn
 export function dumpCatalog(db: Database, sink: DumpSink): Promise<number[]> {
   const dump = async (tx: Transaction): Promise<number[]> => {
     await tx`set local datestyle = 'ISO'`
-    for (const table of await lastingTables(tx)) {
+    for (const table of await backedUpTables(tx)) {
       for await (const page of pagesOf(tx, table)) await sink.rows(page)
     }
     for await (const page of keptBlobs(tx)) await sink.blobs(page)

@@ -4,7 +4,7 @@ import type { Database, Queries, Transaction } from '../database.ts'
 import { type KeptBlob, keptBlobs } from '../gc/kept-blobs.ts'
 import { migrate } from '../migrate.ts'
 import type { RowPage } from './dump.ts'
-import { lastingTables, type Table } from './tables.ts'
+import { backedUpTables, type Table } from './tables.ts'
 
 export interface Dump {
   /** The last migration that it had. */
@@ -14,7 +14,7 @@ export interface Dump {
   readonly checkBlobs: (blobs: readonly KeptBlob[]) => void
 }
 
-export interface Loaded {
+export interface Restored {
   readonly sites: number
   readonly deploys: number
 }
@@ -69,7 +69,7 @@ async function advanceSequences(tx: Transaction, tables: readonly Table[]): Prom
 /** Builds the dump's own version of the catalog in the current schema, and migrates it from there. */
 async function rebuild(tx: Transaction, dump: Dump): Promise<void> {
   await migrate(tx, dump.schemaVersion)
-  const tables = await lastingTables(tx)
+  const tables = await backedUpTables(tx)
   await tx`delete from instance`
   try {
     for await (const page of dump.pages) await insertPage(tx, tables, page)
@@ -90,7 +90,7 @@ async function rebuild(tx: Transaction, dump: Dump): Promise<void> {
 
 /** Makes the current schema's rows those of the staging schema. The audit log is added to, as nothing may leave it. */
 async function replaceRows(tx: Transaction): Promise<void> {
-  const tables = await lastingTables(tx)
+  const tables = await backedUpTables(tx)
   await tx.unsafe(`lock table ${tables.map(({ quoted }) => quoted).join()} in exclusive mode`)
   await checkEmpty(tx)
   await tx`set constraints all deferred`
@@ -114,7 +114,7 @@ async function replaceRows(tx: Transaction): Promise<void> {
  * Fills an empty, migrated catalog from a dump, all or nothing. The dump is rebuilt in a schema of its own and its
  * rows are copied from there, so the tables that running processes use are never dropped or at an older version.
  */
-export function loadCatalog(db: Database, dump: Dump, actor: string): Promise<Loaded> {
+export function restoreCatalog(db: Database, dump: Dump, actor: string): Promise<Restored> {
   return db.transact(async (tx, announce) => {
     const [{ path }] = await tx<[{ path: string }]>`select current_setting('search_path') as path`
     await tx`create schema fenlight_staging`
@@ -128,7 +128,7 @@ export function loadCatalog(db: Database, dump: Dump, actor: string): Promise<Lo
     const [{ did }] = await tx<[{ did: string | null }]>`
       update instance set change_seq = (extract(epoch from clock_timestamp()) * 1000)::bigint returning did`
     announce({ action: 'reset' })
-    const [loaded] = await tx<[Loaded]>`
+    const [loaded] = await tx<[Restored]>`
       select (select count(*) from sites) as sites, (select count(*) from deploys) as deploys`
     if (did) await recordAudit(tx, { did, actor, action: 'backup.restore', subject: did, detail: { ...loaded } })
     return loaded

@@ -36,7 +36,7 @@ function inDependencyOrder(tables: readonly Table[]): Table[] {
 }
 
 /** The current schema's tables that belong in a backup, each after those that it refers to. */
-export async function lastingTables(sql: Queries): Promise<Table[]> {
+export async function backedUpTables(sql: Queries): Promise<Table[]> {
   const tables = await sql<Table[]>`
     select relname::text as name, format('%I.%I', nspname, relname) as quoted,
       (

@@ -26,7 +26,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
     private readonly sql: Queries,
     private readonly log: Logger,
     /** How long a read may take before Postgres counts as away. */
-    private readonly patienceMs = 2500,
+    private readonly timeoutMs = 2500,
   ) {
     super()
   }
@@ -53,7 +53,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
   }
 
   /** For a change heard of some other way. The log still has the last word, as it may be a replica's that lags. */
-  hear(change: Change): void {
+  notify(change: Change): void {
     this.emit('change', change)
     void this.catchUp()
   }
@@ -83,7 +83,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
 
   /** True once at the end of the log. */
   async #readPage(): Promise<boolean> {
-    const { head, entries } = await within(this.patienceMs, readChanges(this.sql, this.#seq, PAGE_SIZE))
+    const { head, entries } = await within(this.timeoutMs, readChanges(this.sql, this.#seq, PAGE_SIZE))
     if (head === this.#seq) return true
     if (this.#seq === null || entries[0]?.seq !== this.#seq + 1) {
       // A first read, a log trimmed past our place, or a database restored to an earlier time.

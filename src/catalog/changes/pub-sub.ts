@@ -6,7 +6,7 @@ import { connectRedis } from './redis.ts'
 
 export const CHANNEL = 'wisp:cache-invalidate'
 const HEARTBEAT_MS = 1000
-const ANSWER_MS = 2000
+const TIMEOUT_MS = 2000
 
 function parseMessage(message: string): Change | undefined {
   try {
@@ -17,7 +17,7 @@ function parseMessage(message: string): Change | undefined {
 }
 
 /** Redis pub/sub. It only makes things known sooner: nothing is lost without it. */
-export class Doorbell {
+export class PubSub {
   readonly #publisher: Redis
   readonly #subscriber: Redis
   readonly #heartbeat: Repeating
@@ -32,12 +32,12 @@ export class Doorbell {
   ) {
     this.#publisher = this.#connect(url)
     this.#subscriber = this.#connect(url)
-    this.#subscriber.on('ready', () => void this.#subscribe())
+    this.#subscriber.on('ready', () => void this.#resubscribe())
     this.#subscriber.on('close', () => {
       this.#subscribed = false
     })
     this.#subscriber.on('message', (channel: string, message: string) => this.#listeners.get(channel)?.(message))
-    this.listen(CHANNEL, (message) => {
+    this.subscribe(CHANNEL, (message) => {
       const change = parseMessage(message)
       if (change) onChange(change)
     })
@@ -50,22 +50,22 @@ export class Doorbell {
     return this.#subscribed && this.#publisher.status === 'ready'
   }
 
-  ring({ seq, change }: LoggedChange): void {
+  publishChange({ seq, change }: LoggedChange): void {
     if (change.action === 'identity' || change.action === 'reset') return
-    void this.post(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
+    void this.publish(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
   }
 
   /** Says how many subscribers Redis passed the message to: none, if it is away. */
-  post(channel: string, message: string): Promise<number> {
+  publish(channel: string, message: string): Promise<number> {
     return this.#publisher.publish(channel, message).catch((err: unknown) => {
-      this.#away(err)
+      this.#reportOutage(err)
       return 0
     })
   }
 
-  listen(channel: string, listener: (message: string) => void): void {
+  subscribe(channel: string, listener: (message: string) => void): void {
     this.#listeners.set(channel, listener)
-    if (this.#subscriber.status === 'ready') void this.#subscribe()
+    if (this.#subscriber.status === 'ready') void this.#resubscribe()
   }
 
   async close(): Promise<void> {
@@ -79,21 +79,21 @@ export class Doorbell {
       enableOfflineQueue: false,
       autoResubscribe: false,
       autoResendUnfulfilledCommands: false,
-      connectTimeout: ANSWER_MS,
-      commandTimeout: ANSWER_MS,
+      connectTimeout: TIMEOUT_MS,
+      commandTimeout: TIMEOUT_MS,
       disconnectTimeout: 100,
       retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
-    }).on('error', (err: unknown) => this.#away(err))
+    }).on('error', (err: unknown) => this.#reportOutage(err))
   }
 
-  async #subscribe(): Promise<void> {
+  async #resubscribe(): Promise<void> {
     try {
       await this.#subscriber.subscribe(...this.#listeners.keys())
       if (this.#warned) this.log.info('Redis is back')
       this.#subscribed = true
       this.#warned = false
     } catch (err) {
-      this.#away(err)
+      this.#reportOutage(err)
       this.#subscriber.disconnect(true)
     }
   }
@@ -104,12 +104,12 @@ export class Doorbell {
     try {
       await link.ping()
     } catch (err) {
-      this.#away(err)
+      this.#reportOutage(err)
       link.disconnect(true)
     }
   }
 
-  #away(error: unknown): void {
+  #reportOutage(error: unknown): void {
     // The message alone: an ioredis error carries the failed command, which may be AUTH.
     const reason = error instanceof Error ? error.message : String(error)
     if (!this.#warned) this.log.warn({ reason }, 'Redis is away; changes are read from Postgres each second')

@@ -11,7 +11,7 @@ import type { Announce, Database, Queries, Transaction } from '../database.ts'
 const SUBDOMAINS_PER_OWNER = 3
 /** Each costs a DNS query at every check, proven or not. */
 const CUSTOM_DOMAINS_PER_OWNER = 100
-const MIN_NAMESAKE_LENGTH = 1
+const MIN_DEFAULT_SUBDOMAIN_LENGTH = 1
 
 export interface DomainId {
   readonly did: string
@@ -111,7 +111,7 @@ export class Domains {
       await lockDomainName(tx, name)
       const [before] = await tx<Domain[]>`select * from domains where did = ${did} and name = ${name}`
       const site = claim.site === undefined ? (before?.site ?? null) : claim.site
-      if (!before) checkClaimable(name, isOperator && site === name ? MIN_NAMESAKE_LENGTH : undefined)
+      if (!before) checkClaimable(name, isOperator && site === name ? MIN_DEFAULT_SUBDOMAIN_LENGTH : undefined)
       if (!before && !isOperator) await checkRoomFor(tx, claim)
       const needsProof = !isSubdomainLabel(name) && (!isOperator || (claim.proof ?? before?.needsProof ?? false))
       if (before?.site === site && before.needsProof === needsProof) return { ...before, movedFrom: null }
@@ -151,15 +151,15 @@ export class Domains {
   }
 
   /** An operator's site is served at the subdomain of its name, so a new one needs that name to be free. */
-  async checkNamesake(sql: Queries, site: SiteId): Promise<void> {
+  async checkDefaultSubdomain(sql: Queries, site: SiteId): Promise<void> {
     if (!this.#isOperator(site.did)) return
-    const fault = labelFault(site.name, MIN_NAMESAKE_LENGTH)
+    const fault = labelFault(site.name, MIN_DEFAULT_SUBDOMAIN_LENGTH)
     if (fault) throw new Refusal('InvalidRequest', `${JSON.stringify(site.name)} can't name a site: ${fault}`)
     const holder = await holderOf(sql, site.name)
     if (holder && (holder.did !== site.did || (holder.site ?? site.name) !== site.name)) throw this.#taken(site.name)
   }
 
-  async attachNamesake(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
+  async attachDefaultSubdomain(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
     if (!this.#isOperator(site.did)) return
     await lockDomainName(tx, site.name)
     await this.#checkFree(tx, site)

@@ -3,10 +3,10 @@ import { recordAudit } from '../accounts/audit.ts'
 import type { Announce, Database, Transaction } from '../database.ts'
 import { type Domain, type DomainId, domainChange, lockDomainName, type Routing } from './domains.ts'
 
-const FAILURES_TO_LAPSE = 3
+const FAILURES_TO_EXPIRE = 3
 
 /** What one look at a domain's TXT records showed. */
-export interface Finding {
+export interface TxtLookup {
   /** The DIDs that the records name. Null if DNS gave no answer. */
   readonly dids: readonly string[] | null
   /** What to tell an owner whom they don't name. */
@@ -15,15 +15,15 @@ export interface Finding {
 
 interface Checked extends Domain {
   /** Whether one more check without the record ends the claim's grace. */
-  readonly lapsing: boolean
+  readonly expiring: boolean
 }
 
-type Verdict = 'proven' | 'contested' | 'unknown' | 'missing' | 'refuted'
+type ProofStatus = 'proven' | 'contested' | 'unknown' | 'missing' | 'refuted'
 
-function verdictOn(claim: Checked, { dids }: Finding, isTaken: boolean): Verdict {
+function statusOf(claim: Checked, { dids }: TxtLookup, isTaken: boolean): ProofStatus {
   if (dids === null) return 'unknown'
   if (dids.includes(claim.did)) return isTaken ? 'contested' : 'proven'
-  return dids.length > 0 || claim.lapsing ? 'refuted' : 'missing'
+  return dids.length > 0 || claim.expiring ? 'refuted' : 'missing'
 }
 
 /** Keeps claims to custom domains in step with what DNS says. */
@@ -48,21 +48,21 @@ export class Proofs {
   }
 
   /**
-   * Applies a finding to every claim to the name, and gives whether the name has a holder afterwards. A holder loses it
+   * Applies a lookup to every claim to the name, and gives whether the name has a holder afterwards. A holder loses it
    * at once if the records name only others, after the grace if they are gone, and never for want of an answer.
    */
-  record(name: string, finding: Finding): Promise<boolean> {
+  record(name: string, lookup: TxtLookup): Promise<boolean> {
     return this.db.transact(async (tx, announce) => {
       await lockDomainName(tx, name)
       // The holder comes first, so that the name is free by the time a rival's turn comes.
       const claims = await tx<Checked[]>`
-        select *, failed_checks + 1 >= ${FAILURES_TO_LAPSE}
-          and failing_since <= now() - make_interval(secs => ${this.options.graceMs / 1000}) as lapsing
+        select *, failed_checks + 1 >= ${FAILURES_TO_EXPIRE}
+          and failing_since <= now() - make_interval(secs => ${this.options.graceMs / 1000}) as expiring
         from domains where name = ${name} order by verified desc, created_at for update`
       let isTaken = false
       for (const claim of claims) {
         const holds: boolean = claim.needsProof
-          ? await this.#apply(tx, announce, claim, finding, verdictOn(claim, finding, isTaken))
+          ? await this.#apply(tx, announce, claim, lookup, statusOf(claim, lookup, isTaken))
           : claim.verified
         isTaken ||= holds
       }
@@ -74,21 +74,21 @@ export class Proofs {
     tx: Transaction,
     announce: Announce,
     claim: Domain,
-    finding: Finding,
-    verdict: Verdict,
+    lookup: TxtLookup,
+    status: ProofStatus,
   ): Promise<boolean> {
     const { did, name } = claim
     const { baseHost } = this.options
-    const verified = verdict === 'proven' || (claim.verified && verdict !== 'refuted')
-    const fault = verdict === 'contested' ? `Another owner holds ${name}` : finding.explain(did)
-    const error = verdict === 'proven' ? null : fault
+    const verified = status === 'proven' || (claim.verified && status !== 'refuted')
+    const problem = status === 'contested' ? `Another owner holds ${name}` : lookup.explain(did)
+    const error = status === 'proven' ? null : problem
     const failures = {
       counted: tx`failed_checks = failed_checks + 1, failing_since = coalesce(failing_since, now()),`,
       cleared: tx`failed_checks = 0, failing_since = null,`,
     }
     await tx`
-      update domains set ${verdict === 'unknown' ? tx`` : failures[verified && error ? 'counted' : 'cleared']}
-        verified = ${verified}, checked_at = now(), check_error = ${error}, check_unanswered = ${verdict === 'unknown'}
+      update domains set ${status === 'unknown' ? tx`` : failures[verified && error ? 'counted' : 'cleared']}
+        verified = ${verified}, checked_at = now(), check_error = ${error}, check_unanswered = ${status === 'unknown'}
       where did = ${did} and name = ${name}`
     if (verified !== claim.verified) {
       const entry = verified ? { action: 'domain.verify' } : { action: 'domain.lapse', detail: { reason: error } }

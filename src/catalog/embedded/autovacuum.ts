@@ -13,7 +13,7 @@ const BLOATED_RATIO = 5
 const MIN_RESERVE_BYTES = 16 * MiB
 
 /** Does what autovacuum and the checkpointer do in a Postgres server. PGlite has neither. */
-export class Upkeep {
+export class Autovacuum {
   #lastRound = { position: 0, at: Number.NEGATIVE_INFINITY }
 
   /** `sql` must be the database's one connection, so that a round never runs inside someone's transaction. */

@@ -79,13 +79,13 @@ export async function openEngine(
   reserve: Reserve,
   onCrash: (reason: string) => never,
 ): Promise<PGlite> {
-  let lastWords: string | undefined
-  const crash = (error: unknown): never => onCrash(lastWords ?? (error as Error).message)
+  let fatalMessage: string | undefined
+  const crash = (error: unknown): never => onCrash(fatalMessage ?? (error as Error).message)
   const db = await PGlite.create({
     fs: new FolderWithReserve(folder, reserve),
     startParams: [...PGlite.defaultStartParams, ...SETTINGS.flatMap((setting) => ['-c', setting])],
     onStderr: (line) => {
-      lastWords ??= /^(?:FATAL|PANIC): +(.*)/.exec(line)?.[1]
+      fatalMessage ??= /^(?:FATAL|PANIC): +(.*)/.exec(line)?.[1]
       return true
     },
   }).catch(crash)

@@ -7,14 +7,14 @@ import { createCluster } from './create.ts'
 import { lockData } from './lock.ts'
 import { Reserve } from './reserve.ts'
 import { saveMemory } from './save-memory.ts'
-import { type Patience, Supervisor } from './supervisor.ts'
-import { Upkeep } from './autovacuum.ts'
+import { type Timeouts, Supervisor } from './supervisor.ts'
+import { Autovacuum } from './autovacuum.ts'
 
-const UPKEEP_CHECK_MS = 1000
+const VACUUM_CHECK_MS = 1000
 
 export interface EmbeddedOptions {
   readonly log?: Logger
-  readonly patience?: Patience
+  readonly timeouts?: Timeouts
 }
 
 export interface EmbeddedDatabase {
@@ -26,7 +26,7 @@ export interface EmbeddedDatabase {
 
 /** Starts PGlite on `dataDir`, in a thread of its own so that its queries never hold up a visitor. */
 export async function startEmbedded(dataDir: string, options: EmbeddedOptions = {}): Promise<EmbeddedDatabase> {
-  const { log = pino({ enabled: false }), patience } = options
+  const { log = pino({ enabled: false }), timeouts } = options
   const lock = await lockData(dataDir)
   saveMemory()
   const paths = {
@@ -34,7 +34,7 @@ export async function startEmbedded(dataDir: string, options: EmbeddedOptions = 
     socket: join(lock.socketFolder, 'database'),
     reserve: join(dataDir, 'reserve'),
   }
-  const thread = new Supervisor(paths, log, patience)
+  const thread = new Supervisor(paths, log, timeouts)
   try {
     if (!existsSync(paths.folder)) await createCluster(paths.folder)
     await thread.start()
@@ -44,10 +44,10 @@ export async function startEmbedded(dataDir: string, options: EmbeddedOptions = 
   }
 
   const db = new Database({ embeddedSocket: paths.socket })
-  const upkeep = new Upkeep(db.sql, new Reserve(paths.reserve))
-  const fail = (err: unknown): void => log.warn({ err }, 'Database upkeep failed')
-  await upkeep.fillReserve().catch(fail)
-  const rounds = repeat('Database upkeep', UPKEEP_CHECK_MS, log, async () => thread.responsive && upkeep.runIfDue())
+  const autovacuum = new Autovacuum(db.sql, new Reserve(paths.reserve))
+  const fail = (err: unknown): void => log.warn({ err }, 'Vacuuming the database failed')
+  await autovacuum.fillReserve().catch(fail)
+  const rounds = repeat('Vacuuming the database', VACUUM_CHECK_MS, log, async () => thread.responsive && autovacuum.runIfDue())
   return {
     db,
     isResponsive: () => thread.responsive,

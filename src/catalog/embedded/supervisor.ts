@@ -5,14 +5,14 @@ import { saveMemory } from './save-memory.ts'
 import type { EmbeddedPaths, ThreadMessage } from './thread.ts'
 
 /** How long one statement may keep the thread busy. */
-export interface Patience {
+export interface Timeouts {
   /** After this the database is reported as unavailable. */
   readonly unhealthyMs: number
   /** After this it is restarted, which is the only way to cancel a statement. */
   readonly restartMs: number
 }
 
-const PATIENCE: Patience = { unhealthyMs: 15_000, restartMs: 300_000 }
+const DEFAULT_TIMEOUTS: Timeouts = { unhealthyMs: 15_000, restartMs: 300_000 }
 const RETRY_MS = 3000
 const STOP_MS = 5000
 
@@ -26,11 +26,11 @@ export class Supervisor {
   constructor(
     private readonly paths: EmbeddedPaths,
     private readonly log: Logger,
-    private readonly patience = PATIENCE,
+    private readonly timeouts = DEFAULT_TIMEOUTS,
   ) {}
 
   get responsive(): boolean {
-    return performance.now() - this.#heardAt < this.patience.unhealthyMs
+    return performance.now() - this.#heardAt < this.timeouts.unhealthyMs
   }
 
   /** Rejects if the database can't be opened this first time. */
@@ -75,7 +75,7 @@ export class Supervisor {
     let reason = 'no reason given'
     let watchdog: NodeJS.Timeout | undefined
     const endHang = (): void => {
-      reason = `a statement ran for more than ${this.patience.restartMs / 1000} s`
+      reason = `a statement ran for more than ${this.timeouts.restartMs / 1000} s`
       void worker.terminate()
     }
     worker.on('error', (error) => {
@@ -88,7 +88,7 @@ export class Supervisor {
       }
       this.#heardAt = performance.now()
       if (!watchdog) onOpen()
-      watchdog = watchdog?.refresh() ?? setTimeout(endHang, this.patience.restartMs)
+      watchdog = watchdog?.refresh() ?? setTimeout(endHang, this.timeouts.restartMs)
     })
     await new Promise((resolve) => worker.once('exit', resolve))
     clearTimeout(watchdog)

@@ -4,7 +4,7 @@ import { siteChange, trimChanges } from '../changes/log.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
 import { LOCKS } from '../locks.ts'
 import { lockSite } from '../sites/sites.ts'
-import { beginErasures, currentErasures, endErasures } from './pending-deletes.ts'
+import { beginDeletes, listPendingDeletes, endDeletes } from './pending-deletes.ts'
 import { type Fragment, pruneDeploys, surplusDeploys } from './retention.ts'
 import { isSweepPaused } from './sweep-pause.ts'
 
@@ -20,7 +20,7 @@ const unreferenced = (sql: Queries, abandonedBefore: Date): Fragment => sql`
   not exists (select from deploy_files where hash = blobs.hash)
   and not exists (select from uploads where hash = blobs.hash and received_at >= ${abandonedBefore})`
 
-const condemned = (sql: Queries): Fragment => sql`not stored and ${unreferenced(sql, new Date(0))}`
+const marked = (sql: Queries): Fragment => sql`not stored and ${unreferenced(sql, new Date(0))}`
 
 const storedBytes = (sql: Queries): Fragment => sql`size + coalesce(br_size, 0) + coalesce(gzip_size, 0)`
 
@@ -30,7 +30,7 @@ async function excludePublishers(tx: Transaction): Promise<void> {
 }
 
 /**
- * The catalog's side of garbage collection. A blob goes in two steps: `condemn` commits that it can't be
+ * The catalog's side of garbage collection. A blob goes in two steps: `mark` commits that it can't be
  * trusted to be stored, and only then does `sweep` delete its objects. So a collector that dies half-way leaves no
  * row that promises missing bytes, and a publisher that wants the blob in between stores it anew and saves it.
  */
@@ -40,7 +40,7 @@ export class Garbage {
     private readonly keepDeploys: number,
   ) {}
 
-  /** What `prune`, `condemn` and `sweep` would remove now. */
+  /** What `prune`, `mark` and `sweep` would remove now. */
   async measure(abandonedBefore: Date): Promise<Amount & { readonly deploys: number }> {
     const { sql } = this.db
     const [amount] = await sql<[Amount & { deploys: number }]>`
@@ -71,7 +71,7 @@ export class Garbage {
     return total
   }
 
-  condemn(abandonedBefore: Date): Promise<void> {
+  mark(abandonedBefore: Date): Promise<void> {
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
       await tx`delete from uploads where received_at < ${abandonedBefore}`
@@ -80,7 +80,7 @@ export class Garbage {
   }
 
   /**
-   * Removes up to `limit` condemned blobs that still nobody wants, and says how many, or null while sweeping is paused.
+   * Removes up to `limit` marked blobs that still nobody wants, and says how many, or null while sweeping is paused.
    * `erase` deletes their objects, outside any transaction, so it holds up only those who send these very blobs.
    */
   async sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<number | null> {
@@ -89,8 +89,8 @@ export class Garbage {
     await erase(hashes)
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
-      await endErasures(tx, hashes)
-      return (await tx`delete from blobs where hash = any(${hashes}::text[]) and ${condemned(tx)}`).count
+      await endDeletes(tx, hashes)
+      return (await tx`delete from blobs where hash = any(${hashes}::text[]) and ${marked(tx)}`).count
     })
   }
 
@@ -98,11 +98,11 @@ export class Garbage {
     return this.db.transact(async (tx) => {
       await excludePublishers(tx)
       if (await isSweepPaused(tx)) return null
-      const taken = (await currentErasures(tx)).map(({ hash }) => hash)
+      const taken = (await listPendingDeletes(tx)).map(({ hash }) => hash)
       const doomed = await tx<Content[]>`
-        select hash from blobs where ${condemned(tx)} and hash <> all(${taken}::text[]) limit ${limit}`
+        select hash from blobs where ${marked(tx)} and hash <> all(${taken}::text[]) limit ${limit}`
       const hashes = doomed.map(({ hash }) => hash)
-      await beginErasures(tx, hashes)
+      await beginDeletes(tx, hashes)
       return hashes
     })
   }

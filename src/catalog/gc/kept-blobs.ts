@@ -39,7 +39,7 @@ export const usesOf = (sql: Queries, hash: string, limit: number): Promise<BlobU
   where hash = ${hash} order by live desc, seq desc, path limit ${limit}`
 
 /** Records what a reading of a kept blob found. One that is not whole is stored anew by the next deploy that has it. */
-export async function recordWhole(sql: Queries, hash: string, whole: boolean): Promise<void> {
+export async function recordIntact(sql: Queries, hash: string, whole: boolean): Promise<void> {
   await sql`
     update blobs set stored = ${whole} where hash = ${hash} and exists (select from deploy_files where hash = ${hash})`
 }

@@ -6,18 +6,18 @@ const PREFIX = 'Erasing '
 const LAPSE_SECONDS = 300
 
 /** A blob whose objects a collector may be deleting, so that nobody may write them. */
-export interface Erasure {
+export interface PendingDelete {
   readonly hash: string
   readonly ageMs: number
 }
 
 const tasksOf = (hashes: readonly string[]): string[] => hashes.map((hash) => PREFIX + hash)
 
-export const currentErasures = (sql: Queries): Promise<Erasure[]> => sql<Erasure[]>`
+export const listPendingDeletes = (sql: Queries): Promise<PendingDelete[]> => sql<PendingDelete[]>`
   select right(task, 64) as hash, (extract(epoch from now() - started_at) * 1000)::bigint as age_ms from schedules
   where starts_with(task, ${PREFIX}) and started_at > now() - make_interval(secs => ${LAPSE_SECONDS})`
 
-export async function beginErasures(tx: Transaction, hashes: readonly string[]): Promise<void> {
+export async function beginDeletes(tx: Transaction, hashes: readonly string[]): Promise<void> {
   await tx`
     delete from schedules
     where starts_with(task, ${PREFIX}) and started_at <= now() - make_interval(secs => ${LAPSE_SECONDS})`
@@ -25,6 +25,6 @@ export async function beginErasures(tx: Transaction, hashes: readonly string[]):
 }
 
 /** Call it only once the cold tier has confirmed every delete. One that failed may yet arrive. */
-export async function endErasures(tx: Transaction, hashes: readonly string[]): Promise<void> {
+export async function endDeletes(tx: Transaction, hashes: readonly string[]): Promise<void> {
   await tx`delete from schedules where task = any(${tasksOf(hashes)}::text[])`
 }

@@ -24,7 +24,7 @@ export interface OwnerSize {
 export type FoundSite = Omit<SiteSummary, 'hasRoleSecret' | 'createdAt'>
 
 /** The operator's view across all owners. Searches match any part of a name or a DID, in either case. */
-export class Survey {
+export class Overview {
   constructor(
     private readonly sql: Sql,
     private readonly baseHost: string,

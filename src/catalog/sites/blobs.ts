@@ -8,7 +8,7 @@ import type { SiteId } from '../../site/site-id.ts'
 import { checkPendingUploads, type LimitsOf } from '../accounts/owner-limits.ts'
 import { lockOwner } from '../accounts/owners.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
-import { currentErasures, type Erasure } from '../gc/pending-deletes.ts'
+import { listPendingDeletes, type PendingDelete } from '../gc/pending-deletes.ts'
 import { LOCKS } from '../locks.ts'
 import type { Check } from './sites.ts'
 
@@ -179,8 +179,8 @@ export class Blobs {
   }
 
   /** Those of `hashes` that may not be written yet. No erasure begins for a blob that has been received. */
-  async erasures(hashes: ReadonlySet<string>): Promise<Erasure[]> {
-    return (await currentErasures(this.db.sql)).filter(({ hash }) => hashes.has(hash))
+  async pendingDeletes(hashes: ReadonlySet<string>): Promise<PendingDelete[]> {
+    return (await listPendingDeletes(this.db.sql)).filter(({ hash }) => hashes.has(hash))
   }
 
   /**

@@ -38,7 +38,7 @@ export interface NewDeploy {
   readonly rules: Rules
   readonly settings: Settings
   /** Makes the settings anew from the live ones at the commit, so that a change made during an upload is not lost. */
-  readonly resettle?: (live: Settings) => Settings
+  readonly mergeSettings?: (live: Settings) => Settings
   readonly warnings: readonly Warning[]
   /** Keep it at its own URL, without going live. */
   readonly preview: boolean
@@ -197,7 +197,7 @@ export class Deploys {
       const addition = { did, size: { paths: files.length, metadataBytes }, replaces: preview ? null : liveDeploy }
       const allowed = limits && (await checkRoomForDeploy(tx, addition, limits))
       const [live] = await tx<Deploy[]>`select settings from deploys where id = ${liveDeploy}`
-      const settings = deploy.resettle?.(live?.settings ?? {}) ?? deploy.settings
+      const settings = deploy.mergeSettings?.(live?.settings ?? {}) ?? deploy.settings
       const [{ seq }] = await tx<[{ seq: number }]>`
         insert into deploys (
           id, did, site, rules, settings, warnings, file_count, bytes, metadata_bytes, actor, revision, replaced

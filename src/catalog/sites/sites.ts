@@ -89,7 +89,7 @@ export class Sites {
     await this.checkPublishable(site, source, tx)
     if (existing) return existing
     await tx`insert into sites (did, name, source) values (${site.did}, ${site.name}, ${source})`
-    await this.domains.attachNamesake(tx, announce, site)
+    await this.domains.attachDefaultSubdomain(tx, announce, site)
     return { source, liveDeploy: null }
   }
 
@@ -119,7 +119,7 @@ export class Sites {
   }
 
   async #checkCreatable(sql: Queries, site: SiteId): Promise<void> {
-    await this.domains.checkNamesake(sql, site)
+    await this.domains.checkDefaultSubdomain(sql, site)
     const limits = this.limitsOf(site.did)
     if (limits) await checkRoomForSite(sql, site, limits)
   }

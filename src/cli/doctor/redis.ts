@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Redis } from 'ioredis'
 import { within } from '../../async/timeouts.ts'
-import { NOTICES, REPLIES } from '../../catalog/changes/prewarm.ts'
+import { PREWARM_REQUESTS, PREWARM_REPLIES } from '../../catalog/changes/prewarm.ts'
 import { CHANNEL } from '../../catalog/changes/pub-sub.ts'
 import { connectRedis } from '../../catalog/changes/redis.ts'
 import type { Config } from '../../server/config/config.ts'
@@ -11,7 +11,7 @@ import { about, type Diagnosis } from './diagnosis.ts'
 
 const WAIT_MS = 5000
 /** The real ones, since Redis grants each by name. Running processes ignore a message of another shape. */
-const CHANNELS = [CHANNEL, NOTICES, REPLIES]
+const CHANNELS = [CHANNEL, PREWARM_REQUESTS, PREWARM_REPLIES]
 
 const redis = about('Redis')
 

@@ -2,7 +2,7 @@ import type { Operators } from '../../catalog/accounts/operators.ts'
 import type { Sessions } from '../../catalog/accounts/sessions.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { Fleet } from '../../catalog/monitoring/fleet.ts'
-import type { Survey } from '../../catalog/monitoring/overview.ts'
+import type { Overview } from '../../catalog/monitoring/overview.ts'
 import type { Traffic } from '../../catalog/monitoring/traffic.ts'
 import type { DeployFiles } from '../../catalog/sites/deploy-files.ts'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
@@ -24,7 +24,7 @@ export interface Services extends ControlServices {
   readonly syncs: SyncJobs
   readonly traffic: Traffic
   readonly fleet: Fleet
-  readonly survey: Survey
+  readonly overview: Overview
   readonly sessions: Sessions
   readonly cookies: Cookies
   readonly operators: Operators

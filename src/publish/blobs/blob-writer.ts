@@ -7,7 +7,7 @@ import type { Blob } from '../../site/files.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import type { SpooledFile } from '../receive/spool.ts'
-import { awaitErasures } from './await-deletes.ts'
+import { awaitDeletes } from './await-deletes.ts'
 import { writeBlob } from './write-blob.ts'
 
 const LARGE_BYTES = 1024 ** 2
@@ -55,7 +55,7 @@ export class BlobWriter {
     const missing = await this.blobs.receive(site, distinct, recheck)
     const fresh: SpooledFile[] = []
     await inTurns(distinct, ([hash, { file }]) => missing.has(hash) && fresh.push(file))
-    if (fresh.length > 0) await awaitErasures(() => this.blobs.erasures(missing), signal)
+    if (fresh.length > 0) await awaitDeletes(() => this.blobs.pendingDeletes(missing), signal)
     for (let start = 0; start < fresh.length; start += BATCH) {
       const writeAll = (store: Store): Promise<Blob[]> =>
         inParallel(fresh.slice(start, start + BATCH), SMALL_AT_ONCE, (file) => {

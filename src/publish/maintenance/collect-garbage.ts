@@ -43,7 +43,7 @@ export async function collectGarbage(
   if (options.dryRun) return { ...(await garbage.measure(abandonedBefore)), retainedBytes: 0, postponed: false }
 
   const total = { deploys: await garbage.prune(), blobs: 0, bytes: 0, retainedBytes: 0 }
-  await garbage.condemn(abandonedBefore)
+  await garbage.mark(abandonedBefore)
   for (;;) {
     options.signal?.throwIfAborted()
     const swept = await garbage.sweep(BATCH, (hashes) =>

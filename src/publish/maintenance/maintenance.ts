@@ -1,4 +1,4 @@
-import type { Loaded } from '../../catalog/backup/restore.ts'
+import type { Restored } from '../../catalog/backup/restore.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
 import type { Usage } from '../../catalog/sites/blobs.ts'
 import type { ColdStore } from '../../storage/types.ts'
@@ -20,7 +20,7 @@ export interface Maintenance {
   collectGarbage(options: CollectOptions): Promise<Collected>
   verify(signal?: AbortSignal): Promise<VerifyReport>
   backup(sink: BackupSink): Promise<void>
-  restore(backup: AsyncIterable<Uint8Array>): Promise<Loaded>
+  restore(backup: AsyncIterable<Uint8Array>): Promise<Restored>
   /** Without a DID, the caller's own. */
   quota(did?: string): Promise<Quota>
   /** Null returns the owner to the default. */
@@ -41,7 +41,7 @@ export function createMaintenance({ catalog, cold, tempDir, instanceDid }: Maint
     collectGarbage: (options) => collectGarbage(catalog.garbage, cold, options),
     verify: (signal) => verifyBlobs(db, cold, signal),
     backup: (sink) => withSpool(tempDir, (spool) => writeBackup(db, cold, spool, sink)),
-    async restore(backup): Promise<Loaded> {
+    async restore(backup): Promise<Restored> {
       const loaded = await withSpool(tempDir, (spool) => restoreBackup({ db, cold, spool, tempDir }, backup, ACTOR))
       // A server does this when it starts, but one may be running already.
       await catalog.owners.adoptInstance(instanceDid)

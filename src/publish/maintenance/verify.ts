@@ -1,6 +1,6 @@
 import { inParallel } from '../../async/parallel.ts'
 import type { Database } from '../../catalog/database.ts'
-import { type BlobUse, type KeptBlob, keptBlobs, recordWhole, usesOf } from '../../catalog/gc/kept-blobs.ts'
+import { type BlobUse, type KeptBlob, keptBlobs, recordIntact, usesOf } from '../../catalog/gc/kept-blobs.ts'
 import { withSweepPaused } from '../../catalog/gc/sweep-pause.ts'
 import type { ColdStore } from '../../storage/types.ts'
 import { type BlobObject, objectsOf, type Problem, problemOf } from '../blobs/stored-objects.ts'
@@ -50,7 +50,7 @@ export function verifyBlobs(db: Database, cold: ColdStore, signal?: AbortSignal)
         const isWhole = faults.length === 0
         report.blobs++
         report.bytes += objectsOf(blob).reduce((sum, { size }) => sum + size, 0)
-        if (isWhole !== blob.stored) await recordWhole(db.sql, blob.hash, isWhole)
+        if (isWhole !== blob.stored) await recordIntact(db.sql, blob.hash, isWhole)
         if (isWhole) continue
         report.damagedBlobs++
         const uses = await usesOf(db.sql, blob.hash, MAX_LISTED - report.damagedFiles.length)

@@ -9,7 +9,7 @@ interface Sample {
 }
 
 /** A histogram of seconds. That of prom-client hashes labels and spells out a number for each observation. */
-export class Durations {
+export class Histogram {
   readonly #buckets = BOUNDS.map((bound) => ({ bound, count: 0 }))
   #sum = 0
 

@@ -2,7 +2,7 @@ import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client'
 import type { TieredCache } from '../../storage/cache.ts'
 import type { TierStats } from '../../storage/types.ts'
 import type { Role } from '../config/config.ts'
-import { Durations } from './histogram.ts'
+import { Histogram } from './histogram.ts'
 
 type Sample = readonly [labels: Record<string, string>, value: number]
 
@@ -58,10 +58,10 @@ export class Metrics {
     this.gauge('tier_objects', 'Objects that a tier holds', ['tier'], each('items'))
   }
 
-  histogram(name: string, help: string): Pick<Durations, 'observe'> {
-    const durations = new Durations(`fenlight_${name}`, help)
-    durations.register(this.registry)
-    return durations
+  histogram(name: string, help: string): Pick<Histogram, 'observe'> {
+    const histogram = new Histogram(`fenlight_${name}`, help)
+    histogram.register(this.registry)
+    return histogram
   }
 
   counter(name: string, help: string, labelNames: string[], read: () => Sample[]): void {

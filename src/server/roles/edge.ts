@@ -40,11 +40,11 @@ async function openCache({ config, cold, log, teardown, metrics }: Runtime): Pro
   return cache
 }
 
-function prewarmDeploys({ config, directory, notices, log, teardown }: Runtime, cache: TieredCache): void {
+function prewarmDeploys({ config, directory, prewarm, log, teardown }: Runtime, cache: TieredCache): void {
   const { prewarmBytes, hot } = config.cache
   if (prewarmBytes === 0) return
   const prewarmer = new Prewarmer({ cache, log, maxBytes: prewarmBytes, maxHotBytes: hot.maxBytes / 4 })
-  notices.listen(async ({ site, files }) => {
+  prewarm.listen(async ({ site, files }) => {
     const live = directory.liveInMemory(site)
     if (live) await prewarmer.warmAhead(live.manifest.files, new Map(files))
   })

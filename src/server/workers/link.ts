@@ -8,7 +8,7 @@ export type MetricValues = object[]
 /** What the primary asks of a worker. */
 export interface WorkerCalls {
   /** Once this is answered, the worker gives no visitor what the changes have outdated. */
-  hear(changes: readonly Change[]): void
+  notify(changes: readonly Change[]): void
   metrics(): MetricValues
   stop(): void
 }

@@ -30,7 +30,7 @@ export async function startWorkers(runtime: Runtime, script: URL): Promise<() =>
 
   metrics.scrape = scrape
   // So that the request after a deploy's answer sees that deploy, whichever worker gets it.
-  catalog.db.relay = (changes) => Promise.all(slots.map((slot) => slot.tell(changes)))
+  catalog.db.relay = (changes) => Promise.all(slots.map((slot) => slot.notify(changes)))
   await Promise.all(slots.map((slot) => slot.started()))
   return () => stop(config.timeouts.shutdownDelayMs + config.timeouts.shutdownMs + CLOSING_MS)
 }

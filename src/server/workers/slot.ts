@@ -18,7 +18,7 @@ export interface SlotOptions {
   readonly scrape: () => Promise<string>
 }
 
-interface Occupant {
+interface RunningWorker {
   readonly worker: Worker
   readonly link: WorkerLink<WorkerCalls, PrimaryCalls>
   /** True once it takes visitors; false if it ended first. */
@@ -31,36 +31,36 @@ interface Occupant {
 /** Keeps one worker running. Never two at once, as they would share a cache folder. */
 export class WorkerSlot {
   readonly #stopping = new AbortController()
-  #occupant: Occupant
+  #current: RunningWorker
 
   constructor(private readonly options: SlotOptions) {
-    this.#occupant = this.#fork()
+    this.#current = this.#fork()
   }
 
   /** A first worker that fails is not replaced: its settings are wrong, and it has said how. */
   async started(): Promise<void> {
-    const { listening, ended } = this.#occupant
+    const { listening, ended } = this.#current
     if (!(await listening)) throw new Error(`Worker ${this.options.number} could not start (${await ended})`)
     void this.#replaceWhenEnded()
   }
 
   /** Never rejects. A worker that does not answer finds the changes in the log. */
-  async tell(changes: readonly Change[]): Promise<void> {
-    const { link, isListening } = this.#occupant
-    const heard = link.ask(ANSWER_MS, 'hear', changes).catch(() => {})
+  async notify(changes: readonly Change[]): Promise<void> {
+    const { link, isListening } = this.#current
+    const heard = link.ask(ANSWER_MS, 'notify', changes).catch(() => {})
     if (isListening) await heard
   }
 
   /** None from a worker that is starting or does not answer. */
   async metrics(): Promise<MetricValues> {
-    const { link, isListening } = this.#occupant
+    const { link, isListening } = this.#current
     return isListening ? link.ask(ANSWER_MS, 'metrics').catch(() => []) : []
   }
 
   /** Has the worker drain, and kills it if it is still there after `graceMs`. */
   async stop(graceMs: number): Promise<void> {
     this.#stopping.abort()
-    const { worker, link, ended, isListening } = this.#occupant
+    const { worker, link, ended, isListening } = this.#current
     link.ask(ANSWER_MS, 'stop').catch(() => {})
     const deadline = setTimeout(() => worker.process.kill('SIGKILL'), isListening ? graceMs : 0)
     await ended
@@ -72,18 +72,18 @@ export class WorkerSlot {
     const { signal } = this.#stopping
     for (let failures = 0; ; failures++) {
       const since = performance.now()
-      const cause = await this.#occupant.ended
+      const cause = await this.#current.ended
       if (signal.aborted) return
       if (performance.now() - since > STEADY_MS) failures = 0
       const pauseMs = backOffMs(BACK_OFF, failures)
       log.error({ worker: number, cause, pauseMs }, 'a worker ended, and will be replaced')
       await sleep(pauseMs, undefined, { signal }).catch(() => {})
       if (signal.aborted) return
-      this.#occupant = this.#fork()
+      this.#current = this.#fork()
     }
   }
 
-  #fork(): Occupant {
+  #fork(): RunningWorker {
     const { number, env, scrape, log } = this.options
     const worker = cluster.fork({ ...env, [WORKER_NUMBER]: number })
     const ended = new Promise<string>((resolve) => {
@@ -99,10 +99,10 @@ export class WorkerSlot {
       ended.then(() => false),
     ])
     const link = new WorkerLink<WorkerCalls, PrimaryCalls>(worker, { scrape })
-    const occupant = { worker, link, listening, ended, isListening: false }
+    const current = { worker, link, listening, ended, isListening: false }
     worker.once('listening', () => {
-      occupant.isListening = true
+      current.isListening = true
     })
-    return occupant
+    return current
   }
 }

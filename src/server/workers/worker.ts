@@ -16,8 +16,8 @@ const SCRAPE_MS = 5000
 function obeyPrimary({ feed, metrics }: Runtime, self: Worker, number: number): Promise<void> {
   return new Promise((stop) => {
     const link = new WorkerLink<PrimaryCalls, WorkerCalls>(self, {
-      hear: (changes): void => {
-        for (const change of changes) feed.hear(change)
+      notify: (changes): void => {
+        for (const change of changes) feed.notify(change)
       },
       metrics: () => metrics.registry.getMetricsAsJSON(),
       stop,

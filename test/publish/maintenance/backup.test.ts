@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
 import fc from 'fast-check'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { lastingTables } from '../../../src/catalog/backup/tables.ts'
+import { backedUpTables } from '../../../src/catalog/backup/tables.ts'
 import { migrate } from '../../../src/catalog/migrate.ts'
 import { tarEntries } from '../../../src/publish/archive/tar.ts'
 import { lacks } from '../../support/binaries.ts'
@@ -32,7 +32,7 @@ const edit = (name, fields) => (entries) => {
 }
 
 async function rowsOf({ db }) {
-  const tables = (await lastingTables(db.sql)).filter(({ name }) => !['instance', 'audit_log'].includes(name))
+  const tables = (await backedUpTables(db.sql)).filter(({ name }) => !['instance', 'audit_log'].includes(name))
   const read = async ({ name, quoted }) => [
     name,
     [...(await db.sql.unsafe(`select t::text from ${quoted} t order by 1`))],
@@ -106,8 +106,8 @@ describe.skipIf(lacks(POSTGRES))('backup and restore', () => {
     // Today's code can't deploy to an old schema, so take away all that came later.
     const { db: old } = await stores.open()
     await migrate(old.sql, 2)
-    const oldTables = await lastingTables(old.sql)
-    for (const { name, quoted, columns } of await lastingTables(from.db.sql)) {
+    const oldTables = await backedUpTables(old.sql)
+    for (const { name, quoted, columns } of await backedUpTables(from.db.sql)) {
       const kept = oldTables.find((table) => table.name === name)?.columns.map((column) => column.name)
       if (!kept) await from.db.sql.unsafe(`drop table ${quoted} cascade`)
       for (const column of columns.filter((column) => kept && !kept.includes(column.name)))

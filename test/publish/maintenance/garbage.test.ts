@@ -76,7 +76,7 @@ describe.each([
     const cdn = await fresh()
     await cdn.deploy('blog', { 'index.html': 'hello' })
     await cdn.remove('blog')
-    await cdn.catalog.garbage.condemn(new Date(0))
+    await cdn.catalog.garbage.mark(new Date(0))
     await expect(cdn.catalog.garbage.sweep(1, () => Promise.reject(new Error('killed')))).rejects.toThrow('killed')
     await cdn.db.sql`update schedules set started_at = now() - interval '5 minutes'`
     expect(await cdn.gc()).toMatchObject({ blobs: 1 })
@@ -96,24 +96,24 @@ describe.each([
   })
 
   describe('a publish that reuses a blob just found unreferenced', () => {
-    async function condemned() {
+    async function marked() {
       const cdn = await fresh()
       await cdn.deploy('old', { 'index.html': REUSED })
       await cdn.remove('old')
-      await cdn.catalog.garbage.condemn(new Date(0))
+      await cdn.catalog.garbage.mark(new Date(0))
       const erase = (hashes) => Promise.all(hashes.map((hash) => cdn.cold.deletePrefix(blobKey(hash))))
       return { ...cdn, erase, sweep: (how = erase) => cdn.catalog.garbage.sweep(10, how) }
     }
 
     it('saves it, before the sweep', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       await cdn.deploy('new', { 'index.html': REUSED })
       expect(await cdn.sweep()).toBe(0)
       expect(await cdn.maintenance.verify()).toMatchObject({ blobs: 1, ...WHOLE })
     })
 
     it('saves it, with a whole collection between its upload and its commit', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       const [hash] = await cdn.stage('new', REUSED)
       expect(await cdn.gc()).toMatchObject({ blobs: 0 })
       await cdn.direct.fromBlobs({ site: cdn.site('new'), actor: 'test' }, () => ({
@@ -123,7 +123,7 @@ describe.each([
     })
 
     it('waits, during the sweep, and then stores it anew, while other deploys go on', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       let publishing
       const swept = await cdn.sweep(async (hashes) => {
         publishing = cdn.deploy('new', { 'index.html': REUSED })
@@ -138,7 +138,7 @@ describe.each([
     })
 
     it('is refused while the deletes of a collector that was cut off may still arrive', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       const backup = await cdn.backup()
       const pass = (time) => cdn.db.sql`update schedules set started_at = started_at - ${time}::text::interval`
       await expect(cdn.sweep(() => Promise.reject(new Error('cut off')))).rejects.toThrow('cut off')
@@ -153,7 +153,7 @@ describe.each([
     })
 
     it('stores it anew, after a collector died half-way', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       const dying = cdn.sweep((hashes) => cdn.erase(hashes).then(() => Promise.reject(new Error('killed'))))
       await expect(dying).rejects.toThrow('killed')
       await cdn.db.sql`update schedules set started_at = now() - interval '5 minutes'`
@@ -165,7 +165,7 @@ describe.each([
     })
 
     it('is refused if it only named the blob, and the live deploy stays', async () => {
-      const cdn = await condemned()
+      const cdn = await marked()
       const live = await cdn.deploy('new', { 'index.html': 'live' })
       const files = [{ path: 'a.html', hash: hashOf(REUSED), size: REUSED.length, type: 'text/html' }]
       const deploy = { site: cdn.site('new'), source: 'direct', actor: 'test', rules: {}, settings: {}, warnings: [] }

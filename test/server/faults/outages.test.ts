@@ -49,19 +49,19 @@ describe.skipIf(lacks({ ...POSTGRES, ...REDIS }))('an outage', () => {
       ['stopped', () => cluster.redis.stop(), () => cluster.redis.resume()],
       ['silently cut', () => cluster.links.redis.freeze(), () => cluster.links.redis.restore()],
     ])('%s: deploys succeed and reach every edge', async (how, fail, mend) => {
-      await publish('doorbell', 'before')
+      await publish('pubsub', 'before')
       await fail()
-      await publish('doorbell', `unnoticed and ${how}`)
+      await publish('pubsub', `unnoticed and ${how}`)
       await untilSeen(edge, 'redis', 'away')
       expect(await health(edge)).toMatchObject({ status: 200, json: { status: 'degraded' } })
-      await publish('doorbell', how)
+      await publish('pubsub', how)
       await mend()
 
-      // With its way to the log cut, only the doorbell can tell the edge of a deletion.
+      // With its way to the log cut, only Redis can tell the edge of a deletion.
       for (const server of [cluster.control, edge]) await untilSeen(server, 'redis', 'up')
       cluster.edgeLinks.postgres.cut()
-      await cluster.control.api('DELETE', '/sites/doorbell')
-      await expect.poll(async () => (await edge.visit('doorbell')).status).toBe(503)
+      await cluster.control.api('DELETE', '/sites/pubsub')
+      await expect.poll(async () => (await edge.visit('pubsub')).status).toBe(503)
     })
   })
 

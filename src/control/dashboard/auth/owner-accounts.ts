@@ -67,7 +67,7 @@ export class OwnerAccounts {
     isOurs: (state: string) => boolean,
   ): Promise<{ did: string; handle: string | null; state: string }> {
     const { instance, store, identities } = this.options
-    const state = (await store.shelf<{ appState?: string }>('state').get(answer.get('state') ?? ''))?.appState
+    const state = (await store.items<{ appState?: string }>('state').get(answer.get('state') ?? ''))?.appState
     if (state === undefined || !isOurs(state)) {
       throw new Refusal('AuthenticationRequired', 'That sign-in has expired, or began in another browser. Try again.')
     }
@@ -100,7 +100,7 @@ export class OwnerAccounts {
   async revoke(did: string): Promise<void> {
     await this.#oauth()
       .revoke(did)
-      .catch(() => this.options.store.shelf('grant').del(did))
+      .catch(() => this.options.store.items('grant').del(did))
   }
 
   #oauth(): NodeOAuthClient {
@@ -110,8 +110,8 @@ export class OwnerAccounts {
         ...oauthNetwork(outbound, identities),
         clientMetadata: this.metadata,
         keyset: this.metadata.jwks_uri ? this.keyset : undefined,
-        stateStore: store.shelf('state'),
-        sessionStore: store.shelf('grant'),
+        stateStore: store.items('state'),
+        sessionStore: store.items('grant'),
         // Take the local lock first, so that only one request in each process waits for the Postgres lock.
         requestLock: (name, work) => requestLocalLock(name, () => store.withLock(name, work)),
       })

@@ -31,7 +31,7 @@ async function signInOperator(c: Ctx, deps: Deps): Promise<Response> {
     if (instance.adminToken && sameSecret(password.trim(), instance.adminToken)) {
       return { kind: 'admin-token', subject: 'admin' }
     }
-    return name && (await operators.admits(name, password)) ? { kind: 'operator', subject: name } : undefined
+    return name && (await operators.checkPassword(name, password)) ? { kind: 'operator', subject: name } : undefined
   }
   const person = await failures.attempt(c.var.client, JSON.stringify([name, password]), identify)
   if (person) return startSession(c, deps, { ...person, handle: null }, next)

@@ -1,16 +1,16 @@
 import { buffer } from 'node:stream/consumers'
 import type { z } from 'zod'
 import type { RowPage } from '../../../catalog/backup/dump.ts'
-import { checkEmpty, type Dump, damagedBackup, type Loaded, loadCatalog } from '../../../catalog/backup/restore.ts'
+import { checkEmpty, type Dump, damagedBackup, type Restored, restoreCatalog } from '../../../catalog/backup/restore.ts'
 import type { Database } from '../../../catalog/database.ts'
-import { currentErasures } from '../../../catalog/gc/pending-deletes.ts'
+import { listPendingDeletes } from '../../../catalog/gc/pending-deletes.ts'
 import type { KeptBlob } from '../../../catalog/gc/kept-blobs.ts'
 import { withSweepPaused } from '../../../catalog/gc/sweep-pause.ts'
 import { listMigrations } from '../../../catalog/migrate.ts'
 import { Refusal } from '../../../site/refusal.ts'
 import type { ColdStore } from '../../../storage/types.ts'
 import { tarEntries } from '../../archive/tar.ts'
-import { awaitErasures } from '../../blobs/await-deletes.ts'
+import { awaitDeletes } from '../../blobs/await-deletes.ts'
 import { quoted } from '../../files/file-path.ts'
 import type { Spool, SpooledFile } from '../../receive/spool.ts'
 import * as format from './format.ts'
@@ -109,16 +109,16 @@ export async function restoreBackup(
   target: RestoreTarget,
   source: AsyncIterable<Uint8Array>,
   actor: string,
-): Promise<Loaded> {
+): Promise<Restored> {
   const { db, cold, spool, tempDir } = target
   await checkEmpty(db.sql)
   await cold.check()
   return withSweepPaused(db, async () => {
-    await awaitErasures(() => currentErasures(db.sql))
+    await awaitDeletes(() => listPendingDeletes(db.sql))
     const files = filesOf(source)
     const objects = new ObjectRestorer(cold, tempDir)
     try {
-      return await loadCatalog(db, await receive(files, spool, objects), actor)
+      return await restoreCatalog(db, await receive(files, spool, objects), actor)
     } finally {
       await Promise.all([files.return(undefined), objects.close()])
     }

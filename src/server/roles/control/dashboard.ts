@@ -3,7 +3,7 @@ import { OAuthStore } from '../../../catalog/accounts/oauth-store.ts'
 import { Operators } from '../../../catalog/accounts/operators.ts'
 import { Sessions } from '../../../catalog/accounts/sessions.ts'
 import { Fleet } from '../../../catalog/monitoring/fleet.ts'
-import { Survey } from '../../../catalog/monitoring/overview.ts'
+import { Overview } from '../../../catalog/monitoring/overview.ts'
 import { Traffic } from '../../../catalog/monitoring/traffic.ts'
 import { repeatOnce } from '../../../catalog/schedules.ts'
 import { DeployFiles } from '../../../catalog/sites/deploy-files.ts'
@@ -67,7 +67,7 @@ export function dashboardPart(runtime: Runtime, shared: ControlServices): Contro
     files: new DeployFiles(db.sql),
     traffic: new Traffic(db),
     fleet: new Fleet(db),
-    survey: new Survey(db.sql, config.baseHost),
+    overview: new Overview(db.sql, config.baseHost),
     cookies: new Cookies(instance.url),
     operators: new Operators(db, instance.did),
   }

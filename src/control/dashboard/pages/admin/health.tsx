@@ -85,12 +85,12 @@ const Largest: FC<{ owners: readonly OwnerSize[] }> = ({ owners }) => (
   </Card>
 )
 
-export const healthPage = ({ fleet, survey }: Pick<Services, 'fleet' | 'survey'>): Hono<DashboardEnv> =>
+export const healthPage = ({ fleet, overview }: Pick<Services, 'fleet' | 'overview'>): Hono<DashboardEnv> =>
   new Hono<DashboardEnv>().get('/', async (c) => {
     const [processes, totals, owners] = await Promise.all([
       fleet.processes(),
-      survey.totals(),
-      survey.largestOwners(10),
+      overview.totals(),
+      overview.largestOwners(10),
     ])
     return page(
       c,

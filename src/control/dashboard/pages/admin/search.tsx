@@ -19,7 +19,7 @@ import { DomainBadge, SiteBadge } from '../../ui/status.tsx'
 import { Table } from '../../ui/table.tsx'
 import { adminFrame } from './frame.ts'
 
-type Deps = Pick<Services, 'survey' | 'domains' | 'addresses' | 'sessions'>
+type Deps = Pick<Services, 'overview' | 'domains' | 'addresses' | 'sessions'>
 
 const MAX_RESULTS = 50
 /** Domains not checked in this time come first in the next round. */
@@ -123,10 +123,10 @@ function searchTermOf(text: string, baseHost: string): string {
   return `${owner.startsWith('did:') ? owner : ''}/${site}`
 }
 
-async function show(c: Ctx, { survey, addresses }: Deps): Promise<Response> {
+async function show(c: Ctx, { overview, addresses }: Deps): Promise<Response> {
   const text = c.req.query('q')?.trim() ?? ''
   const wanted = searchTermOf(text, addresses.baseHost)
-  const [sites, domains] = await Promise.all([survey.sites(wanted, MAX_RESULTS), survey.domains(wanted, MAX_RESULTS)])
+  const [sites, domains] = await Promise.all([overview.sites(wanted, MAX_RESULTS), overview.domains(wanted, MAX_RESULTS)])
   return page(
     c,
     adminFrame('Sites and domains'),
