@@ -3,7 +3,7 @@ import { Unavailable } from '../async/unavailable.ts'
 import { AccountGone } from '../atproto/errors.ts'
 import type { Identities, Identity } from '../atproto/identity.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { DEACTIVATED, SyncAccounts } from '../catalog/sync/accounts.ts'
+import { DEACTIVATED, type SyncAccounts } from '../catalog/sync/accounts.ts'
 import { ALL_SITES } from '../catalog/sync/jobs.ts'
 import type { SiteId } from '../site/site-id.ts'
 import { isOnPds } from '../site/sources.ts'
@@ -16,7 +16,7 @@ const FALLBACK_MS = 30_000
 const isWebDid = (did: string): boolean => did.startsWith('did:web:')
 
 /** False, and nothing changes, for an owner who only uploads and so needs no PDS. */
-export async function stopServing({ sites, owners }: Catalog, did: string): Promise<boolean> {
+export async function stopServing({ sites, owners }: Pick<Catalog, 'sites' | 'owners'>, did: string): Promise<boolean> {
   const hasSynced = (await sites.list(did)).some(({ source }) => isOnPds(source))
   if (hasSynced) await owners.setActive(did, false)
   return hasSynced
@@ -34,11 +34,11 @@ export class Accounts {
   readonly #fallbacks = new LRU<Identity>(MAX_FALLBACKS, FALLBACK_MS)
 
   constructor(
-    private readonly catalog: Catalog,
+    private readonly catalog: Pick<Catalog, 'owners' | 'sync'>,
     private readonly identities: Identities,
     private readonly relay: Pick<RelayStatuses, 'refresh'> | undefined,
   ) {
-    this.#stored = new SyncAccounts(catalog.db.sql)
+    this.#stored = catalog.sync.accounts
   }
 
   /** Throws `AccountGone`, or `Unavailable` if the document can't be read. */

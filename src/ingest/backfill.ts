@@ -5,10 +5,7 @@ import { XrpcRefusal } from '../atproto/errors.ts'
 import { FS } from '../atproto/lexicon.ts'
 import { isPds, listRepos } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
-import type { Database } from '../catalog/database.ts'
-import { SyncCursors } from '../catalog/sync/cursors.ts'
-import { ALL_SITES, SyncJobs } from '../catalog/sync/jobs.ts'
-import { SyncRecords } from '../catalog/sync/records.ts'
+import type { SyncStores } from '../catalog/sync/stores.ts'
 import { Refusal } from '../site/refusal.ts'
 
 /** The listing pauses while more jobs than this wait. */
@@ -16,7 +13,7 @@ const MAX_DEPTH = 5000
 const PAUSE_MS = 2000
 
 export interface BackfillOptions {
-  readonly db: Database
+  readonly sync: Pick<SyncStores, 'jobs' | 'cursors'>
   readonly outbound: Fetcher
   readonly admission: Admission
   /** A relay or a PDS. */
@@ -26,31 +23,21 @@ export interface BackfillOptions {
   readonly log: Logger
 }
 
-function requestOwners(db: Database, dids: Iterable<string>): Promise<void> {
-  const owners = Array.from(new Set(dids), (did) => ({ did, name: ALL_SITES }))
-  return new SyncJobs(db).requestAll(owners, { background: true })
-}
-
-export async function requestKnownOwners(db: Database): Promise<void> {
-  const dids = (await new SyncRecords(db.sql).sites()).map(({ did }) => did)
-  await requestOwners(db, dids)
-}
-
 /** Queues every repository that a service lists, from where an earlier run stopped, and gives their number. */
 async function queueListed(
-  { db, outbound, admission }: BackfillOptions,
+  { sync, outbound, admission }: BackfillOptions,
   service: string,
   { collection, signal }: { collection?: string; signal: AbortSignal },
 ): Promise<number> {
-  const cursors = new SyncCursors(db.sql)
+  const { jobs, cursors } = sync
   const source = `${new URL(service).host} ${collection ?? '*'}`
   let cursor = await cursors.backfill(source)
   let count = 0
   do {
-    while ((await new SyncJobs(db).depth()) > MAX_DEPTH) await sleep(PAUSE_MS, undefined, { signal })
+    while ((await jobs.depth()) > MAX_DEPTH) await sleep(PAUSE_MS, undefined, { signal })
     const page = await listRepos(outbound, service, { collection, cursor, signal })
     const dids = page.dids.filter((did) => admission.admits(did))
-    await requestOwners(db, dids)
+    await jobs.requestOwners(dids)
     count += dids.length
     cursor = page.cursor
     await cursors.saveBackfill(source, cursor)
@@ -59,9 +46,9 @@ async function queueListed(
 }
 
 async function queueAll(options: BackfillOptions, signal: AbortSignal): Promise<number> {
-  const { db, outbound, admission, service, crawl, log } = options
+  const { sync, outbound, admission, service, crawl, log } = options
   if (admission.allowedDids) {
-    await requestOwners(db, admission.allowedDids)
+    await sync.jobs.requestOwners(admission.allowedDids)
     return admission.allowedDids.length
   }
   if (!service) throw new Refusal('InvalidRequest', 'Set BACKFILL_URL to a relay or PDS that lists repositories')
@@ -84,6 +71,6 @@ async function queueAll(options: BackfillOptions, signal: AbortSignal): Promise<
 
 /** Resolves once the jobs are stored, which may be long before they are done. */
 export async function backfill(options: BackfillOptions, signal: AbortSignal): Promise<void> {
-  await requestKnownOwners(options.db)
+  await options.sync.jobs.requestKnownOwners()
   options.log.info({ repositories: await queueAll(options, signal) }, 'The backfill is queued')
 }

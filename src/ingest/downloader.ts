@@ -26,7 +26,7 @@ export interface DownloaderOptions {
   readonly repos: Pick<Repos, 'getBlob'>
   readonly publisher: Publisher
   readonly blobs: Pick<Blobs, 'room' | 'unownedBytes'>
-  readonly seen: SyncBlobs<PdsFile>
+  readonly seen: SyncBlobs
 }
 
 /** A blob, and the files that are made of it. */
@@ -96,7 +96,7 @@ export class Downloader {
     const lost = [...new Map(found.map((content) => [content.hash, content])).values()]
     await inParallel(lost, LANES, (content) =>
       publisher.withSpool(async (spool) => {
-        const bytes = await refetch(repos, await seen.origins(site.did, content.hash), content, signal)
+        const bytes = await refetch(repos, await seen.origins<PdsFile>(site.did, content.hash), content, signal)
         if (!bytes) return
         const piece = await spool.append(bytes)
         await seen.markUnstored(content.hash)

@@ -6,11 +6,8 @@ import type { FirehoseEvent, Hint } from '../atproto/hints.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { ChangeFeed } from '../catalog/changes/feed.ts'
 import type { Change } from '../catalog/changes/log.ts'
-import { SyncCursors } from '../catalog/sync/cursors.ts'
-import { SyncJobs } from '../catalog/sync/jobs.ts'
-import { SyncRecords } from '../catalog/sync/records.ts'
+import type { SyncStores } from '../catalog/sync/stores.ts'
 import type { Outbound } from '../net/outbound.ts'
-import { requestKnownOwners } from './backfill.ts'
 import { RelayStatuses } from './relay-statuses.ts'
 
 /** How often the cursor is saved while no event leads to a job. */
@@ -19,7 +16,7 @@ const RELOAD_DIDS_MS = 60_000
 
 export interface FollowerOptions extends Pick<FirehoseOptions, 'source'> {
   readonly outbound: Outbound
-  readonly catalog: Catalog
+  readonly catalog: Pick<Catalog, 'sites' | 'owners' | 'sync'>
   readonly feed: ChangeFeed
   readonly admission: Admission
   readonly log: Logger
@@ -33,18 +30,13 @@ export class Follower {
   /** The whole network's identity and account events come by, and those of other DIDs must cost nothing. */
   readonly #dids = new Set<string>()
   readonly #name: string
-  readonly #jobs: SyncJobs
-  readonly #records: SyncRecords
-  readonly #cursors: SyncCursors
+  readonly #sync: SyncStores
   readonly #statuses: RelayStatuses
   #savedAt = 0
 
   constructor(private readonly options: FollowerOptions) {
     this.#name = nameOfSource(options.source)
-    const { db } = options.catalog
-    this.#jobs = new SyncJobs(db)
-    this.#records = new SyncRecords(db.sql)
-    this.#cursors = new SyncCursors(db.sql)
+    this.#sync = options.catalog.sync
     this.#statuses = new RelayStatuses(options.catalog, options.outbound, options.source)
     for (const did of options.admission.allowedDids ?? []) this.#dids.add(did)
   }
@@ -57,7 +49,7 @@ export class Follower {
     const reloading = repeat('Listing the hosted DIDs', RELOAD_DIDS_MS, log, () => this.#loadDids())
     try {
       await this.#loadDids()
-      const saved = await this.#cursors.firehose(this.#name)
+      const saved = await this.#sync.cursors.firehose(this.#name)
       const from = { cursor: saved?.cursor ?? (await this.#beginNow()), cursorTimeMs: saved?.eventAt.getTime() }
       const onEvent = (event: FirehoseEvent): Promise<void> => this.#handle(event)
       await followFirehose({ outbound, source, ...from, signal, onEvent, onStatus: (status) => this.#report(status) })
@@ -68,7 +60,7 @@ export class Follower {
   }
 
   async #loadDids(): Promise<void> {
-    for (const did of await this.#records.dids()) this.#dids.add(did)
+    for (const did of await this.#sync.records.dids()) this.#dids.add(did)
   }
 
   /** Whatever happened before now is a gap. Jetstream's cursors are times, so there is one before the first event. */
@@ -76,13 +68,13 @@ export class Follower {
     const now = new Date()
     const cursor = this.options.source.kind === 'jetstream' ? now.getTime() * 1000 : undefined
     await this.#repairGap()
-    if (cursor !== undefined) await this.#cursors.saveFirehose(this.#name, cursor, now)
+    if (cursor !== undefined) await this.#sync.cursors.saveFirehose(this.#name, cursor, now)
     return cursor
   }
 
   async #repairGap(): Promise<void> {
     await this.#statuses.afterGap()
-    await requestKnownOwners(this.options.catalog.db)
+    await this.#sync.jobs.requestKnownOwners()
   }
 
   async #handle({ hints, cursor, timeMs }: FirehoseEvent): Promise<void> {
@@ -91,7 +83,7 @@ export class Follower {
     this.lagSeconds = Math.max(Date.now() - timeMs, 0) / 1000
     if (relevant.length === 0 && Date.now() - this.#savedAt < CHECKPOINT_MS) return
     // The source's clock is a stranger's word, and Postgres refuses some dates.
-    await this.#cursors.saveFirehose(this.#name, cursor, new Date(Math.min(Math.max(timeMs, 0), Date.now())))
+    await this.#sync.cursors.saveFirehose(this.#name, cursor, new Date(Math.min(Math.max(timeMs, 0), Date.now())))
     this.#savedAt = Date.now()
   }
 
@@ -109,14 +101,13 @@ export class Follower {
     const { did } = hint
     if (hint.kind === 'site') {
       this.#dids.add(did)
-      return this.#jobs.request({ did, name: hint.rkey })
+      return this.#sync.jobs.request({ did, name: hint.rkey })
     }
-    if (hint.kind === 'subfs') return this.#jobs.requestAll(await this.#records.mounting(did, hint.uri))
+    if (hint.kind === 'subfs') return this.#sync.jobs.requestAll(await this.#sync.records.mounting(did, hint.uri))
     if (hint.kind === 'account') await this.#statuses.apply(hint, cursor)
-    if (hint.kind === 'identity')
-      await catalog.db.transact(async (_, announce) => announce({ action: 'identity', did }))
-    if (admission.admits(did)) await this.#jobs.requestOwner(did)
-    await this.#jobs.requestAll(await this.#records.mounting(did))
+    if (hint.kind === 'identity') await catalog.owners.announceIdentity(did)
+    if (admission.admits(did)) await this.#sync.jobs.requestOwner(did)
+    await this.#sync.jobs.requestAll(await this.#sync.records.mounting(did))
   }
 
   #report(status: FirehoseStatus): void {

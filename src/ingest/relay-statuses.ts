@@ -4,7 +4,7 @@ import type { AccountHint } from '../atproto/hints.ts'
 import { isPds, statusAt } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { DEACTIVATED, SyncAccounts } from '../catalog/sync/accounts.ts'
+import { DEACTIVATED, type SyncAccounts } from '../catalog/sync/accounts.ts'
 import { stopServing } from './accounts.ts'
 
 /** These tell of the relay's own trouble in following the account. */
@@ -19,11 +19,11 @@ export class RelayStatuses {
   #isRelay: boolean | undefined
 
   constructor(
-    private readonly catalog: Catalog,
+    private readonly catalog: Pick<Catalog, 'sites' | 'owners' | 'sync'>,
     private readonly outbound: Fetcher,
     private readonly source: FirehoseSource,
   ) {
-    this.#stored = new SyncAccounts(catalog.db.sql)
+    this.#stored = catalog.sync.accounts
     this.#name = nameOfSource(source)
   }
 

@@ -8,12 +8,10 @@ import { type PdsSite, readSite } from '../atproto/read-site.ts'
 import { recordUri } from '../atproto/records.ts'
 import type { Repos } from '../atproto/repos.ts'
 import type { RecordSource } from '../atproto/site-records.ts'
-import { checkNotTakenDown } from '../catalog/accounts/owners.ts'
 import type { Catalog } from '../catalog/catalog.ts'
-import { SyncBlobs } from '../catalog/sync/blobs.ts'
-import { ALL_SITES, SyncJobs } from '../catalog/sync/jobs.ts'
-import { type Job, LeaseLost, type Outcome, SyncQueue } from '../catalog/sync/queue.ts'
-import { SyncRecords } from '../catalog/sync/records.ts'
+import { ALL_SITES } from '../catalog/sync/jobs.ts'
+import { type Job, LeaseLost, type Outcome } from '../catalog/sync/queue.ts'
+import type { SyncStores } from '../catalog/sync/stores.ts'
 import type { Publisher } from '../publish/publisher.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName } from '../site/site-id.ts'
@@ -30,7 +28,7 @@ const ACTOR = 'pds'
 const MAX_RUN_MINUTES = 30
 
 export interface SyncerOptions {
-  readonly catalog: Catalog
+  readonly catalog: Pick<Catalog, 'sites' | 'owners' | 'blobs' | 'sync'>
   readonly publisher: Publisher
   readonly repos: Repos
   readonly identities: Identities
@@ -42,21 +40,17 @@ export interface SyncerOptions {
 
 /** Makes the catalog say what a PDS says now. Running a job twice does no harm. */
 export class Syncer {
-  readonly #jobs: SyncJobs
-  readonly #queue: SyncQueue
-  readonly #records: SyncRecords
+  readonly #sync: SyncStores
   readonly #accounts: Accounts
   readonly #repos: Repos
   readonly #downloader: Downloader
 
   constructor(private readonly options: SyncerOptions) {
-    const { db, blobs } = options.catalog
-    this.#jobs = new SyncJobs(db)
-    this.#queue = new SyncQueue(db.sql)
-    this.#records = new SyncRecords(db.sql)
+    const { sync, blobs } = options.catalog
+    this.#sync = sync
     this.#accounts = new Accounts(options.catalog, options.identities, options.relay)
     this.#repos = options.repos.withIdentities(this.#accounts)
-    this.#downloader = new Downloader({ ...options, repos: this.#repos, blobs, seen: new SyncBlobs(db.sql) })
+    this.#downloader = new Downloader({ ...options, repos: this.#repos, blobs, seen: sync.blobs })
   }
 
   /** Throws only if it was aborted, has lost its lease, or can't write to the catalog. */
@@ -68,7 +62,7 @@ export class Syncer {
     const signal = AbortSignal.any([stop, overtime.signal])
     try {
       await this.#checkAdmitted(job.did)
-      await checkNotTakenDown(this.options.catalog.db.sql, { ...job, name: job.name || job.did })
+      await this.options.catalog.owners.checkNotTakenDown({ ...job, name: job.name || job.did })
       return await this.#accounts.checkAround(job, () =>
         job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log),
       )
@@ -100,16 +94,16 @@ export class Syncer {
     await this.#repos.status(did, { signal })
     await this.#accounts.serveIfOpen(did)
     // Those known here too, since the list lacks the ones that were deleted.
-    const sites = [...(await this.#records.sites(did))]
+    const sites = [...(await this.#sync.jobs.sites(did))]
     for await (const { rkey } of this.#repos.listRecords(did, FS, { signal })) {
       if (isSiteName(rkey)) sites.push({ did, name: rkey })
     }
-    await this.#jobs.requestAll(sites, { background: !urgent })
+    await this.#sync.jobs.requestAll(sites, { background: !urgent })
     return { kind: 'forget' }
   }
 
   async #syncSite(job: Job, signal: AbortSignal, log: Logger): Promise<Outcome> {
-    const before = await this.#records.version(job)
+    const before = await this.#sync.records.version(job)
     const found = await this.#read(job, before?.records, signal)
     if (!found) return this.#remove(job, log)
     try {
@@ -130,7 +124,7 @@ export class Syncer {
     try {
       return await readSite(this.#sourceFor(job, mounts), job.did, job.name, options)
     } finally {
-      if (!signal.aborted) await this.#records.keepMounts(job, [...mounts])
+      if (!signal.aborted) await this.#sync.records.keepMounts(job, [...mounts])
     }
   }
 
@@ -140,7 +134,7 @@ export class Syncer {
     const watch = async (did: string, uri: string): Promise<void> => {
       if (mounts.has(uri)) return
       mounts.add(uri)
-      await this.#records.addMount(job, did, uri)
+      await this.#sync.records.addMount(job, did, uri)
     }
     return {
       status: async (did, options) => {
@@ -163,7 +157,7 @@ export class Syncer {
 
   /** The operator's reason is for the DID that was taken down, not for whoever mounts its records. */
   async #checkMountable(did: string): Promise<void> {
-    await checkNotTakenDown(this.options.catalog.db.sql, { did, name: did }).catch((error: unknown) => {
+    await this.options.catalog.owners.checkNotTakenDown({ did, name: did }).catch((error: unknown) => {
       if (!(error instanceof Refusal)) throw error
       throw new Refusal('TakenDown', `The site mounts a record of ${did}, which the operator has taken down`)
     })
@@ -184,8 +178,8 @@ export class Syncer {
       revision,
       signal,
       precondition: async (tx) => {
-        await this.#queue.fence(tx, job)
-        await this.#records.saveVersion(tx, site, { revision, records })
+        await this.#sync.queue.fence(tx, job)
+        await this.#sync.records.saveVersion(tx, site, { revision, records })
       },
     })
     return deploy
@@ -194,7 +188,7 @@ export class Syncer {
   async #remove(job: Job, log: Logger): Promise<Outcome> {
     const { sites } = this.options.catalog
     if ((await sites.find(job))?.source !== SOURCE) return { kind: 'forget' }
-    await this.#queue.renew(job)
+    await this.#sync.queue.renew(job)
     try {
       await sites.remove({ did: job.did, name: job.name }, ACTOR, { source: SOURCE, keepDomains: true })
       log.info('Removed, as its record is gone')

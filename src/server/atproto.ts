@@ -1,34 +1,32 @@
+import { lazy } from '../async/single-flight.ts'
 import { Admission } from '../atproto/admission.ts'
 import type { Identities } from '../atproto/identity.ts'
 import type { Repos } from '../atproto/repos.ts'
-import type { Runtime } from './runtime.ts'
+import type { ChangeFeed } from '../catalog/changes/feed.ts'
+import type { Outbound } from '../net/outbound.ts'
+import type { Config } from './config/config.ts'
 
-/** Opens something at its first use, once for each runtime, so that a process loads only the libraries it needs. */
-export function onFirstUse<T>(open: (runtime: Runtime) => Promise<T>): (runtime: Runtime) => Promise<T> {
-  const opened = new WeakMap<Runtime, Promise<T>>()
-  return (runtime) => {
-    const value = opened.get(runtime) ?? open(runtime)
-    opened.set(runtime, value)
-    return value
-  }
+/** The AT Protocol clients that the roles of a process share. Their libraries are loaded at the first call. */
+export interface Atproto {
+  readonly admission: Admission
+  readonly identities: () => Promise<Identities>
+  readonly repos: () => Promise<Repos>
 }
 
-/** The resolver that the roles of a process share. */
-export const identityOf = onFirstUse(async ({ config, outbound, feed }): Promise<Identities> => {
-  const { Identities } = await import('../atproto/identity.ts')
-  const { plcUrl, handleResolverUrl } = config.atproto
-  const identities = new Identities({ outbound, plcUrl, handleResolverUrl })
-  feed.on('change', (change) => {
-    if (change.action === 'identity') identities.forget(change.did)
+export function createAtproto(config: Config, outbound: Outbound, feed: ChangeFeed): Atproto {
+  const { plcUrl, handleResolverUrl, allowedDids } = config.atproto
+  const identities = lazy(async () => {
+    const { Identities } = await import('../atproto/identity.ts')
+    const resolver = new Identities({ outbound, plcUrl, handleResolverUrl })
+    feed.on('change', (change) => {
+      if (change.action === 'identity') resolver.forget(change.did)
+    })
+    return resolver
   })
-  return identities
-})
-
-export const reposOf = onFirstUse(async (runtime): Promise<Repos> => {
-  const { Repos } = await import('../atproto/repos.ts')
-  const { withHostBackOff } = await import('../atproto/host-back-off.ts')
-  return new Repos(withHostBackOff(runtime.outbound), await identityOf(runtime))
-})
-
-export const admissionOf = ({ config }: Runtime): Admission =>
-  new Admission(config.baseHost, config.atproto.allowedDids)
+  const repos = lazy(async () => {
+    const { Repos } = await import('../atproto/repos.ts')
+    const { withHostBackOff } = await import('../atproto/host-back-off.ts')
+    return new Repos(withHostBackOff(outbound), await identities())
+  })
+  return { admission: new Admission(config.baseHost, allowedDids), identities, repos }
+}

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Listener } from '../net/listener.ts'
 import type { Config, Role } from './config/config.ts'
-import type { Runtime } from './runtime.ts'
+import type { Context } from './context.ts'
 import type { Teardown } from './teardown.ts'
 
 export async function bindPort(config: Config, role: Role, teardown: Teardown): Promise<Listener> {
@@ -13,7 +13,7 @@ export async function bindPort(config: Config, role: Role, teardown: Teardown): 
   return listener
 }
 
-export async function drainPorts({ health, config }: Runtime, listeners: Iterable<Listener>): Promise<void> {
+export async function drainPorts({ health, config }: Context, listeners: Iterable<Listener>): Promise<void> {
   health.draining = true
   // Time for a load balancer to see that, before the port closes under it.
   await sleep(config.timeouts.shutdownDelayMs)

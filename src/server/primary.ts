@@ -1,18 +1,9 @@
-import type { Logger } from 'pino'
 import { repeat } from '../async/repeat.ts'
 import type { Database } from '../catalog/database.ts'
 import type { Config } from './config/config.ts'
-import type { Health } from './monitoring/health.ts'
-import type { Teardown } from './teardown.ts'
+import type { Context } from './context.ts'
 
 const CHECK_MS = 1000
-
-interface Needs {
-  readonly config: Config
-  readonly log: Logger
-  readonly teardown: Teardown
-  readonly health: Health
-}
 
 function consequences({ role, atproto }: Config): string {
   if (role !== 'edge') return 'Nothing can be changed'
@@ -21,7 +12,7 @@ function consequences({ role, atproto }: Config): string {
 }
 
 /** Follows the primary through a failover. Gives a function that says whether Postgres took writes when last asked. */
-export async function watchPrimary({ config, log, teardown, health }: Needs, db: Database): Promise<() => boolean> {
+export async function watchPrimary({ config, log, teardown, health }: Context, db: Database): Promise<() => boolean> {
   const { server } = db
   if (!server) return () => true
   const isEdge = config.role === 'edge'
@@ -48,7 +39,7 @@ export async function watchPrimary({ config, log, teardown, health }: Needs, db:
 }
 
 /** Moves a pool that only reads to another host when its own fails. */
-export function watchReader({ log, teardown }: Needs, db: Database): void {
+export function watchReader({ log, teardown }: Context, db: Database): void {
   const { server } = db
   if (!server) return
   db.on('move', (to) => log.info({ ...to }, 'Reading from another Postgres host'))

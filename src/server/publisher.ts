@@ -1,24 +1,22 @@
 import { repeat } from '../async/repeat.ts'
-import type { Catalog } from '../catalog/catalog.ts'
 import { collectGarbage } from '../publish/maintenance/collect-garbage.ts'
+import { Publisher } from '../publish/publisher.ts'
 import { DiskGuard } from '../publish/receive/disk-guard.ts'
-import type { ColdStore } from '../storage/types.ts'
 import type { Runtime } from './runtime.ts'
 import { dataFolder } from './stores.ts'
 
 const CHECK_MS = 1000
 
-type Watched = Pick<Runtime, 'config' | 'log' | 'teardown' | 'health' | 'metrics'>
+type Deps = Pick<Runtime, 'context' | 'catalog' | 'cold' | 'prewarm'>
 
-/** Watches the disk that holds `DATA_DIR`. An edge stores nothing there that it can't do without. */
-export async function watchDisk(watched: Watched, catalog: Catalog, cold: ColdStore): Promise<DiskGuard | undefined> {
-  const { config, log, teardown, health, metrics } = watched
-  if (config.role === 'edge') return undefined
+/** Watches the disk that holds `DATA_DIR`, and collects garbage when it runs low. */
+async function watchDisk({ context, catalog, cold }: Deps): Promise<DiskGuard> {
+  const { config, log, teardown, health, metrics } = context
   const stopping = new AbortController()
   const { signal } = stopping
 
   async function collect(dropUploads: boolean): Promise<boolean> {
-    // With the roles apart, an upload may belong to a deploy that another process is making.
+    // When the roles run in separate processes, an upload may belong to a deploy that another one is making.
     const abandonedBefore = dropUploads && !config.role ? new Date() : undefined
     try {
       const collected = await collectGarbage(catalog.garbage, cold, { abandonedBefore, signal })
@@ -43,4 +41,12 @@ export async function watchDisk(watched: Watched, catalog: Catalog, cold: ColdSt
     await disk.idle()
   })
   return disk
+}
+
+/** The publisher that control and ingest share. An edge has none. */
+export async function openPublisher(deps: Deps): Promise<Publisher> {
+  const { context, catalog, cold, prewarm } = deps
+  const disk = await watchDisk(deps)
+  const tempDir = await dataFolder(context.config, 'tmp')
+  return new Publisher({ catalog, cold, prewarm, disk, tempDir, limits: context.config.limits })
 }

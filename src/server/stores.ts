@@ -9,7 +9,7 @@ import { S3Store } from '../storage/s3-store.ts'
 import type { ColdStore } from '../storage/types.ts'
 import { FORMAT_FOLDER } from '../storage/warm-file.ts'
 import type { Config } from './config/config.ts'
-import type { Health } from './monitoring/health.ts'
+import type { Context } from './context.ts'
 import type { Teardown } from './teardown.ts'
 
 /** Gives the path of a folder in `DATA_DIR`, or of `DATA_DIR` itself, making it if need be. */
@@ -41,7 +41,7 @@ async function openEmbedded(config: Config, log: Logger | undefined): Promise<Em
 export async function openCatalog(
   config: Config,
   teardown: Teardown,
-  server?: { log: Logger; health: Health },
+  server?: Pick<Context, 'log' | 'health'>,
 ): Promise<Catalog> {
   if (config.databaseUrl) {
     const db = new Database({ url: config.databaseUrl })

@@ -4,7 +4,7 @@ import { ChangeFeed } from '../../src/catalog/changes/feed.ts'
 import { appendChanges, trimChanges } from '../../src/catalog/changes/log.ts'
 import { Database } from '../../src/catalog/database.ts'
 import { appliedMigrations, listMigrations, migrate } from '../../src/catalog/migrate.ts'
-import { repeatOnce } from '../../src/catalog/schedules.ts'
+import { Schedules } from '../../src/catalog/schedules.ts'
 import { lacks } from '../support/binaries.ts'
 import { POSTGRES, startPostgres } from '../support/postgres.ts'
 
@@ -100,7 +100,7 @@ describe.skipIf(lacks(POSTGRES))('on Postgres', () => {
       starts.add(at)
       runs.push(at)
     }
-    const schedules = Array.from({ length: 4 }, () => repeatOnce(db.sql, 'Tidying', 600, log, task))
+    const schedules = Array.from({ length: 4 }, () => new Schedules(db.sql).every('Tidying', 600, log, task))
     await expect.poll(() => starts.size).toBeGreaterThan(1)
     await Promise.all(schedules.map((schedule) => schedule.stop()))
     expect(runs).toEqual([...starts])

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { Database } from '../../src/catalog/database.ts'
 import { migrate } from '../../src/catalog/migrate.ts'
-import { SyncJobs } from '../../src/catalog/sync/jobs.ts'
-import { LeaseLost, SyncQueue } from '../../src/catalog/sync/queue.ts'
+import { LeaseLost } from '../../src/catalog/sync/queue.ts'
+import { createSyncStores } from '../../src/catalog/sync/stores.ts'
 import { lacks } from '../support/binaries.ts'
 import { POSTGRES, startPostgres } from '../support/postgres.ts'
 
@@ -19,8 +19,9 @@ describe.skipIf(lacks(POSTGRES))('the queue of syncs', () => {
     postgres = await startPostgres()
     db = new Database({ url: await postgres.createDatabase() })
     await migrate(db.sql)
-    jobs = new SyncJobs(db)
-    queue = new SyncQueue(db.sql)
+    const sync = createSyncStores(db.sql)
+    jobs = sync.jobs
+    queue = sync.queue
   })
   beforeEach(async () => {
     await db.sql`delete from sync_jobs`

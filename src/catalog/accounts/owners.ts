@@ -2,7 +2,7 @@ import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { siteChange } from '../changes/log.ts'
 import type { Announce, Database, Queries, Transaction } from '../database.ts'
-import { SyncAccounts } from '../sync/accounts.ts'
+import type { SyncAccounts } from '../sync/accounts.ts'
 import { recordAudit } from './audit.ts'
 
 export interface Takedown {
@@ -49,7 +49,19 @@ async function announceSites(tx: Transaction, announce: Announce, { did, site }:
 }
 
 export class Owners {
-  constructor(private readonly db: Database) {}
+  constructor(
+    private readonly db: Database,
+    private readonly accounts: SyncAccounts,
+  ) {}
+
+  checkNotTakenDown(site: SiteId): Promise<void> {
+    return checkNotTakenDown(this.db.sql, site)
+  }
+
+  /** Tells every process that the owner's handle or PDS may have changed. */
+  announceIdentity(did: string): Promise<void> {
+    return this.db.transact(async (_, announce) => announce({ action: 'identity', did }))
+  }
 
   /** Records the operator's DID. If the base host has changed, their sites, domains and tokens move to the new DID. */
   adoptInstance(did: string): Promise<void> {
@@ -96,7 +108,7 @@ export class Owners {
     return this.db.transact(async (tx, announce) => {
       const lifted = await tx`delete from takedowns where did = ${did} and site = ${site ?? ''}`
       // A relay's takedown can be lifted too, in case the event of the account's return was missed.
-      const wasClosed = lifted.count > 0 || (site === null && (await new SyncAccounts(tx).reopen(did)))
+      const wasClosed = lifted.count > 0 || (site === null && (await this.accounts.reopen(tx, did)))
       if (!wasClosed) throw new Refusal('NotFound', `${site ?? did} is not taken down`)
       await recordAudit(tx, { did, actor, action: 'takedown.lift', subject: site ?? did })
       await announceSites(tx, announce, target)

@@ -42,6 +42,9 @@ const COLUMNS = ['id', 'kind', 'subject', 'handle', 'browser', 'notice', 'create
 
 const digestOf = (secret: string): string => createHash('sha256').update(secret).digest('hex')
 
+/** Ties a session to the admin token that it was begun with, so that changing the token ends it. */
+const proofOf = (secret: string, adminToken: string | undefined): string => digestOf(`${secret} ${adminToken}`)
+
 const isCurrent = (sql: Sql): Fragment => sql`(
   created_at > now() - make_interval(days => ${SESSION_DAYS})
   and seen_at > now() - make_interval(
@@ -51,19 +54,16 @@ const isCurrent = (sql: Sql): Fragment => sql`(
 
 /** The browsers that are signed in to the dashboard. Nothing stored here is enough to act as one of them. */
 export class Sessions {
-  constructor(
-    private readonly sql: Sql,
-    private readonly adminToken: string | undefined,
-  ) {}
+  constructor(private readonly sql: Sql) {}
 
   /** Gives the cookie's value. Past the limit for one person, their least recently used session ends. */
-  async begin({ kind, subject, handle, browser }: NewSession): Promise<string> {
+  async begin({ kind, subject, handle, browser }: NewSession, adminToken: string | undefined): Promise<string> {
     const secret = randomBytes(32).toString('base64url')
     await this.sql`
       insert into sessions (id, digest, kind, subject, handle, token_proof, browser)
       values (
         ${randomBytes(6).toString('hex')}, ${digestOf(secret)}, ${kind}, ${subject}, ${handle},
-        ${kind === 'admin-token' ? this.#proofOf(secret) : null}, ${browser.slice(0, 300)}
+        ${kind === 'admin-token' ? proofOf(secret, adminToken) : null}, ${browser.slice(0, 300)}
       )`
     await this.sql`
       delete from sessions where id in (
@@ -74,12 +74,12 @@ export class Sessions {
   }
 
   /** Undefined once the session has lapsed or been ended, or its account or admin token is no more. */
-  async authenticate(secret: string): Promise<Session | undefined> {
+  async authenticate(secret: string, adminToken: string | undefined): Promise<Session | undefined> {
     const { sql } = this
     const [session] = await sql<Session[]>`
       select ${sql(COLUMNS)} from sessions
       where digest = ${digestOf(secret)} and ${isCurrent(sql)}
-        and (kind <> 'admin-token' or token_proof = ${this.#proofOf(secret)})
+        and (kind <> 'admin-token' or token_proof = ${proofOf(secret, adminToken)})
         and (kind <> 'operator' or subject in (select name from operators))`
     if (session && Date.now() - session.seenAt.getTime() > 60_000) {
       await sql`update sessions set seen_at = now() where id = ${session.id}`
@@ -113,9 +113,5 @@ export class Sessions {
   /** Removes the sessions that have lapsed. */
   async trim(): Promise<void> {
     await this.sql`delete from sessions where not ${isCurrent(this.sql)}`
-  }
-
-  #proofOf(secret: string): string {
-    return digestOf(`${secret} ${this.adminToken}`)
   }
 }

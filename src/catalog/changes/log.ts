@@ -1,6 +1,6 @@
+import type { Sql, TransactionSql } from 'postgres'
 import { z } from 'zod'
 import type { SiteId } from '../../site/site-id.ts'
-import type { Queries, Transaction } from '../database.ts'
 
 /** The changes that wisp.place's invalidation channel has a message for, in its shapes. */
 export const broadcastChange = z.union([
@@ -35,7 +35,7 @@ export const siteChange = (action: 'update' | 'delete' | 'settings', { did, name
  * Must be the transaction's last statement. The counter's row stays locked until the commit, so entries become
  * visible in order and without gaps, which a sequence can't promise: a reader never has a late one to go back for.
  */
-export async function appendChanges(tx: Transaction, changes: readonly Change[]): Promise<LoggedChange[]> {
+export async function appendChanges(tx: TransactionSql, changes: readonly Change[]): Promise<LoggedChange[]> {
   if (changes.length === 0) return []
   return tx<LoggedChange[]>`
     with head as (update instance set change_seq = change_seq + ${changes.length} returning change_seq)
@@ -52,7 +52,7 @@ export interface LogPage {
 }
 
 /** Up to `limit` entries after `seq`; none when `seq` is null. */
-export async function readChanges(sql: Queries, seq: number | null, limit: number): Promise<LogPage> {
+export async function readChanges(sql: Sql | TransactionSql, seq: number | null, limit: number): Promise<LogPage> {
   const [page] = await sql<[LogPage]>`
     select change_seq as head, (
       select coalesce(json_agg(entry order by seq), '[]') from (
@@ -64,6 +64,6 @@ export async function readChanges(sql: Queries, seq: number | null, limit: numbe
   return page
 }
 
-export async function trimChanges(sql: Queries, keep: number): Promise<void> {
+export async function trimChanges(sql: Sql | TransactionSql, keep: number): Promise<void> {
   await sql`delete from changes where seq <= (select change_seq from instance) - ${keep}`
 }

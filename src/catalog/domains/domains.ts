@@ -124,6 +124,30 @@ export class Domains {
     })
   }
 
+  /**
+   * Takes over a claim that another server had granted, even past the limit on subdomains. A custom domain that was
+   * verified there serves at once, and is checked from then on like any other. False if the owner has it here already.
+   */
+  async import({ did, name, site, verified }: Mapping & { verified: boolean }, actor: string): Promise<boolean> {
+    if (await this.find({ did, name })) return false
+    checkClaimable(name)
+    if (!isSubdomainLabel(name)) await this.claim({ did, name, site }, actor)
+    if (!verified) return true
+
+    await this.db.transact(async (tx, announce) => {
+      await lockOwner(tx, did)
+      await lockDomainName(tx, name)
+      await this.#checkFree(tx, { did, name })
+      const [domain] = await tx<[Domain]>`
+        insert into domains (did, name, site, verified, needs_proof) values (${did}, ${name}, ${site}, true, false)
+        on conflict (did, name) do update set verified = true
+        returning *`
+      await this.#audit(tx, actor, 'import', { did, name, site })
+      announce(domainChange(domain, this.baseHost))
+    })
+    return true
+  }
+
   release(id: DomainId, actor: string): Promise<Domain> {
     const { did, name } = id
     return this.db.transact(async (tx, announce) => {

@@ -3,12 +3,12 @@ import { join } from 'node:path'
 import { type Logger, pino } from 'pino'
 import { repeat } from '../../async/repeat.ts'
 import { Database } from '../database.ts'
+import { Autovacuum } from './autovacuum.ts'
 import { createCluster } from './create.ts'
 import { lockData } from './lock.ts'
 import { Reserve } from './reserve.ts'
 import { saveMemory } from './save-memory.ts'
-import { type Timeouts, Supervisor } from './supervisor.ts'
-import { Autovacuum } from './autovacuum.ts'
+import { Supervisor, type Timeouts } from './supervisor.ts'
 
 const VACUUM_CHECK_MS = 1000
 
@@ -47,7 +47,12 @@ export async function startEmbedded(dataDir: string, options: EmbeddedOptions = 
   const autovacuum = new Autovacuum(db.sql, new Reserve(paths.reserve))
   const fail = (err: unknown): void => log.warn({ err }, 'Vacuuming the database failed')
   await autovacuum.fillReserve().catch(fail)
-  const rounds = repeat('Vacuuming the database', VACUUM_CHECK_MS, log, async () => thread.responsive && autovacuum.runIfDue())
+  const rounds = repeat(
+    'Vacuuming the database',
+    VACUUM_CHECK_MS,
+    log,
+    async () => thread.responsive && autovacuum.runIfDue(),
+  )
   return {
     db,
     isResponsive: () => thread.responsive,

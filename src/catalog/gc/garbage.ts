@@ -4,7 +4,7 @@ import { siteChange, trimChanges } from '../changes/log.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
 import { LOCKS } from '../locks.ts'
 import { lockSite } from '../sites/sites.ts'
-import { beginDeletes, listPendingDeletes, endDeletes } from './pending-deletes.ts'
+import { beginDeletes, endDeletes, listPendingDeletes } from './pending-deletes.ts'
 import { type Fragment, pruneDeploys, surplusDeploys } from './retention.ts'
 import { isSweepPaused } from './sweep-pause.ts'
 

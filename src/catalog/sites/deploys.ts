@@ -206,7 +206,8 @@ export class Deploys {
           ${files.length}, ${bytes}, ${metadataBytes}, ${actor}, ${deploy.revision ?? null}, ${liveDeploy}
         ) returning seq`
       await insertFiles(tx, seq, files)
-      await markReusedNames(tx, site, seq, files)
+      const hashed = files.filter((file) => file.hashed)
+      await markReusedNames(tx, site, seq, hashed)
       await tx`
         delete from uploads where did = ${did} and site = ${name}
         and exists (select from deploy_files where hash = uploads.hash and deploy = ${seq})`

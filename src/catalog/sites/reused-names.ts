@@ -1,7 +1,6 @@
 import { pagesOf } from '../../async/large-lists.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { Transaction } from '../database.ts'
-import type { NewFile } from './deploys.ts'
 
 /** A deploy with very many hashed names is compared with fewer deploys, but always with two. */
 const MOST_LOOKUPS = 200_000
@@ -15,9 +14,8 @@ export async function markReusedNames(
   tx: Transaction,
   { did, name }: SiteId,
   seq: number,
-  files: readonly NewFile[],
+  hashed: readonly { path: string; hash: string }[],
 ): Promise<void> {
-  const hashed = files.filter((file) => file.hashed)
   if (hashed.length === 0) return
   const others = await tx<{ seq: number }[]>`
     select seq from deploys where did = ${did} and site = ${name} and seq <> ${seq}

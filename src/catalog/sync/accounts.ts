@@ -1,4 +1,4 @@
-import type { Queries } from '../database.ts'
+import type { Sql, Transaction } from '../database.ts'
 
 /** The one status that the account's current PDS can overrule: an account that moves is deactivated where it was. */
 export const DEACTIVATED = 'deactivated'
@@ -14,7 +14,7 @@ type StoredStatus = Pick<AccountStatus, 'closedAs'> & { readonly isStale: boolea
 
 /** What is remembered about accounts between syncs. */
 export class SyncAccounts {
-  constructor(private readonly sql: Queries) {}
+  constructor(private readonly sql: Sql) {}
 
   async status(did: string): Promise<StoredStatus | undefined> {
     return (await this.sql<StoredStatus[]>`select closed_as, is_stale from account_statuses where did = ${did}`)[0]
@@ -54,8 +54,8 @@ export class SyncAccounts {
   }
 
   /** False if the account was not closed. */
-  async reopen(did: string): Promise<boolean> {
-    const reopened = await this.sql`
+  async reopen(tx: Transaction, did: string): Promise<boolean> {
+    const reopened = await tx`
       update account_statuses set closed_as = null, is_stale = false where did = ${did} and closed_as is not null`
     return reopened.count > 0
   }

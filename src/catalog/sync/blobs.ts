@@ -4,8 +4,8 @@ import type { Sql } from '../database.ts'
 
 const MAX_ORIGINS = 4
 
-/** What the blobs of each owner's PDS decoded to. `Origin` is plain JSON that says how to fetch one again. */
-export class SyncBlobs<Origin> {
+/** What the blobs of each owner's PDS decoded to. An origin is plain JSON that says how to fetch one again. */
+export class SyncBlobs {
   constructor(private readonly sql: Sql) {}
 
   /** Key → hash, for those that were seen before. The content may have been collected since. */
@@ -15,7 +15,7 @@ export class SyncBlobs<Origin> {
     return new Map(rows.map(({ key, hash }) => [key, hash]))
   }
 
-  async remember(did: string, blobs: readonly { key: string; hash: string; origin: Origin }[]): Promise<void> {
+  async remember(did: string, blobs: readonly { key: string; hash: string; origin: object }[]): Promise<void> {
     // As text, since Postgres can't take apart JSON that holds every string that a record may.
     const origins = blobs.map(({ origin }) => JSON.stringify(origin))
     await this.sql`
@@ -28,7 +28,7 @@ export class SyncBlobs<Origin> {
   }
 
   /** The latest first. Equal content can have several CIDs, and the PDS may have dropped some. */
-  async origins(did: string, hash: string): Promise<Origin[]> {
+  async origins<Origin>(did: string, hash: string): Promise<Origin[]> {
     const rows = await this.sql<{ origin: Origin }[]>`
       select origin from sync_blobs where hash = ${hash} and did = ${did} order by seen_at desc limit ${MAX_ORIGINS}`
     return rows.map(({ origin }) => origin)

@@ -3,8 +3,8 @@ import type { Fragment } from 'postgres'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { TakedownTarget } from '../accounts/owners.ts'
-import type { Database, Sql } from '../database.ts'
-import { SyncRecords } from './records.ts'
+import type { Sql } from '../database.ts'
+import type { SyncRecords } from './records.ts'
 
 /** In place of a site's name: the job that lists an owner's sites. */
 export const ALL_SITES = ''
@@ -52,18 +52,14 @@ const statuses = (sql: Sql): Fragment => sql`
   left join sites using (did, name)
   left join deploys live on live.id = sites.live_deploy`
 
-const bells = new WeakMap<Database, EventEmitter<{ queued: [] }>>()
-
-/** Rings when this process has queued a job, through whichever `SyncJobs`. */
-export function bellOf(db: Database): EventEmitter<{ queued: [] }> {
-  const bell = bells.get(db) ?? new EventEmitter()
-  bells.set(db, bell)
-  return bell
-}
-
-/** Asks for sites to be synced from their PDS, and tells how that went. */
-export class SyncJobs {
-  constructor(private readonly db: Database) {}
+/** Asks for sites to be synced from their PDS, and tells how that went. Emits `queued` when it has added a job. */
+export class SyncJobs extends EventEmitter<{ queued: [] }> {
+  constructor(
+    private readonly sql: Sql,
+    private readonly records: SyncRecords,
+  ) {
+    super()
+  }
 
   /** A sync will begin after this call. Requests that come before it begins are merged into it. */
   request(site: SiteId, urgency?: Urgency): Promise<void> {
@@ -75,10 +71,20 @@ export class SyncJobs {
     return this.request({ did, name: ALL_SITES }, urgency)
   }
 
+  /** Like `requestOwner`, for many owners and in the background. */
+  requestOwners(dids: Iterable<string>): Promise<void> {
+    const owners = Array.from(new Set(dids), (did) => ({ did, name: ALL_SITES }))
+    return this.requestAll(owners, { background: true })
+  }
+
+  async requestKnownOwners(): Promise<void> {
+    await this.requestOwners((await this.sites()).map(({ did }) => did))
+  }
+
   async requestAll(sites: readonly SiteId[], { background = false }: Urgency = {}): Promise<void> {
     if (sites.length === 0) return
     // In one order, or two requests for the same sites could deadlock.
-    await this.db.sql`
+    await this.sql`
       insert into sync_jobs as job (did, name, due_at, urgent)
       select distinct did, name, now(), ${!background}::boolean
       from unnest(${sites.map(({ did }) => did)}::text[], ${sites.map(({ name }) => name)}::text[]) as site (did, name)
@@ -87,22 +93,22 @@ export class SyncJobs {
         due_at = greatest(least(job.due_at, now()), job.held_until),
         urgent = excluded.urgent or (job.urgent and job.due_at is not null),
         again = true`
-    bellOf(this.db).emit('queued')
+    this.emit('queued')
   }
 
   /** For when a takedown is lifted: commits were refused meanwhile, also those of sites that mount a DID's records. */
   async requestLifted({ did, site }: TakedownTarget): Promise<void> {
     await this.requestAll((await this.statusesOf(did)).filter(({ name }) => name === (site ?? name)))
-    if (site === null) await this.requestAll(await new SyncRecords(this.db.sql).mounting(did))
+    if (site === null) await this.requestAll(await this.records.mounting(did))
   }
 
   /** A request in the background, unless the site has a job waiting or was looked at within `ms`. */
   async recheck({ did, name }: SiteId, ms: number): Promise<void> {
-    const queued = await this.db.sql`
+    const queued = await this.sql`
       insert into sync_jobs as job (did, name, due_at, urgent) values (${did}, ${name}, now(), false)
       on conflict (did, name) do update set due_at = now(), urgent = false
       where job.due_at is null and job.finished_at < now() - make_interval(secs => ${ms / 1000})`
-    if (queued.count > 0) bellOf(this.db).emit('queued')
+    if (queued.count > 0) this.emit('queued')
   }
 
   /** Like `request`, for a site that has been tried before. */
@@ -111,33 +117,40 @@ export class SyncJobs {
     await this.request(site)
   }
 
+  /** The sites that come from a PDS or are meant to, of one owner or of all. */
+  sites(did?: string): Promise<SiteId[]> {
+    return this.sql<SiteId[]>`
+      select did, name from sync_jobs where name <> ${ALL_SITES} and did = coalesce(${did ?? null}, did)
+      union select did, name from sites where source = 'pds' and did = coalesce(${did ?? null}, did)`
+  }
+
   /** Undefined if no sync was asked for, or if the last one found no such record. */
   async status({ did, name }: SiteId): Promise<SyncStatus | undefined> {
-    const [status] = await this.db.sql<SyncStatus[]>`${statuses(this.db.sql)} where j.did = ${did} and j.name = ${name}`
+    const [status] = await this.sql<SyncStatus[]>`${statuses(this.sql)} where j.did = ${did} and j.name = ${name}`
     return status
   }
 
   /** By name, and with the sites that have never gone live. */
   statusesOf(did: string): Promise<SyncStatus[]> {
-    return this.db.sql<SyncStatus[]>`
-      ${statuses(this.db.sql)} where j.did = ${did} and j.name <> ${ALL_SITES} order by j.name`
+    return this.sql<SyncStatus[]>`
+      ${statuses(this.sql)} where j.did = ${did} and j.name <> ${ALL_SITES} order by j.name`
   }
 
   /** Of all owners, the latest first. A `name` may be `ALL_SITES`. */
   failed(limit: number): Promise<SyncStatus[]> {
-    return this.db.sql<SyncStatus[]>`
-      ${statuses(this.db.sql)} where reason is not null order by finished_at desc limit ${limit}`
+    return this.sql<SyncStatus[]>`
+      ${statuses(this.sql)} where reason is not null order by finished_at desc limit ${limit}`
   }
 
   /** How many jobs are due or running. Those that wait for a later try don't count. */
   async depth(): Promise<number> {
-    const [{ count }] = await this.db.sql<[{ count: number }]>`select count(*) from sync_jobs where due_at <= now()`
+    const [{ count }] = await this.sql<[{ count: number }]>`select count(*) from sync_jobs where due_at <= now()`
     return count
   }
 
   /** Undefined until a firehose has sent an event. */
   async firehoseStatus(): Promise<FirehoseState | undefined> {
-    const [state] = await this.db.sql<FirehoseState[]>`
+    const [state] = await this.sql<FirehoseState[]>`
       select source, event_at as last_event_at, greatest(extract(epoch from saved_at - event_at), 0)::float as lag_seconds
       from firehose_cursors order by saved_at desc limit 1`
     return state

@@ -1,6 +1,5 @@
 import type { SiteId } from '../../site/site-id.ts'
 import type { Sql, Transaction } from '../database.ts'
-import { ALL_SITES } from './jobs.ts'
 
 export interface SyncedVersion {
   readonly revision: string
@@ -39,15 +38,8 @@ export class SyncRecords {
       select distinct did, name from sync_mounts where repo = ${repo} and uri = coalesce(${uri ?? null}, uri)`
   }
 
-  /** The sites that come from a PDS or are meant to, of one owner or of all. */
-  sites(did?: string): Promise<SiteId[]> {
-    return this.sql<SiteId[]>`
-      select did, name from sync_jobs where name <> ${ALL_SITES} and did = coalesce(${did ?? null}, did)
-      union select did, name from sites where source = 'pds' and did = coalesce(${did ?? null}, did)`
-  }
-
-  /** The owners whose being served is at odds with `allowed`, which if undefined is everyone. */
-  async atOddsWith(allowed: readonly string[] | undefined): Promise<string[]> {
+  /** The owners who are served but not `allowed`, or allowed but not served. Undefined allows everyone. */
+  async ownersOutOfDate(allowed: readonly string[] | undefined): Promise<string[]> {
     const rows = await this.sql<{ did: string }[]>`
       select did from owners
       where active <> (${allowed === undefined} or did = any(${allowed ?? []}::text[]))

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Redis } from 'ioredis'
 import { within } from '../../async/timeouts.ts'
-import { PREWARM_REQUESTS, PREWARM_REPLIES } from '../../catalog/changes/prewarm.ts'
+import { PREWARM_REPLIES, PREWARM_REQUESTS } from '../../catalog/changes/prewarm.ts'
 import { CHANNEL } from '../../catalog/changes/pub-sub.ts'
 import { connectRedis } from '../../catalog/changes/redis.ts'
 import type { Config } from '../../server/config/config.ts'

@@ -2,8 +2,6 @@ import { Hono } from 'hono'
 import { z } from 'zod'
 import type { Admission } from '../../atproto/admission.ts'
 import type { Catalog } from '../../catalog/catalog.ts'
-import { importDomain } from '../../catalog/sync/import.ts'
-import { SyncJobs } from '../../catalog/sync/jobs.ts'
 import { hostOfDomain } from '../../site/host.ts'
 import { parseDomainName } from '../../site/names.ts'
 import { Refusal } from '../../site/refusal.ts'
@@ -36,7 +34,7 @@ export interface ImportReport {
 }
 
 export interface ImportServices {
-  readonly catalog: Pick<Catalog, 'db' | 'domains'>
+  readonly catalog: Pick<Catalog, 'domains' | 'sync'>
   readonly admission: Admission
   readonly baseHost: string
   readonly controlHost: string
@@ -64,7 +62,7 @@ async function importBatch(
 
   for (const row of sites) {
     await attempt(`${row.did}/${row.site}`, row, async () => {
-      await new SyncJobs(catalog.db).request({ did: row.did, name: row.site }, { background: true })
+      await catalog.sync.jobs.request({ did: row.did, name: row.site }, { background: true })
       report.sites++
     })
   }
@@ -72,7 +70,7 @@ async function importBatch(
     await attempt(row.domain, row, async () => {
       const name = parseDomainName(row.domain, baseHost)
       if (hostOfDomain(name, baseHost) === controlHost) throw new Refusal('InvalidDomain', "It is control's address")
-      report[(await importDomain(catalog, { ...row, name }, { actor, baseHost })) ? 'domains' : 'unchanged']++
+      report[(await catalog.domains.import({ ...row, name }, actor)) ? 'domains' : 'unchanged']++
     })
   }
   return report

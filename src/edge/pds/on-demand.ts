@@ -10,11 +10,9 @@ import { FS } from '../../atproto/lexicon.ts'
 import type { PdsFile } from '../../atproto/pds-file.ts'
 import { refetch } from '../../atproto/refetch.ts'
 import type { Repos } from '../../atproto/repos.ts'
-import { checkNotTakenDown } from '../../catalog/accounts/owners.ts'
-import type { Database } from '../../catalog/database.ts'
-import { SyncAccounts } from '../../catalog/sync/accounts.ts'
-import { SyncBlobs } from '../../catalog/sync/blobs.ts'
-import { SyncJobs, type SyncStatus } from '../../catalog/sync/jobs.ts'
+import type { Catalog } from '../../catalog/catalog.ts'
+import type { SyncBlobs } from '../../catalog/sync/blobs.ts'
+import type { SyncJobs, SyncStatus } from '../../catalog/sync/jobs.ts'
 import type { Content } from '../../site/files.ts'
 import { Refusal } from '../../site/refusal.ts'
 import { type SiteId, siteKey } from '../../site/site-id.ts'
@@ -40,18 +38,18 @@ function unavailable(what: string): (cause: unknown) => never {
 /** What visitors can make an edge ask of a PDS, at a bounded rate. Throws `Unavailable` if it can't know. */
 export class OnDemand {
   readonly #jobs: SyncJobs
-  readonly #blobs: SyncBlobs<PdsFile>
+  readonly #blobs: SyncBlobs
   readonly #missing = new LRU<true>(MAX_MISSES, MISSING_MS)
   readonly #underWay = new SingleFlight<boolean>()
   readonly #discoveries = new TokenBucket({ perSecond: 5, burst: 50 })
   readonly #downloads = new TokenBucket({ perSecond: 50, burst: 500 })
 
   constructor(
-    private readonly db: Database,
+    private readonly catalog: Pick<Catalog, 'owners' | 'sync'>,
     private readonly repos: Repos,
   ) {
-    this.#jobs = new SyncJobs(db)
-    this.#blobs = new SyncBlobs(db.sql)
+    this.#jobs = catalog.sync.jobs
+    this.#blobs = catalog.sync.blobs
   }
 
   /** Has ingest sync the site if its record exists. True once it is in the catalog. */
@@ -70,7 +68,7 @@ export class OnDemand {
   /** Also has ingest put the content back in the cold tier, which an edge never writes to. */
   async fetchFile(site: SiteId, content: Content): Promise<Readable | undefined> {
     if (!this.#downloads.take()) throw new Unavailable('Too many files are being fetched from PDSes')
-    const lookUp = within(VISITOR_WAIT_MS, this.#blobs.origins(site.did, content.hash))
+    const lookUp = within(VISITOR_WAIT_MS, this.#blobs.origins<PdsFile>(site.did, content.hash))
     const origins = await lookUp.catch(unavailable(content.hash))
     const bytes = await refetch(this.repos, origins, content).catch(unavailable(content.hash))
     if (!bytes) return undefined
@@ -88,8 +86,8 @@ export class OnDemand {
     const before = await this.#jobs.status(site)
     const isQueued = before !== undefined && (before.state === 'running' || before.nextTryAt !== null)
     try {
-      await checkNotTakenDown(this.db.sql, site)
-      if (await new SyncAccounts(this.db.sql).takedown(site.did)) return false
+      await this.catalog.owners.checkNotTakenDown(site)
+      if (await this.catalog.sync.accounts.takedown(site.did)) return false
       if (!isQueued) {
         // Asked here, so that made-up names leave nothing in the queue.
         if ((before && wasJustRefused(before)) || !(await this.#hasRecord(site, signal))) return false

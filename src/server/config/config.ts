@@ -87,6 +87,10 @@ export interface Config {
   readonly traceRequests: boolean
 }
 
+export const runs = (config: Config, role: Role): boolean => (config.role ?? role) === role
+
+export const hasWorkers = (config: Config): boolean => config.workers > 1 && runs(config, 'edge')
+
 function readPorts(vars: Variables, role: Role | undefined): Config['ports'] {
   const [main, control] = [vars.get('PORT', is.port), vars.get('PORT_CONTROL', is.port)]
   const ingest = vars.get('HEALTH_PORT', is.port) ?? 3002

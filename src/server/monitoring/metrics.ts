@@ -2,6 +2,7 @@ import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client'
 import type { TieredCache } from '../../storage/cache.ts'
 import type { TierStats } from '../../storage/types.ts'
 import type { Role } from '../config/config.ts'
+import type { Health } from './health.ts'
 import { Histogram } from './histogram.ts'
 
 type Sample = readonly [labels: Record<string, string>, value: number]
@@ -42,6 +43,15 @@ export class Metrics {
       requests.bytes += bytes
       latency.observe(seconds)
     }
+  }
+
+  watchHealth(health: Health): void {
+    this.gauge('dependency_up', 'Whether a dependency answers', ['dependency'], () =>
+      Object.entries(health.report().dependencies).map(([dependency, state]) => [
+        { dependency },
+        Number(state === 'up'),
+      ]),
+    )
   }
 
   watchCache(cache: TieredCache): void {

@@ -1,35 +1,34 @@
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { lazy } from '../../async/single-flight.ts'
 import { Unavailable } from '../../async/unavailable.ts'
+import type { ChangeFeed } from '../../catalog/changes/feed.ts'
 import { readChanges } from '../../catalog/changes/log.ts'
-import { SyncJobs } from '../../catalog/sync/jobs.ts'
+import type { Database } from '../../catalog/database.ts'
 import type { Repositories } from '../../edge/lookup/catalog-locator.ts'
 import { plainJson, Snapshots } from '../../edge/lookup/snapshots.ts'
 import { Handles } from '../../edge/pds/handles.ts'
 import type { OnDemand } from '../../edge/pds/on-demand.ts'
 import { Rechecks } from '../../edge/pds/rechecks.ts'
 import type { SiteId } from '../../site/site-id.ts'
-import { admissionOf, identityOf, onFirstUse, reposOf } from '../atproto.ts'
+import type { Atproto } from '../atproto.ts'
+import type { Context } from '../context.ts'
 import type { Runtime } from '../runtime.ts'
 
-/** A firehose can lose an event, and that of one PDS tells nothing of the sites on others. */
+/** Rechecks go on with a firehose, since it can lose an event, and one PDS's firehose omits the sites on others. */
 const RECHECK_FACTOR_WITH_FIREHOSE = 12
 const REPLICA_WAIT_MS = 3000
 const REPLICA_POLL_MS = 50
 
-const onDemandOf = onFirstUse(async (runtime): Promise<OnDemand> => {
-  const { OnDemand } = await import('../../edge/pds/on-demand.ts')
-  return new OnDemand(runtime.catalog.db, await reposOf(runtime))
-})
+type Deps = Pick<Runtime, 'context' | 'catalog' | 'feed' | 'atproto'>
 
-function openHandles(runtime: Runtime): Handles {
-  const { config, log, teardown, feed } = runtime
-  // Not among the catalog's snapshots, which a reset of the change log clears.
+function openHandles({ config, log, teardown }: Context, feed: ChangeFeed, { identities }: Atproto): Handles {
+  // Kept apart from the catalog's snapshots, which a reset of the change log clears.
   const snapshots = Snapshots.open(join(config.cache.dir, 'handles'), log)
   teardown.add(async () => (await snapshots).flush())
   const handles = new Handles({
-    resolve: async (handle) => (await (await identityOf(runtime)).resolve(handle, { fresh: true }))?.did ?? null,
-    claimedBy: async (did) => (await (await identityOf(runtime)).resolve(did, { fresh: true }))?.claimedHandle,
+    resolve: async (handle) => (await (await identities()).resolve(handle, { fresh: true }))?.did ?? null,
+    claimedBy: async (did) => (await (await identities()).resolve(did, { fresh: true }))?.claimedHandle,
     snapshots: snapshots.then((opened) => opened.store('handle', plainJson<string>())),
   })
   feed.on('change', (change) => {
@@ -39,10 +38,10 @@ function openHandles(runtime: Runtime): Handles {
 }
 
 /** A site that was just synced is on the primary. A replica that lags would make its first visit a 404. */
-async function awaitReplica({ catalog, feed }: Runtime): Promise<void> {
+async function awaitReplica(primary: Database, feed: ChangeFeed): Promise<void> {
   const deadline = Date.now() + REPLICA_WAIT_MS
-  const { head } = await readChanges(catalog.db.sql, null, 0).catch((cause: unknown) => {
-    throw new Unavailable('The primary is away', { cause })
+  const { head } = await readChanges(primary.sql, null, 0).catch((cause: unknown) => {
+    throw new Unavailable('The primary is unavailable', { cause })
   })
   for (await feed.catchUp(); (feed.position ?? 0) < head; await feed.catchUp()) {
     if (Date.now() > deadline) throw new Unavailable('The replica has not received the site yet')
@@ -50,23 +49,25 @@ async function awaitReplica({ catalog, feed }: Runtime): Promise<void> {
   }
 }
 
-export function openRepositories(runtime: Runtime): Repositories {
-  const { config, catalog, feed, log } = runtime
-  const { cacheOnly, firehose, recheckMs } = config.atproto
-  const admission = admissionOf(runtime)
-  const mayFetch = (did: string): boolean => !cacheOnly && admission.admits(did)
-  const handles = openHandles(runtime)
+export function openRepositories({ context, catalog, feed, atproto }: Deps): Repositories {
+  const { cacheOnly, firehose, recheckMs } = context.config.atproto
+  const mayFetch = (did: string): boolean => !cacheOnly && atproto.admission.admits(did)
+  const handles = openHandles(context, feed, atproto)
   const intervalMs = recheckMs * (firehose ? RECHECK_FACTOR_WITH_FIREHOSE : 1)
-  const rechecks = intervalMs === 0 ? undefined : new Rechecks(new SyncJobs(catalog.db), intervalMs, log)
+  const rechecks = intervalMs === 0 ? undefined : new Rechecks(catalog.sync.jobs, intervalMs, context.log)
   const forever = { stale: false }
+  const loadOnDemand = lazy(async () => {
+    const { OnDemand } = await import('../../edge/pds/on-demand.ts')
+    return new OnDemand(catalog, await atproto.repos())
+  })
 
   function onDemand(): Promise<OnDemand> {
-    if (!feed.reachable) throw new Unavailable('Postgres is away')
-    return onDemandOf(runtime)
+    if (!feed.reachable) throw new Unavailable('Postgres is unavailable')
+    return loadOnDemand()
   }
   async function discover(site: SiteId): Promise<boolean> {
     const isFound = mayFetch(site.did) && (await (await onDemand()).discover(site))
-    if (isFound && catalog.db.server?.hasSeveralHosts) await awaitReplica(runtime)
+    if (isFound && catalog.db.server?.hasSeveralHosts) await awaitReplica(catalog.db, feed)
     return isFound
   }
   return {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { RequestListener } from 'node:http'
 import type { Logger } from 'pino'
-import { Traffic } from '../../catalog/monitoring/traffic.ts'
+import type { Traffic } from '../../catalog/monitoring/traffic.ts'
 import { reportSuspect } from '../../catalog/sites/suspect-blobs.ts'
 import { createEdge } from '../../edge/edge.ts'
 import { CatalogLocator } from '../../edge/lookup/catalog-locator.ts'
@@ -11,15 +11,18 @@ import { LostObjects } from '../../edge/send/lost-objects.ts'
 import { TrafficCounter } from '../../edge/traffic-counter.ts'
 import { Proxier } from '../../net/proxy.ts'
 import { TieredCache } from '../../storage/cache.ts'
-import { keepReporting } from '../monitoring/reporting.ts'
-import { instanceRoutes } from '../monitoring/routes.ts'
-import type { SelfReport } from '../monitoring/self-report.ts'
+import type { ColdStore } from '../../storage/types.ts'
+import type { Context } from '../context.ts'
+import type { Reporter } from '../monitoring/reporter.ts'
 import type { Runtime } from '../runtime.ts'
 import { openRepositories } from './edge-pds.ts'
 
-/** Each site's count is a row to write, so an edge with many sites stores them less often: once a minute at the least. */
-const TALLIES_PER_TURN = 1000
-const MAX_TURNS = 12
+/** Each site's count is a row to write, so an edge with many sites skips some reports. */
+const ROWS_PER_REPORT = 1000
+/** So that counts are stored at least once a minute. */
+const MAX_REPORTS_PER_FLUSH = 12
+
+type Deps = Omit<Runtime, 'ready' | 'failures' | 'adminToken'>
 
 function trace(log: Logger, { request, tier, startedAt }: Exchange, status: number, bytes: number): void {
   const { method, headers, url } = request
@@ -30,7 +33,7 @@ function trace(log: Logger, { request, tier, startedAt }: Exchange, status: numb
   log.info({ requestId, method, host: headers.host, path, status, bytes, tier, ms }, 'visit')
 }
 
-async function openCache({ config, cold, log, teardown, metrics }: Runtime): Promise<TieredCache> {
+async function openCache({ config, log, teardown, metrics }: Context, cold: ColdStore): Promise<TieredCache> {
   const cache = await TieredCache.open({ ...config.cache, cold, onError: (err) => log.warn({ err }, 'cache fault') })
   teardown.add(() => cache.close())
   metrics.watchCache(cache)
@@ -40,7 +43,11 @@ async function openCache({ config, cold, log, teardown, metrics }: Runtime): Pro
   return cache
 }
 
-function prewarmDeploys({ config, directory, prewarm, log, teardown }: Runtime, cache: TieredCache): void {
+function prewarmDeploys(
+  { context, directory, prewarm }: Pick<Deps, 'context' | 'directory' | 'prewarm'>,
+  cache: TieredCache,
+): void {
+  const { config, log, teardown } = context
   const { prewarmBytes, hot } = config.cache
   if (prewarmBytes === 0) return
   const prewarmer = new Prewarmer({ cache, log, maxBytes: prewarmBytes, maxHotBytes: hot.maxBytes / 4 })
@@ -52,47 +59,43 @@ function prewarmDeploys({ config, directory, prewarm, log, teardown }: Runtime, 
   teardown.add(() => prewarmer.stop())
 }
 
-function reportLostObjects({ catalog, directory, log }: Runtime): LostObjects {
-  const lostObjects = new LostObjects(log, (hash) => reportSuspect(catalog.db.sql, hash))
-  directory.on('deploy', () => lostObjects.forget())
-  return lostObjects
-}
-
-function countTraffic(runtime: Runtime): TrafficCounter {
+function countTraffic(traffic: Traffic, reporter: Reporter): TrafficCounter {
   const counter = new TrafficCounter()
-  const traffic = new Traffic(runtime.catalog.db)
   const flush = (): Promise<void> => counter.flush((batch) => traffic.add(batch))
-  let turnsWaited = 0
-  async function flushInTurn(): Promise<void> {
-    if (++turnsWaited < Math.min(counter.size / TALLIES_PER_TURN, MAX_TURNS)) return
-    turnsWaited = 0
+  let reports = 0
+  async function flushIfDue(): Promise<void> {
+    if (++reports < Math.min(counter.size / ROWS_PER_REPORT, MAX_REPORTS_PER_FLUSH)) return
+    reports = 0
     await flush()
   }
-  keepReporting(runtime, 'Traffic', flushInTurn, flush)
+  reporter.add('Traffic', flushIfDue, flush)
   return counter
 }
 
-export async function startEdge(runtime: Runtime, report: Pick<SelfReport, 'watchCache'>): Promise<RequestListener> {
-  const { config, log, directory, feed, outbound } = runtime
-  const cache = await openCache(runtime)
-  report.watchCache(cache)
-  prewarmDeploys(runtime, cache)
-  const traffic = countTraffic(runtime)
-  const count = runtime.metrics.requestObserver('edge')
+export async function startEdge(deps: Deps): Promise<RequestListener> {
+  const { context, catalog, directory, feed, outbound } = deps
+  const { config, log, metrics } = context
+  const cache = await openCache(context, deps.cold)
+  deps.selfReport.watchCache(cache)
+  prewarmDeploys(deps, cache)
+  const traffic = countTraffic(catalog.traffic, deps.reporter)
+  const count = metrics.requestObserver('edge')
   const catchUp = async (): Promise<void> => (feed.reachable ? feed.catchUp() : undefined)
+  const lostObjects = new LostObjects(log, (hash) => reportSuspect(catalog.db.sql, hash))
+  directory.on('deploy', () => lostObjects.forget())
   return createEdge({
     log,
     locator: new CatalogLocator({
       directory,
       baseHost: config.baseHost,
-      repositories: openRepositories(runtime),
+      repositories: openRepositories(deps),
       catchUp: config.databaseUrl ? catchUp : undefined,
     }),
     bodies: cache,
-    lostObjects: reportLostObjects(runtime),
+    lostObjects,
     proxier: new Proxier(outbound),
     trustedProxies: config.trustedProxies,
-    instanceRoutes: instanceRoutes(runtime, 'edge'),
+    instanceRoutes: deps.instanceRoutes('edge'),
     observe: (exchange, status, bytes) => {
       count(status, (performance.now() - exchange.startedAt) / 1000, bytes)
       traffic.count(exchange, status, bytes)

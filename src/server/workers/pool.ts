@@ -8,12 +8,14 @@ import { WorkerSlot } from './slot.ts'
 /** What a worker gets, after draining, to store its counts and close its cache. */
 const CLOSING_MS = 15_000
 
+type Deps = Pick<Runtime, 'context' | 'catalog' | 'adminToken'>
+
 /**
  * Starts the edge processes that share the port, and resolves once all of them take visitors. They end with this
  * process, however it ends. Gives the function that drains them.
  */
-export async function startWorkers(runtime: Runtime, script: URL): Promise<() => Promise<void>> {
-  const { config, log, teardown, catalog, metrics, adminToken } = runtime
+export async function startWorkers({ context, catalog, adminToken }: Deps, script: URL): Promise<() => Promise<void>> {
+  const { config, log, teardown, metrics } = context
   // Labelled and not summed: a sum would fall when one worker is replaced, which reads as a restart of them all.
   metrics.registry.setDefaultLabels({ worker: PRIMARY })
   const scrape = async (): Promise<string> => {

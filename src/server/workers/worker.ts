@@ -1,11 +1,11 @@
 import type { Worker } from 'node:cluster'
 import { stopSignal } from '../../async/stop-signal.ts'
+import type { ChangeFeed } from '../../catalog/changes/feed.ts'
 import { parseConfig } from '../config/config.ts'
-import { createLogging } from '../monitoring/log.ts'
-import { SelfReport } from '../monitoring/self-report.ts'
+import type { Metrics } from '../monitoring/metrics.ts'
 import { bindPort, drainPorts } from '../ports.ts'
 import { startEdge } from '../roles/edge.ts'
-import { openRuntime, type Runtime } from '../runtime.ts'
+import { openRuntime } from '../runtime.ts'
 import type { Teardown } from '../teardown.ts'
 import { type PrimaryCalls, type WorkerCalls, WorkerLink } from './link.ts'
 import { cacheShare, WORKER_NUMBER } from './share.ts'
@@ -13,7 +13,7 @@ import { cacheShare, WORKER_NUMBER } from './share.ts'
 const SCRAPE_MS = 5000
 
 /** Resolves when the primary says to stop. */
-function obeyPrimary({ feed, metrics }: Runtime, self: Worker, number: number): Promise<void> {
+function answerPrimary(feed: ChangeFeed, metrics: Metrics, self: Worker, number: number): Promise<void> {
   return new Promise((stop) => {
     const link = new WorkerLink<PrimaryCalls, WorkerCalls>(self, {
       notify: (changes): void => {
@@ -34,18 +34,16 @@ export async function serveAsWorker(self: Worker, teardown: Teardown): Promise<v
   const number = Number(process.env[WORKER_NUMBER])
   const whole = parseConfig(process.env, 'edge')
   const config = { ...whole, cache: cacheShare(whole, number) }
-  const { log, recent } = createLogging(config, number)
-  const runtime = await openRuntime({ config, log, teardown })
-  const stopping = obeyPrimary(runtime, self, number)
-  const report = new SelfReport(runtime, recent, `worker ${number}`)
-  report.start()
-  const handler = await startEdge(runtime, report)
+  const runtime = await openRuntime(config, teardown, number)
+  const { context, feed } = runtime
+  const stopping = answerPrimary(feed, context.metrics, self, number)
+  const handler = await startEdge(runtime)
 
   // Last, so that a replacement is handed no visitor until it can answer. A Ctrl-C reaches every process.
   const stopped = Promise.race([stopping, stopSignal()])
   const listener = await bindPort(config, 'edge', teardown)
   listener.serve(handler)
-  log.info('worker started')
+  context.log.info('worker started')
   await stopped
-  await drainPorts(runtime, [listener])
+  await drainPorts(context, [listener])
 }

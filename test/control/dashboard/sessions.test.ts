@@ -128,7 +128,7 @@ describe.skipIf(lacks(POSTGRES))('the dashboard under HTTPS', () => {
     expect(await isSignedIn(operator)).toBe(true)
     await sql`update sessions set ${sql(column)} = now() - ${age}::text::interval`
     expect(await isSignedIn(operator)).toBe(false)
-    await new Sessions(sql, ADMIN_TOKEN).trim()
+    await new Sessions(sql).trim()
     expect(await sql`select from sessions`).toHaveLength(0)
   })
 

@@ -60,7 +60,7 @@ export async function embeddedAndFolder() {
 /** An installation in this process, on the stores given. */
 export async function install({ db, cold }, { keepDeploys = 10 } = {}) {
   await migrate(db.sql)
-  const catalog = createCatalog(db, { baseHost: 'localhost', keepDeploys, ownerQuotaBytes: 1e9 })
+  const catalog = createCatalog(db, { baseHost: 'localhost', keepDeploys, ownerQuotaBytes: 1e9, dns: { graceMs: 0 } })
   await catalog.owners.adoptInstance(OPERATOR)
   const tempDir = tempFolder()
   const publisher = new Publisher({ catalog, cold, tempDir, limits: { direct: DIRECT_LIMITS, pds: DIRECT_LIMITS } })

@@ -56,7 +56,7 @@ const signedIn =
   ({ sessions, cookies, instance }: Deps): MiddlewareHandler<DashboardEnv> =>
   async (c, next) => {
     const secret = cookies.get(c, 'session')
-    const session = secret ? await sessions.authenticate(secret) : undefined
+    const session = secret ? await sessions.authenticate(secret, instance.adminToken) : undefined
     const actor = session && actorOf(session, instance)
     if (!session || !actor) {
       if (!isReading(c)) throw new Refusal('AuthenticationRequired', 'Your session has ended. Sign in again.')

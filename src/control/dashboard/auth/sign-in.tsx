@@ -16,7 +16,8 @@ type Deps = Pick<Services, 'instance' | 'sessions' | 'cookies' | 'operators' | '
 const registrableDomain = ({ hostname }: URL): string => getDomain(hostname, { allowPrivateDomains: true }) ?? hostname
 
 async function startSession(c: Ctx, deps: Deps, who: Omit<NewSession, 'browser'>, next?: string): Promise<Response> {
-  const secret = await deps.sessions.begin({ ...who, browser: c.req.header('user-agent') ?? '' })
+  const browser = c.req.header('user-agent') ?? ''
+  const secret = await deps.sessions.begin({ ...who, browser }, deps.instance.adminToken)
   deps.cookies.set(c, 'session', secret)
   c.var.log.info({ kind: who.kind, subject: who.subject }, 'Signed in')
   return c.redirect(localPath(next) ?? '/', 303)

@@ -1,38 +1,36 @@
-import { UsedTokens } from '../../../catalog/accounts/used-tokens.ts'
-import { SyncJobs } from '../../../catalog/sync/jobs.ts'
+import { lazy } from '../../../async/single-flight.ts'
 import type { ControlPart } from '../../../control/control.ts'
 import type { ControlServices } from '../../../control/services/services.ts'
-import type { ServiceAuth } from '../../../control/xrpc/service-auth.ts'
 import { SERVICE_ID, xrpcRoutes } from '../../../control/xrpc/xrpc.ts'
 import { instanceDid } from '../../../site/site-id.ts'
-import { admissionOf, identityOf, onFirstUse } from '../../atproto.ts'
 import type { Runtime } from '../../runtime.ts'
+import { controlUrlOf } from '../../urls.ts'
 
-const serviceDidOf = ({ config }: Runtime): string => config.atproto.serviceDid ?? instanceDid(config.baseHost)
+type Deps = Pick<Runtime, 'context' | 'catalog' | 'atproto' | 'failures'>
 
-const serviceAuthOf = onFirstUse(async (runtime): Promise<ServiceAuth> => {
-  const { ServiceAuth } = await import('../../../control/xrpc/service-auth.ts')
-  return new ServiceAuth({
-    audiences: [serviceDidOf(runtime), serviceDidOf(runtime) + SERVICE_ID],
-    identities: await identityOf(runtime),
-    admission: admissionOf(runtime),
-    failures: runtime.failures,
-    used: new UsedTokens(runtime.catalog.db.sql),
+export function xrpcPart({ context, catalog, atproto, failures }: Deps, services: ControlServices): ControlPart {
+  const { config } = context
+  const serviceDid = config.atproto.serviceDid ?? instanceDid(config.baseHost)
+  const serviceAuth = lazy(async () => {
+    const { ServiceAuth } = await import('../../../control/xrpc/service-auth.ts')
+    return new ServiceAuth({
+      audiences: [serviceDid, serviceDid + SERVICE_ID],
+      identities: await atproto.identities(),
+      admission: atproto.admission,
+      failures,
+      used: catalog.usedTokens,
+    })
   })
-})
-
-export function xrpcPart(runtime: Runtime, { sites, domains }: ControlServices): ControlPart {
-  const { catalog, config, controlUrl } = runtime
   return {
     open: xrpcRoutes({
       catalog,
-      controlUrl,
+      controlUrl: controlUrlOf(config),
       baseHost: config.baseHost,
-      sites,
-      domains,
-      jobs: new SyncJobs(catalog.db),
-      serviceDid: serviceDidOf(runtime),
-      verify: async (...call) => (await serviceAuthOf(runtime)).verify(...call),
+      sites: services.sites,
+      domains: services.domains,
+      jobs: catalog.sync.jobs,
+      serviceDid,
+      verify: async (...call) => (await serviceAuth()).verify(...call),
     }),
   }
 }

@@ -126,7 +126,10 @@ function searchTermOf(text: string, baseHost: string): string {
 async function show(c: Ctx, { overview, addresses }: Deps): Promise<Response> {
   const text = c.req.query('q')?.trim() ?? ''
   const wanted = searchTermOf(text, addresses.baseHost)
-  const [sites, domains] = await Promise.all([overview.sites(wanted, MAX_RESULTS), overview.domains(wanted, MAX_RESULTS)])
+  const [sites, domains] = await Promise.all([
+    overview.sites(wanted, MAX_RESULTS),
+    overview.domains(wanted, MAX_RESULTS),
+  ])
   return page(
     c,
     adminFrame('Sites and domains'),
