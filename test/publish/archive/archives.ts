@@ -51,7 +51,11 @@ export async function read(archive, limits = {}) {
   onTestFinished(() => spool.close())
   const body = Buffer.isBuffer(archive) ? inChunks(archive) : archive
   try {
-    const { files, warnings } = await readArchive(body, { spool, tempDir, limits: { ...DIRECT_LIMITS, ...limits } })
+    const { files, warnings } = await readArchive(body, {
+      sink: spool,
+      tempDir,
+      limits: { ...DIRECT_LIMITS, ...limits },
+    })
     const texts = await Promise.all([...files].map(async ([path, piece]) => [path, String(await piece.bytes())]))
     return { files: Object.fromEntries(texts), warnings }
   } finally {
