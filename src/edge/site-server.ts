@@ -100,7 +100,7 @@ export class SiteServer {
   async #leftover(hosted: HostedSite, visit: Visit, missed: Decision): Promise<Decision> {
     const previous = await hosted.previous()
     if (previous.length === 0) return missed
-    return { ...(await this.#share.run(hosted.key, () => decide(hosted.site, visit, { previous }))), stable: false }
+    return this.#share.run(hosted.key, () => decide(hosted.site, visit, { previous }))
   }
 
   async #carryOut(exchange: Exchange, hosted: HostedSite, visit: Visit, decision: Decision): Promise<void> {
@@ -142,7 +142,7 @@ export class SiteServer {
     try {
       const answer = await answerWith(new StoredForms(this.options.bodies, path, entry))
       // A rebased answer is not cached here, as it would keep bytes in memory that its own cache has evicted.
-      const isLasting = decision.stable && !decision.missedAsset && modifiedAt <= Date.now()
+      const isLasting = decision.stable && modifiedAt <= Date.now()
       if (dependsOn && isLasting && status === 200 && !isRebased) {
         this.#answers.set(exchange.request, { site: key, answer, dependsOn })
       }
