@@ -1,4 +1,5 @@
 import { Resolver } from 'node:dns/promises'
+import { onAbort } from '../async/timeouts.ts'
 
 const TIMEOUT_MS = 1500
 const TRIES = 2
@@ -37,8 +38,7 @@ export class Dns {
     // One for each query: a resolver may cache answers, and can only cancel all of its queries at once.
     const resolver = new Resolver({ timeout: TIMEOUT_MS, tries: TRIES })
     if (this.servers?.length) resolver.setServers(this.servers)
-    const cancel = (): void => resolver.cancel()
-    signal?.addEventListener('abort', cancel)
+    const stopListening = onAbort(signal, () => resolver.cancel())
     try {
       return await query(resolver)
     } catch (cause) {
@@ -47,7 +47,7 @@ export class Dns {
       if (ABSENT.has(code)) return []
       throw new DnsUnanswered(`DNS gave no answer for ${name} (${code})`, { cause })
     } finally {
-      signal?.removeEventListener('abort', cancel)
+      stopListening()
     }
   }
 }

@@ -1,4 +1,4 @@
-export type OutboundFailure = 'InvalidUrl' | 'Blocked' | 'Unreachable' | 'Timeout' | 'TooLarge' | 'BadResponse'
+type OutboundFailure = 'InvalidUrl' | 'Blocked' | 'Unreachable' | 'Timeout' | 'TooLarge' | 'BadResponse'
 
 /** A call to another host failed. The message names the host, and never a path, a query or a resolved address. */
 export class OutboundError extends Error {

@@ -1,6 +1,7 @@
 import http, { type IncomingMessage, type OutgoingHttpHeaders, type RequestOptions } from 'node:http'
 import https from 'node:https'
 import { Readable } from 'node:stream'
+import { onAbort } from '../async/timeouts.ts'
 import { OutboundError, outboundError } from './errors.ts'
 
 export interface Call {
@@ -26,9 +27,8 @@ export function exchange(
   return new Promise((resolve, reject) => {
     signal.throwIfAborted()
     const request = (url.protocol === 'https:' ? https : http).request(url, { ...route, method, headers: framed(call) })
-    const abort = (): void => void request.destroy(signal.reason)
-    signal.addEventListener('abort', abort)
-    request.once('close', () => signal.removeEventListener('abort', abort))
+    const stopListening = onAbort(signal, () => request.destroy(signal.reason))
+    request.once('close', stopListening)
 
     let answered = false
     request.once('response', (answer) => {

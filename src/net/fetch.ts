@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { addAbortSignal, pipeline, Readable, type Transform } from 'node:stream'
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib'
+import { onAbort } from '../async/timeouts.ts'
 import { OutboundError, outboundError } from './errors.ts'
 import type { Call } from './exchange.ts'
 
@@ -80,15 +81,13 @@ function toRequest(input: string | URL | Request, init: RequestInit): Request {
 /** A signal for the caller's abort and the time limit. It holds `request`, whose signal is only weakly linked. */
 function deadline(request: Request, timeoutMs: number): { signal: AbortSignal; finish: () => void } {
   const controller = new AbortController()
-  const relay = (): void => controller.abort(request.signal.reason)
   const timer = setTimeout(() => {
     controller.abort(new OutboundError('Timeout', `${new URL(request.url).host} took more than ${timeoutMs} ms`))
   }, timeoutMs).unref()
-  if (request.signal.aborted) relay()
-  request.signal.addEventListener('abort', relay)
+  const stopListening = onAbort(request.signal, () => controller.abort(request.signal.reason))
   const finish = (): void => {
     clearTimeout(timer)
-    request.signal.removeEventListener('abort', relay)
+    stopListening()
   }
   return { signal: controller.signal, finish }
 }

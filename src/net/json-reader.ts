@@ -1,7 +1,7 @@
 import { pacer } from '../async/turns.ts'
 
 /** Bounds on one call of `JSON.parse`, and so on what a schema then has to look through. */
-export interface JsonLimits {
+interface JsonLimits {
   readonly characters: number
   readonly values: number
 }
@@ -82,7 +82,7 @@ class Part {
   }
 }
 
-/** Follows strings and brackets only as far as it takes to tell where items end. `JSON.parse` judges the syntax. */
+/** Follows strings and brackets only as far as it takes to tell where items end. `JSON.parse` checks the syntax. */
 class Splitter {
   readonly #rest: Part
   /** Set while inside the list. */

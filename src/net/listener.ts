@@ -10,7 +10,7 @@ export interface NodeEnv {
   Bindings: HttpBindings
 }
 
-export interface ListenOptions {
+interface ListenOptions {
   readonly host: string
   readonly port: number
   /** The variable or flag that sets the port, for the message if it is taken. */

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { pipeline, type Readable, Transform } from 'node:stream'
+import { onAbort } from '../async/timeouts.ts'
 import { OutboundError } from './errors.ts'
 import type { Outbound } from './outbound.ts'
 import { type HeaderMap, hopsOf, upstreamHeaders, type Visitor, visitorHeaders } from './proxy-headers.ts'
@@ -29,7 +30,7 @@ interface ProxyLimits {
   readonly total: number
 }
 
-export interface ProxyRequest extends Visitor {
+interface ProxyRequest extends Visitor {
   /** Any key that tells the site from others. */
   readonly site: string
   readonly url: string
@@ -39,10 +40,10 @@ export interface ProxyRequest extends Visitor {
   readonly signal: AbortSignal
 }
 
-export interface ProxyAnswer {
+interface ProxyAnswer {
   readonly status: number
   readonly headers: HeaderMap
-  /** As the upstream encoded it; after 101, all that it sends. The request counts as in flight until this is read to its end or destroyed. */
+  /** As the upstream encoded it, or after a 101 its raw bytes. The request is in flight until this has closed. */
   readonly body: Readable
 }
 
@@ -118,13 +119,11 @@ export class Proxier {
 class Watchdog {
   readonly #controller = new AbortController()
   readonly signal = this.#controller.signal
-  readonly #visitor: AbortSignal
+  readonly #stopListening: () => void
   #timer: NodeJS.Timeout | undefined
 
   constructor(visitor: AbortSignal, timeoutMs: number) {
-    this.#visitor = visitor
-    if (visitor.aborted) this.#abandon()
-    visitor.addEventListener('abort', this.#abandon)
+    this.#stopListening = onAbort(visitor, this.#abandon)
     this.restart(timeoutMs)
   }
 
@@ -149,7 +148,7 @@ class Watchdog {
   stop(): void {
     clearTimeout(this.#timer)
     this.#timer = undefined
-    this.#visitor.removeEventListener('abort', this.#abandon)
+    this.#stopListening()
     this.#abandon()
   }
 

@@ -55,7 +55,7 @@ export async function findBuildHashed(paths: Iterable<string>): Promise<Set<stri
   return hashed
 }
 
-/** Uses what was recorded at publish. Files with no such record, as in a local folder or an old deploy, are examined now. */
+/** Uses what was recorded at publish. Files with no record, as in a local folder or old deploy, are examined now. */
 export async function immutableAmong(files: Files): Promise<Set<string>> {
   const immutable = new Set<string>()
   let isRecorded = true
@@ -72,7 +72,7 @@ export async function immutableAmong(files: Files): Promise<Set<string>> {
 
 /**
  * Whether the name alone suggests a build's script, stylesheet or font, which an open page may still need. A doubtful
- * name counts, as a false negative breaks that page. An image needs more proof, so that a deleted photo is gone at once.
+ * name counts, as a false negative breaks that page. An image needs more proof, so a deleted photo is gone at once.
  */
 export function looksBuildHashed(path: string): boolean {
   const name = readName(path)

@@ -10,7 +10,7 @@ const IN_CONTENT_TYPE = /charset\s*=\s*["']?([^\s"';]+)/i
 /** Real charsets that `TextDecoder` does not offer. */
 const UNSUPPORTED = /^(?:(?:cs)?iso-?2022-?(?:kr|cn|cn-ext)|hz-gb-2312|iso-8859-16|x-user-defined)$/i
 
-/** Browsers ignore a label that they don't know, and take a UTF-16 label for UTF-8, since they could read it as ASCII. */
+/** Browsers ignore an unknown label, and take a UTF-16 label for UTF-8, since they could read it as ASCII. */
 function isOtherCharset(label: string | undefined): boolean {
   if (label === undefined) return false
   try {

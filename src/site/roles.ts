@@ -5,7 +5,7 @@ interface Claims {
   app_metadata?: { roles?: unknown; authorization?: { roles?: unknown } | null } | null
 }
 
-/** The roles in the `nf_jwt` cookie. None, unless it is signed with HS256 and `secret`, and has an `exp` in the future. */
+/** The roles in the `nf_jwt` cookie. None, unless it is signed with HS256 and `secret`, and has a future `exp`. */
 export async function rolesOf(cookieHeader: string | undefined, secret: string | null): Promise<string[]> {
   const token = readCookies(cookieHeader).nf_jwt
   if (!token || !secret) return []

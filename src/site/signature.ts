@@ -3,7 +3,7 @@ import { type CharsetDeclaration, otherCharsetIn } from './declared-charset.ts'
 /** How much of a file `signatureOf` looks at. */
 export const SIGNATURE_BYTES = 4096
 
-/** What a file's first bytes tell of it. These values are stored. Brotli has no magic number, and is found only by decoding. */
+/** What a file's first bytes tell of it. These values are stored. Brotli can be told only by decoding. */
 export type Signature = 'none' | 'gzip' | 'br' | `image/${string}` | CharsetDeclaration
 
 /** In hex. SVG is not among them: it can run scripts, so a file must be named as one. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type * as Sdk from '@aws-sdk/client-s3'
+import { backOffMs } from '../async/back-off.ts'
 
 /** R2 takes one write a second to a key, so an earlier try would be refused too. */
-const FIRST_PAUSE_MS = 1000
-const LAST_PAUSE_MS = 4000
+const BACK_OFF = { firstMs: 1000, longestMs: 4000 }
 
 /** S3 asked for fewer requests: with 429 as R2 does, or with 503 as AWS and B2 do. */
 export class Throttled extends Error {
@@ -32,18 +32,19 @@ export function exposeThrottling(client: Sdk.S3): Sdk.S3 {
   return client
 }
 
-/** Tries again while S3 asks for fewer requests. Throws the last `Throttled` if it would have to wait past `maxWaitMs`. */
+/** Tries again while S3 asks for fewer requests. Throws the last `Throttled` rather than wait past `maxWaitMs`. */
 export async function retryWhileThrottled<T>(
   attempt: () => Promise<T>,
   maxWaitMs: number,
   signal?: AbortSignal,
 ): Promise<T> {
   const deadline = performance.now() + maxWaitMs
-  for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LAST_PAUSE_MS)) {
+  for (let failures = 0; ; failures++) {
     try {
       return await attempt()
     } catch (error) {
       if (!(error instanceof Throttled)) throw error
+      const pauseMs = backOffMs(BACK_OFF, failures)
       // Jittered, or writers that collided would collide again.
       const waitMs = Math.max(pauseMs, error.retryAfterMs) + (Math.random() * pauseMs) / 2
       if (performance.now() + waitMs > deadline) throw error

@@ -41,7 +41,7 @@ export type ObjectBody = Buffer | { size: number; open(range: ByteRange): Readab
 export interface ColdStore {
   /** Durable once it resolves. Readers see the whole object or none of it, and a failure leaves nothing. */
   put(key: string, body: ObjectBody, signal?: AbortSignal): Promise<void>
-  /** For a store where that is cheaper: gives `work` a `put` whose objects are durable only once this call has resolved. */
+  /** Gives `work` a cheaper `put`, whose objects are durable only once this call has resolved. */
   batch?<T>(work: (store: Pick<ColdStore, 'put'>) => Promise<T>): Promise<T>
   /** Undefined only when the store says that it has no such key. Destroying the stream frees what it holds. */
   read(key: string, options?: ColdReadOptions): Promise<Readable | undefined>

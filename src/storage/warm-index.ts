@@ -55,7 +55,7 @@ export class WarmIndex {
     if (entry.pins === 0) this.#idleBytes += entry.footprint
   }
 
-  /** False if the entry had already gone. A pinned one counts until it is unpinned, because its open file still takes room. */
+  /** False if the entry had already gone. A pinned one counts until unpinned, as its open file still takes room. */
   remove(entry: WarmEntry): boolean {
     if (!this.#contains(entry)) return false
     this.#entries.delete(entry.id)

@@ -51,7 +51,7 @@ describe('SlowDown', () => {
     expect(bucket.throttled).toBe(1)
   })
 
-  it('is waited out only while there is patience', async () => {
+  it('is waited out only up to a deadline', async () => {
     const throttled = new Throttled('503 SlowDown', 0)
     await expect(retryWhileThrottled(() => Promise.reject(throttled), 1600)).rejects.toBe(throttled)
   })

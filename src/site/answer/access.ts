@@ -31,7 +31,7 @@ function passwordGuard(context: RequestContext, site: Site, paths: readonly stri
   return own?.logins ? own : blocks.findLast((each) => each.logins || isForThisHost(each))
 }
 
-/** Looks under every path that serves the file, in `site` and in the deploy visited, so no other spelling avoids a guard. */
+/** Tries every path that serves the file, in `site` or the deploy visited, so that no spelling avoids a guard. */
 function findGuards(context: RequestContext, site: Site, path: string, file: string | undefined): Guards | undefined {
   if (site.passwords.isEmpty && site.roleRules.isEmpty) return undefined
   const spellings = file === undefined ? [] : [...context.site.layout.pathsOf(file), ...site.layout.pathsOf(file)]

@@ -14,7 +14,7 @@ export interface RuleMatch {
   readonly target: Target | null
 }
 
-export interface RuleSearch {
+interface RuleSearch {
   /** The first rule that matches, if any does. */
   readonly match?: RuleMatch
   /** A rule redirects to this very URL and was skipped. The owner wants this spelling, so it must not be normalised. */

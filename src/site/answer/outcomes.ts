@@ -38,7 +38,7 @@ export function fileOutcome(
   return { kind: 'file', status, path, entry, isRewrite, isImmutable: !isRewrite && site.immutable.has(path) }
 }
 
-/** Serves a file other than the one asked for, under that file's own guards. Undefined if the visitor lacks the role. */
+/** Serves another file than was asked for, under its own guards. Undefined if the visitor lacks the role. */
 export function serveInstead(
   context: RequestContext,
   file: string,

@@ -119,7 +119,7 @@ function proxy(context: RequestContext, match: RuleMatch, target: Target): Outco
   }
 }
 
-/** `/* /login.html 401!` names a login page. It is shown to visitors without the role, though the guard covers it too. */
+/** `/* /login.html 401!` names a login page. Visitors without the role see it, though the guard covers it too. */
 function isLoginPage(context: RequestContext, rule: RedirectRule, file: string): boolean {
   if ((rule.status !== 401 && rule.status !== 403) || hasNames(rule.to ?? '')) return false
   const pattern = parsePattern(rule.from)

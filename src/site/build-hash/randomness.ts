@@ -37,7 +37,7 @@ function oddnessOfAll(parts: readonly string[], split: RegExp): number {
   return sum
 }
 
-/** People join a few words, abbreviations and numbers, as in `SemiBold` and `ui-pt-BR`. A hash splits into odd pieces. */
+/** People join a few words, abbreviations and numbers, as in `SemiBold` and `ui-pt-BR`. A hash has odd pieces. */
 function randomnessOfBase64(hash: string): Randomness {
   if (VERSION.test(hash)) return 'handwritten'
   const parts = hash.split(/[_-]/)

@@ -2,7 +2,7 @@ import { withoutFinalSlash } from '../path.ts'
 import type { Budget } from './budget.ts'
 import { type Captures, costOf, instanceOf, matchPattern, type Pattern } from './pattern.ts'
 
-export interface Match<T> {
+interface Match<T> {
   readonly value: T
   readonly captures: Captures
   /** Rises in the order of adding. */

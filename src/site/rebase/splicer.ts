@@ -1,4 +1,4 @@
-/** Buffers the tail of a stream and releases it with a prefix spliced in. It uses Latin-1, so that offsets count bytes. */
+/** Buffers the tail of a stream and releases it with a prefix spliced in. As Latin-1, offsets count bytes. */
 export class Splicer {
   #held = ''
   #start = 0

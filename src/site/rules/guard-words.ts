@@ -10,7 +10,7 @@ const MAX_WORDS_SEARCHED = 40
 
 const lettersOf = (text: string): string => text.normalize('NFKD').toLowerCase().replace(/\P{L}/gu, '')
 
-/** Whether at most `edits` edits turn one word into the other. An edit adds, drops or changes a letter, or swaps two. */
+/** Whether two words are at most `edits` apart. An edit adds, drops or changes a letter, or swaps two. */
 export function isNear(a: string, b: string, edits: number): boolean {
   if (a === b) return true
   if (edits === 0 || Math.abs(a.length - b.length) > edits) return false
@@ -75,7 +75,7 @@ export function looksLikeGuard(text: string): boolean {
   return startsLikePassword(text) || startsLikeRole(text) || PASSWORD_ANYWHERE.test(text)
 }
 
-/** Turns a malformed guard in the settings into a `Basic-Auth` that admits nobody, so its password is not sent or stored. */
+/** Turns a malformed guard in the settings into one that admits nobody, so its password is not sent or stored. */
 export function lockIfMalformed<Header extends { name: string; value: string }>(header: Header): Header {
   const isMalformed = !/^basic-auth$/i.test(header.name) && looksLikeGuard(`${header.name}: ${header.value}`)
   return isMalformed ? { ...header, name: 'Basic-Auth', value: '' } : header

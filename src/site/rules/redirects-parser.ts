@@ -12,7 +12,7 @@ const PASSWORD_ADVICE = 'A password goes in _headers, as "Basic-Auth: user:passw
 const isPathLike = (word: string): boolean => /^(?!\w+:\*)[^=]*[/\\*]/.test(word)
 const isRedirectLine = (text: string): boolean => text.includes(' ') && !/ 200\b/.test(text)
 
-/** Reads `_redirects` a line at a time. A malformed guard locks the paths that it may mean, and throws if there are none. */
+/** Reads `_redirects` a line at a time. A malformed guard locks the paths it may mean, or throws if there are none. */
 export class RedirectsParser {
   readonly rules: RedirectRule[] = []
   /** For guards that no rule can stand in for. */

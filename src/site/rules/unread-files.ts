@@ -58,7 +58,7 @@ async function guardsIn(source: SiteSource, { file, folder, meant }: Unread, rep
   }
 }
 
-/** A path in a subfolder's file may be relative to that folder or to the site. If the folder has pages, `/*` means those. */
+/** In a subfolder, a path may be relative to it or to the site. If the folder has pages, `/*` means only those. */
 function possiblePaths(path: string, folder: string, holdsPages: boolean): string[] {
   if (folder === '') return [path]
   const inFolder = literalPattern(`/${folder.slice(0, -1)}`) + path
