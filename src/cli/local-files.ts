@@ -37,7 +37,7 @@ async function hashFile(path: string, file: LocalFile): Promise<HashedFile> {
     signature.update(chunk)
     size += chunk.length
   }
-  const type = contentTypeOf(path, text.verdict, undefined, signature.verdict)
+  const type = contentTypeOf(path, text.result, undefined, signature.result)
   return { ...file, size, hash: hash.digest('hex'), type }
 }
 

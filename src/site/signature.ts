@@ -32,7 +32,7 @@ export class SignatureCheck {
     if (wanted > 0) this.#start = Buffer.concat([this.#start, chunk.subarray(0, wanted)])
   }
 
-  get verdict(): Signature {
+  get result(): Signature {
     return signatureOf(this.#start)
   }
 }

@@ -66,7 +66,7 @@ it('finds the same signature wherever the chunks end', () => {
     const bytes = Buffer.concat([Buffer.from(text, 'latin1'), rest])
     const check = new SignatureCheck()
     for (let at = 0; at < bytes.length; at += size) check.update(bytes.subarray(at, at + size))
-    expect(check.verdict).toBe(signatureOf(bytes))
+    expect(check.result).toBe(signatureOf(bytes))
   })
   fc.assert(property, { seed: 7 })
 })

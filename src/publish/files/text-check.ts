@@ -17,7 +17,7 @@ export class TextCheck {
     this.#carried = Uint8Array.from(bytes.subarray(whole))
   }
 
-  get verdict(): 'utf8' | 'other' {
+  get result(): 'utf8' | 'other' {
     return this.#valid && this.#carried.length === 0 ? 'utf8' : 'other'
   }
 }

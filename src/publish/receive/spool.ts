@@ -62,7 +62,7 @@ export class Spool {
       await this.#scratch.write(chunk)
     }
     const content = { hash: hash.digest('hex'), size: this.#scratch.size - offset }
-    return spooledFileAt(this.#scratch, offset, { ...content, text: text.verdict, signature: signature.verdict })
+    return spooledFileAt(this.#scratch, offset, { ...content, text: text.result, signature: signature.result })
   }
 }
 
