@@ -7,7 +7,7 @@ import type { Codec } from './snapshots.ts'
 
 const ITEMS_PER_PART = 1000
 /** The approximate memory that each takes, not counting its text. */
-const BYTES = { deploy: 5000, file: 450, rule: 700 }
+const BYTES = { deploy: 5000, file: 450, rule: 800 }
 
 export interface LoadedDeploy {
   readonly manifest: Manifest
