@@ -4,17 +4,25 @@ import type { DamagedFile, VerifyReport } from '../../publish/maintenance/verify
 import { size as parseSize } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import { isDid } from '../../site/site-id.ts'
+import { ApiClient } from '../api-client.ts'
 import { type ConnectionOptions, withConnection } from '../connection.ts'
 import { saveBackup, withBackup } from '../maintenance/backup-file.ts'
-import type { Purpose } from '../maintenance/open.ts'
+import type { Purpose } from '../maintenance/local.ts'
+import { remoteMaintenance } from '../maintenance/remote.ts'
 import { note, plural, print, printResult, printTable } from '../terminal.ts'
 
+/** Runs `work` on the installation that the flags or the configuration name, whether or not its server is running. */
 async function maintain<T>(
   options: ConnectionOptions,
   purpose: Purpose,
   work: (maintenance: Maintenance) => Promise<T>,
 ): Promise<T> {
-  return (await import('../maintenance/open.ts')).withMaintenance(options, purpose, work)
+  const remote = async (): Promise<Maintenance> => remoteMaintenance(await ApiClient.connect(options))
+  const { FENLIGHT_SERVER, FENLIGHT_TOKEN } = process.env
+  if (options.server || options.token || FENLIGHT_SERVER || FENLIGHT_TOKEN) return work(await remote())
+
+  const { withLocalMaintenance } = await import('../maintenance/local.ts')
+  return withLocalMaintenance(purpose, async (local) => work(local ?? (await remote())))
 }
 
 async function gc(options: ConnectionOptions & { dryRun?: boolean }): Promise<void> {

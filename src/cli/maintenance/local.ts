@@ -8,10 +8,7 @@ import { dataFolder, explainDatabaseError, openCatalog, openColdStore } from '..
 import { Teardown } from '../../server/teardown.ts'
 import { instanceDid } from '../../site/site-id.ts'
 import { S3Store } from '../../storage/s3-store.ts'
-import { ApiClient } from '../api-client.ts'
-import type { ConnectionOptions } from '../connection.ts'
 import { checkBaseHost, checkColdTier } from './check-settings.ts'
-import { remoteMaintenance } from './remote.ts'
 
 /**
  * `create` makes an installation if there is none. `copy` leaves it at its version, as before an upgrade.
@@ -40,15 +37,8 @@ async function openStores(config: Config, purpose: Purpose, teardown: Teardown):
   return createMaintenance({ catalog, cold, tempDir, instanceDid: instanceDid(config.baseHost) })
 }
 
-/** Undefined where the work is for a server: one that was named, one that holds the database, or one elsewhere. */
-async function openLocally(
-  options: ConnectionOptions,
-  purpose: Purpose,
-  teardown: Teardown,
-): Promise<Maintenance | undefined> {
-  const { env } = process
-  if (options.server || options.token || env.FENLIGHT_SERVER || env.FENLIGHT_TOKEN) return undefined
-  const config = parseConfig(env, 'control')
+async function openLocally(purpose: Purpose, teardown: Teardown): Promise<Maintenance | undefined> {
+  const config = parseConfig(process.env, 'control')
   if (purpose !== 'create' && !config.databaseUrl && !existsSync(join(config.dataDir, 'database'))) return undefined
   return openStores(config, purpose, teardown).catch((error: unknown) => {
     if (error instanceof DataInUse) return undefined
@@ -56,16 +46,14 @@ async function openLocally(
   })
 }
 
-/** Lends the installation that the flags or the configuration name, whether or not its server is running. */
-export async function withMaintenance<T>(
-  options: ConnectionOptions,
+/** Runs `work` on the configured stores. It gets undefined if there are none here, or if a running server holds them. */
+export async function withLocalMaintenance<T>(
   purpose: Purpose,
-  work: (maintenance: Maintenance) => Promise<T>,
+  work: (maintenance: Maintenance | undefined) => Promise<T>,
 ): Promise<T> {
   const teardown = new Teardown()
   try {
-    const local = await openLocally(options, purpose, teardown)
-    return await work(local ?? remoteMaintenance(await ApiClient.connect(options)))
+    return await work(await openLocally(purpose, teardown))
   } finally {
     await teardown.run()
   }
