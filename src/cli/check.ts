@@ -1,4 +1,4 @@
-import { patchSettings, type SettingsPatch } from '../publish/direct.ts'
+import { patchSettings, type SettingsPatch } from '../site/settings.ts'
 import { readFolder } from '../publish/files/folder.ts'
 import type { Decision, Visit } from '../site/decide.ts'
 import { explain } from '../site/explain.ts'

@@ -3,15 +3,12 @@ import type { Catalog } from '../catalog/catalog.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
-import { parseSettings, type Settings } from '../site/settings.ts'
+import { patchSettings, type Settings, type SettingsPatch } from '../site/settings.ts'
 import type { Contents } from './archive/index.ts'
 import { type Draft, type DraftFile, draftFilesOf } from './draft.ts'
 import { quoted } from './files/file-path.ts'
 import type { Published, Publisher } from './publisher.ts'
 import type { UploadRequest, UploadSlot } from './receive/upload-queue.ts'
-
-/** Fields to set; null removes one. */
-export type SettingsPatch = Readonly<Record<string, unknown>>
 
 export interface DeployOptions {
   /** Applied on top of the live deploy's settings. */
@@ -37,9 +34,6 @@ type Held = ReadonlyMap<string, ReceivedBlob>
 
 /** Roughly what a file takes in memory while its deploy is published again. */
 const BYTES_PER_FILE = 600
-
-export const patchSettings = (settings: Settings, patch: SettingsPatch = {}): Settings =>
-  parseSettings(Object.fromEntries(Object.entries({ ...settings, ...patch }).filter(([, value]) => value !== null)))
 
 async function resolve(hashes: Listing['hashes'], held: Held, whyNotHeld: string): Promise<Map<string, DraftFile>> {
   const files = new Map<string, DraftFile>()

@@ -54,3 +54,9 @@ export function parseSettings(input: unknown): Settings {
     .map((issue) => `${['settings', ...issue.path].join('.')}: ${issue.message.slice(0, 200)}`)
   throw new Refusal('InvalidRequest', faults.join('; '))
 }
+
+/** Fields to set; null removes one. */
+export type SettingsPatch = Readonly<Record<string, unknown>>
+
+export const patchSettings = (settings: Settings, patch: SettingsPatch = {}): Settings =>
+  parseSettings(Object.fromEntries(Object.entries({ ...settings, ...patch }).filter(([, value]) => value !== null)))

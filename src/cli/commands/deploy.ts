@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { describeLive } from '../../control/deploy-outcome.ts'
+import { describeLive } from '../../site/summaries.ts'
 import { wholeNumber } from '../../server/config/values.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Settings } from '../../site/settings.ts'

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
-import { type DomainStatus, describeRouting } from '../../control/services/domain-status.ts'
+import { type DomainStatus } from '../../control/services/domain-status.ts'
+import { describeRouting } from '../../site/summaries.ts'
 import type { SweepReport } from '../../control/services/domain-verifier.ts'
 import type { ClaimView, DomainCheck } from '../../control/services/domains.ts'
 import { ApiClient, apiPath } from '../api-client.ts'

@@ -46,7 +46,7 @@ async function check(dir: string, options: CheckOptions): Promise<void> {
 async function preview(dir: string, options: SettingsFlags & { port: number; host: string }): Promise<void> {
   const [{ serveFolder }, { patchSettings }] = await Promise.all([
     import('../local-server.ts'),
-    import('../../publish/direct.ts'),
+    import('../../site/settings.ts'),
   ])
   const server = await serveFolder({
     dir,

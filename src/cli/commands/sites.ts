@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { ActivatedView, DeployView, PublishedView, SiteView } from '../../control/api/views.ts'
-import { describeLive } from '../../control/deploy-outcome.ts'
+import { describeLive } from '../../site/summaries.ts'
 import { formatBytes } from '../../site/bytes.ts'
 import type { Settings } from '../../site/settings.ts'
 import { ApiClient, apiPath } from '../api-client.ts'

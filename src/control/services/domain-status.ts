@@ -1,4 +1,4 @@
-import type { Domain, Routing } from '../../catalog/domains/domains.ts'
+import type { Domain } from '../../catalog/domains/domains.ts'
 
 export type DomainStatus =
   'active' | 'pending' | 'at-risk' | 'dns-unchecked' | 'dns-missing' | 'dns-elsewhere' | 'dns-unanswered'
@@ -17,10 +17,4 @@ export function domainStatus({
   if (!verified) return 'pending'
   if (needsProof && checkError) return 'at-risk'
   return routing === 'ok' ? 'active' : `dns-${routing ?? 'unchecked'}`
-}
-
-/** Summarises where the served domains point. Empty if there are none. */
-export function describeRouting({ ok, missing, elsewhere, unanswered }: Record<Routing, number>): string {
-  if (ok + missing + elsewhere + unanswered === 0) return ''
-  return `Served domains: ${ok} leading here, ${elsewhere} elsewhere, ${missing} nowhere, ${unanswered} unanswered.`
 }
