@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { type Repeating, repeat } from '../../async/repeat.ts'
+import { coalesce } from '../../async/single-flight.ts'
 import { within } from '../../async/timeouts.ts'
 import type { Queries } from '../database.ts'
 import { type Change, readChanges } from './log.ts'
@@ -18,8 +18,7 @@ const MIN_SPACING_MS = 20
 export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }> {
   #seq: number | null = null
   #reachable = true
-  #lastRead: Promise<unknown> = Promise.resolve()
-  #nextRead: Promise<void> | undefined
+  readonly #nextRead = coalesce(() => this.#read(), MIN_SPACING_MS)
   #polling: Repeating | undefined
 
   constructor(
@@ -60,14 +59,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
 
   /** Resolves after a read that began after this call, whether or not it succeeded. */
   catchUp(): Promise<void> {
-    if (this.#nextRead) return this.#nextRead
-    const read = this.#lastRead.then(() => {
-      this.#nextRead = undefined
-      return this.#read()
-    })
-    this.#nextRead = read
-    this.#lastRead = read.then(() => sleep(MIN_SPACING_MS))
-    return read
+    return this.#nextRead()
   }
 
   async #read(): Promise<void> {

@@ -1,5 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import postgres from 'postgres'
+import { SingleFlight } from '../../async/single-flight.ts'
 import { within } from '../../async/timeouts.ts'
 import { readServerState, type ServerState } from './server-state.ts'
 
@@ -35,8 +36,8 @@ async function probe(url: string, host: Host): Promise<Answer> {
  */
 export class HostList {
   readonly #sockets = new Set<Socket>()
+  readonly #choosing = new SingleFlight<Answer>()
   #current: Host | undefined
-  #choosing: Promise<Answer> | undefined
 
   constructor(
     private readonly url: string,
@@ -62,15 +63,11 @@ export class HostList {
 
   /** Asks every host, and moves if another suits better than the current one. Throws if none can be used. */
   choose(): Promise<Answer> {
-    this.#choosing ??= this.#findBest()
-      .then((best) => {
-        this.#moveTo(best.host)
-        return best
-      })
-      .finally(() => {
-        this.#choosing = undefined
-      })
-    return this.#choosing
+    return this.#choosing.run(async () => {
+      const best = await this.#findBest()
+      this.#moveTo(best.host)
+      return best
+    })
   }
 
   async #findBest(): Promise<Answer> {

@@ -1,4 +1,5 @@
 import postgres from 'postgres'
+import { SingleFlight } from '../../async/single-flight.ts'
 import { within } from '../../async/timeouts.ts'
 import { type Host, HostList, type Preference } from './host-list.ts'
 import { poolerSwitch } from './pooler.ts'
@@ -27,7 +28,7 @@ export class ServerPool {
   readonly sql: postgres.Sql
   readonly #hosts: HostList | undefined
   readonly #setPooled: (isPooled: boolean) => void
-  #inspecting: Promise<ServerState> | undefined
+  readonly #inspecting = new SingleFlight<ServerState>()
   #wasPrimary = false
   #isReconnecting = false
 
@@ -84,16 +85,12 @@ export class ServerPool {
 
   /** Shared, so that checks don't pile up on a server that is silent. */
   #inspect(): Promise<ServerState> {
-    this.#inspecting ??= readServerState(this.sql)
-      .then((state) => {
-        this.#setPooled(state.isPooled)
-        this.#wasPrimary ||= !state.isReadOnly
-        return state
-      })
-      .finally(() => {
-        this.#inspecting = undefined
-      })
-    return this.#inspecting
+    return this.#inspecting.run(async () => {
+      const state = await readServerState(this.sql)
+      this.#setPooled(state.isPooled)
+      this.#wasPrimary ||= !state.isReadOnly
+      return state
+    })
   }
 
   #takeOverHosts({ url, onlyReads }: ServerAddress, onMove: (to: Host) => void): HostList | undefined {
