@@ -1,10 +1,10 @@
-import { patchSettings, type SettingsPatch } from '../site/settings.ts'
 import { readFolder } from '../publish/files/folder.ts'
 import type { Decision, Visit } from '../site/decide.ts'
 import { explain } from '../site/explain.ts'
 import { normalizeHost } from '../site/host.ts'
 import type { Finding } from '../site/inspect.ts'
 import { DIRECT_LIMITS } from '../site/limits.ts'
+import { patchSettings, type SettingsPatch } from '../site/settings.ts'
 import { compileSite } from '../site/site.ts'
 import { checkLimits, hashFiles, inspectFolder, withEncodings } from './local-files.ts'
 

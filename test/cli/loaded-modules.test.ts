@@ -21,9 +21,9 @@ const FOLDER_READER = [
   'folder',
   'ignore-rules',
   'is-brotli',
-  'tally',
+  'limit-counter',
   'text-check',
-].map((name) => `publish/${name}.js`)
+].map((name) => `publish/files/${name}.js`)
 
 /** Runs a command, and gives the modules that it loaded which are neither client code nor a harmless package. */
 async function serverCodeLoadedBy(args) {

@@ -3,8 +3,8 @@ import type { Catalog } from '../../catalog/catalog.ts'
 import type { Activated, Deploy } from '../../catalog/sites/deploys.ts'
 import type { SiteSummary } from '../../catalog/sites/sites.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
-import type { SettingsPatch } from '../../site/settings.ts'
 import type { Published } from '../../publish/publisher.ts'
+import type { SettingsPatch } from '../../site/settings.ts'
 import { type Actor, canSee, requireWholeAccount, siteOf, uploadBy } from '../actor.ts'
 
 /** An actor's sites and their deploys, on this server. Nothing here writes to a PDS. */
