@@ -102,7 +102,7 @@ export function createCatalog(db: Database, options: CatalogOptions): Catalog {
   }
 }
 
-/** The part of the catalog that serving visitors needs. It only reads, so `db` may be a pool of its own on a replica. */
+/** The part of the catalog that serving visitors needs. It only reads, so `db` may be a replica. */
 export function createReader(db: Database, log: Logger): { serving: ServingQueries; feed: ChangeFeed } {
   return {
     serving: new ServingQueries(db.sql),

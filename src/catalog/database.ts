@@ -9,7 +9,7 @@ export type Sql = postgres.Sql
 export type Transaction = postgres.TransactionSql
 export type Queries = Sql | Transaction
 
-/** Notes a change for the log. It is written with the transaction, and made known once that has committed. */
+/** Adds a change to the log. It is written in the transaction, and emitted after the commit. */
 export type Announce = (change: Change) => void
 
 export type DatabaseAddress = ServerAddress | { embeddedSocket: string }
@@ -50,7 +50,7 @@ export class Database extends EventEmitter<{ change: [LoggedChange]; move: [Host
     }
   }
 
-  /** Listeners have heard of every announced change by the time this resolves. */
+  /** Listeners have received every announced change by the time this resolves. */
   async transact<T>(work: (tx: Transaction, announce: Announce) => Promise<T>): Promise<T> {
     const { result, logged } = await begin(this.sql, async (tx) => {
       const changes: Change[] = []
@@ -74,7 +74,7 @@ const OUTAGE_CODES =
 export const isReadOnly = (error: unknown): boolean =>
   error instanceof Error && (error as NodeJS.ErrnoException).code === '25006'
 
-/** Whether a query failed because Postgres is away, overloaded or failing over, so that trying later may help. */
+/** Whether a query failed because Postgres is unavailable, overloaded or failing over, so a retry may help. */
 export const isOutage = (error: unknown): boolean => {
   if (!(error instanceof Error)) return false
   const { code, syscall } = error as NodeJS.ErrnoException

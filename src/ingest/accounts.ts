@@ -6,29 +6,21 @@ import type { Catalog } from '../catalog/catalog.ts'
 import { DEACTIVATED, type SyncAccounts } from '../catalog/sync/accounts.ts'
 import { ALL_SITES } from '../catalog/sync/jobs.ts'
 import type { SiteId } from '../site/site-id.ts'
-import { isOnPds } from '../site/sources.ts'
 import type { RelayStatuses } from './relay-statuses.ts'
 
 const MAX_FALLBACKS = 1000
-/** So that a document that can't be read is not asked for again before each blob. */
+/** How long a fallback is cached, so that an unreadable DID document is not requested again for every blob. */
 const FALLBACK_MS = 30_000
 
 const isWebDid = (did: string): boolean => did.startsWith('did:web:')
 
-/** False, and nothing changes, for an owner who only uploads and so needs no PDS. */
-export async function stopServing({ sites, owners }: Pick<Catalog, 'sites' | 'owners'>, did: string): Promise<boolean> {
-  const hasSynced = (await sites.list(did)).some(({ source }) => isOnPds(source))
-  if (hasSynced) await owners.setActive(did, false)
-  return hasSynced
-}
-
 /** Throws `AccountGone` while a relay's takedown, suspension or deletion is in force. */
-async function checkOpenAtRelay(stored: SyncAccounts, did: string): Promise<void> {
+async function checkActiveAtRelay(stored: SyncAccounts, did: string): Promise<void> {
   const status = await stored.takedown(did)
   if (status) throw new AccountGone(did, status, 'according to the relay that this server follows')
 }
 
-/** What besides its PDS decides whether an account is served: the relay, and the document of a `did:web`. */
+/** Checks what else, besides its PDS, decides whether an account is served: the relay, and a `did:web`'s document. */
 export class Accounts {
   readonly #stored: SyncAccounts
   readonly #fallbacks = new LRU<Identity>(MAX_FALLBACKS, FALLBACK_MS)
@@ -44,36 +36,39 @@ export class Accounts {
   /** Throws `AccountGone`, or `Unavailable` if the document can't be read. */
   async check(did: string): Promise<void> {
     await this.relay?.refresh(did, { evenIfNew: true })
-    await checkOpenAtRelay(this.#stored, did)
-    const fault = await this.#documentFault(did)
-    if (fault) throw fault
+    await checkActiveAtRelay(this.#stored, did)
+    const documentError = await this.#documentError(did)
+    if (documentError) throw documentError
   }
 
-  /** Runs a sync of the account's own sites, and throws what `check` would. A document's fault waits for its end. */
-  async checkAround<T>({ did, name }: SiteId, sync: () => Promise<T>): Promise<T> {
-    // Most of the accounts that a backfill lists may have no site, and need no status.
+  /**
+   * Runs a sync of the account's own sites, and throws what `check` would. An error about the DID document is thrown
+   * only after the sync, which may be what restores that document.
+   */
+  async withChecks<T>({ did, name }: SiteId, sync: () => Promise<T>): Promise<T> {
+    // Most accounts that a backfill lists have no site, so the relay is not asked about them.
     await this.relay?.refresh(did, { evenIfNew: name !== ALL_SITES })
-    await checkOpenAtRelay(this.#stored, did)
-    const fault = await this.#documentFault(did)
-    if (fault && !(await this.#stored.lastPds(did))) throw fault
+    await checkActiveAtRelay(this.#stored, did)
+    const documentError = await this.#documentError(did)
+    if (documentError && !(await this.#stored.lastPds(did))) throw documentError
     const result = await sync().catch(async (error: unknown) => {
       if (error instanceof Unavailable) await this.#checkNotDeactivated(did)
-      throw fault instanceof AccountGone ? fault : error
+      throw documentError instanceof AccountGone ? documentError : error
     })
-    if (fault) throw fault
+    if (documentError) throw documentError
     // A first site may have gone live just after a takedown, which then found nothing to stop.
-    await checkOpenAtRelay(this.#stored, did)
+    await checkActiveAtRelay(this.#stored, did)
     return result
   }
 
   /** Call this when the PDS says that the account is active. */
-  async serveIfOpen(did: string): Promise<void> {
+  async serveIfActive(did: string): Promise<void> {
     await this.#stored.clearDeactivation(did)
-    if (await this.#documentFault(did)) return
-    await checkOpenAtRelay(this.#stored, did)
+    if (await this.#documentError(did)) return
+    await checkActiveAtRelay(this.#stored, did)
     await this.catalog.owners.setActive(did, true)
     // A takedown that was stored in between must not be undone.
-    await checkOpenAtRelay(this.#stored, did)
+    await checkActiveAtRelay(this.#stored, did)
   }
 
   /**
@@ -103,7 +98,7 @@ export class Accounts {
     throw new AccountGone(did, DEACTIVATED, 'according to the firehose, and its PDS is unavailable')
   }
 
-  async #documentFault(did: string): Promise<AccountGone | Unavailable | undefined> {
+  async #documentError(did: string): Promise<AccountGone | Unavailable | undefined> {
     if (!isWebDid(did)) return undefined
     try {
       const identity = (await this.identities.resolve(did)) ?? (await this.identities.resolve(did, { fresh: true }))

@@ -17,8 +17,8 @@ import type { Spool, SpooledFile } from '../publish/receive/spool.ts'
 import type { SiteId } from '../site/site-id.ts'
 
 /** Downloads at once for one site. Each has a spool, since a spool takes one file at a time. */
-const LANES = 4
-/** A lane stores what it has this often, so that an interrupted sync resumes. */
+const CONCURRENCY = 4
+/** Downloads are stored in batches of this size, so that an interrupted sync can resume. */
 const BATCH_FILES = 50
 const BATCH_BYTES = 32 * 1024 ** 2
 
@@ -26,11 +26,11 @@ export interface DownloaderOptions {
   readonly repos: Pick<Repos, 'getBlob'>
   readonly publisher: Publisher
   readonly blobs: Pick<Blobs, 'room' | 'unownedBytes'>
-  readonly seen: SyncBlobs
+  readonly syncBlobs: SyncBlobs
 }
 
 /** A blob, and the files that are made of it. */
-interface Wanted {
+interface SiteBlob {
   readonly key: string
   readonly origin: PdsFile
   readonly files: PdsFile[]
@@ -38,20 +38,20 @@ interface Wanted {
 
 interface Download {
   readonly site: SiteId
-  /** Taken from the end, by every lane. */
-  readonly queue: Wanted[]
+  /** Taken from the end, by every worker. */
+  readonly queue: SiteBlob[]
   /** Throws once the site is past a limit. */
-  readonly accept: (wanted: Wanted, content: ReceivedBlob) => void
+  readonly accept: (blob: SiteBlob, content: ReceivedBlob) => void
   readonly signal: AbortSignal
 }
 
-function byBlob(files: readonly PdsFile[]): Wanted[] {
-  const blobs = new Map<string, Wanted>()
+function byBlob(files: readonly PdsFile[]): SiteBlob[] {
+  const blobs = new Map<string, SiteBlob>()
   for (const file of files) {
     const key = `${file.did}/${contentKey(file)}`
-    const wanted = blobs.get(key) ?? { key, origin: file, files: [] }
-    wanted.files.push(file)
-    blobs.set(key, wanted)
+    const blob = blobs.get(key) ?? { key, origin: file, files: [] }
+    blob.files.push(file)
+    blobs.set(key, blob)
   }
   return [...blobs.values()]
 }
@@ -64,8 +64,8 @@ export class Downloader {
   async gather(site: SiteId, files: readonly PdsFile[], signal: AbortSignal): Promise<Map<string, DraftFile>> {
     const counter = new LimitCounter(this.options.publisher.limits.pds)
     const gathered = new Map<string, DraftFile>()
-    const accept: Download['accept'] = (wanted, content) => {
-      for (const file of wanted.files) {
+    const accept: Download['accept'] = (blob, content) => {
+      for (const file of blob.files) {
         counter.add(file.path, content.size)
         gathered.set(sitePath(file.path), { content, declaredType: declaredType(file) })
       }
@@ -73,52 +73,52 @@ export class Downloader {
 
     const blobs = byBlob(files)
     const held = await this.#held(site.did, blobs)
-    await inTurns(blobs, (wanted) => {
-      const content = held.get(wanted.key)
-      if (content) accept(wanted, content)
+    await inTurns(blobs, (blob) => {
+      const content = held.get(blob.key)
+      if (content) accept(blob, content)
     })
     const queue = blobs.filter(({ key }) => !held.has(key)).reverse()
-    const lanes = queue.slice(0, LANES).map(() => ({ site, queue, accept, signal }))
-    await inParallel(lanes, LANES, (download) => this.#runLane(download))
+    const workers = queue.slice(0, CONCURRENCY).map(() => ({ site, queue, accept, signal }))
+    await inParallel(workers, CONCURRENCY, (download) => this.#runWorker(download))
     return gathered
   }
 
   /** Stores again what is known to be lost, and gives how many blobs that was. */
   async restoreLost(site: SiteId, signal: AbortSignal): Promise<number> {
-    const { repos, publisher, seen } = this.options
-    const doubtful = await seen.doubtful(site)
+    const { repos, publisher, syncBlobs } = this.options
+    const lostOrSuspect = await syncBlobs.lostOrSuspect(site)
     const held = await publisher.held(
       site.did,
       null,
-      doubtful.map(({ hash }) => hash),
+      lostOrSuspect.map(({ hash }) => hash),
     )
-    const found = [...doubtful.filter(({ hash }) => !held.has(hash)), ...(await seen.takeLost(site.did))]
+    const found = [...lostOrSuspect.filter(({ hash }) => !held.has(hash)), ...(await syncBlobs.takeLost(site.did))]
     const lost = [...new Map(found.map((content) => [content.hash, content])).values()]
-    await inParallel(lost, LANES, (content) =>
+    await inParallel(lost, CONCURRENCY, (content) =>
       publisher.withSpool(async (spool) => {
-        const bytes = await refetch(repos, await seen.origins<PdsFile>(site.did, content.hash), content, signal)
+        const bytes = await refetch(repos, await syncBlobs.origins<PdsFile>(site.did, content.hash), content, signal)
         if (!bytes) return
-        const piece = await spool.append(bytes)
-        await seen.markUnstored(content.hash)
-        await publisher.stage(site, [piece], { signal })
+        const spooled = await spool.append(bytes)
+        await syncBlobs.markUnstored(content.hash)
+        await publisher.stage(site, [spooled], { signal })
       }),
     )
     return lost.length
   }
 
-  async #held(did: string, wanted: readonly Wanted[]): Promise<Map<string, ReceivedBlob | undefined>> {
-    const keys = wanted.map(({ key }) => key)
-    const hashes = await this.options.seen.hashes(did, keys)
+  async #held(did: string, blobs: readonly SiteBlob[]): Promise<Map<string, ReceivedBlob | undefined>> {
+    const keys = blobs.map(({ key }) => key)
+    const hashes = await this.options.syncBlobs.hashes(did, keys)
     const byHash = await this.options.publisher.held(did, null, [...hashes.values()])
     return new Map([...hashes].filter(([, hash]) => byHash.has(hash)).map(([key, hash]) => [key, byHash.get(hash)]))
   }
 
-  async #runLane(download: Download): Promise<void> {
+  async #runWorker(download: Download): Promise<void> {
     try {
       while (download.queue.length > 0)
         await this.options.publisher.withSpool((spool) => this.#runBatch(download, spool))
     } catch (error) {
-      // The other lanes end after the file that they are on.
+      // The other workers stop after their current file.
       download.queue.length = 0
       throw error
     }
@@ -128,30 +128,30 @@ export class Downloader {
     const { queue, accept, signal } = download
     const { repos, publisher, blobs } = this.options
     const meter = new QuotaMeter({ spool, blobs, did: download.site.did })
-    const batch = new Map<Wanted, SpooledFile>()
+    const batch = new Map<SiteBlob, SpooledFile>()
     try {
       for (let bytes = 0; batch.size < BATCH_FILES && bytes < BATCH_BYTES; ) {
-        const wanted = queue.pop()
-        if (!wanted) break
+        const blob = queue.pop()
+        if (!blob) break
         const maxBytes = publisher.limits.pds.fileBytes
-        const piece = await meter.append(openFile(repos, wanted.origin, { maxBytes, signal }))
-        accept(wanted, receivedBlob(piece))
-        batch.set(wanted, piece)
-        bytes += piece.size
+        const spooled = await meter.append(openFile(repos, blob.origin, { maxBytes, signal }))
+        accept(blob, receivedBlob(spooled))
+        batch.set(blob, spooled)
+        bytes += spooled.size
       }
     } catch (error) {
       queue.length = 0
-      // Or a PDS that allows only a few blobs at a time would never be got through.
+      // Keep the partial batch. Otherwise a sync from a PDS with a low rate limit would never make progress.
       if (error instanceof Unavailable) await this.#store(download, batch)
       throw error
     }
     await this.#store(download, batch)
   }
 
-  async #store({ site, signal }: Download, batch: ReadonlyMap<Wanted, SpooledFile>): Promise<void> {
+  async #store({ site, signal }: Download, batch: ReadonlyMap<SiteBlob, SpooledFile>): Promise<void> {
     if (batch.size === 0) return
     await this.options.publisher.stage(site, [...batch.values()], { signal })
     const blobs = Array.from(batch, ([{ key, origin }, { hash }]) => ({ key, hash, origin }))
-    await this.options.seen.remember(site.did, blobs)
+    await this.options.syncBlobs.remember(site.did, blobs)
   }
 }

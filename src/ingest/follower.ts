@@ -27,7 +27,7 @@ export class Follower {
   connected = false
   /** How old the last event was when it had been handled. */
   lagSeconds: number | undefined
-  /** The whole network's identity and account events come by, and those of other DIDs must cost nothing. */
+  /** The DIDs hosted here. The firehose carries every account's events, and the others must cost no query. */
   readonly #dids = new Set<string>()
   readonly #name: string
   readonly #sync: SyncStores
@@ -63,7 +63,7 @@ export class Follower {
     for (const did of await this.#sync.records.dids()) this.#dids.add(did)
   }
 
-  /** Whatever happened before now is a gap. Jetstream's cursors are times, so there is one before the first event. */
+  /** Starts without a saved cursor, so all earlier events count as missed. A Jetstream cursor is simply a time. */
   async #beginNow(): Promise<number | undefined> {
     const now = new Date()
     const cursor = this.options.source.kind === 'jetstream' ? now.getTime() * 1000 : undefined
@@ -78,16 +78,16 @@ export class Follower {
   }
 
   async #handle({ hints, cursor, timeMs }: FirehoseEvent): Promise<void> {
-    const relevant = hints.filter((hint) => this.#concernsUs(hint))
+    const relevant = hints.filter((hint) => this.#isRelevant(hint))
     for (const hint of relevant) await this.#act(hint, cursor)
     this.lagSeconds = Math.max(Date.now() - timeMs, 0) / 1000
     if (relevant.length === 0 && Date.now() - this.#savedAt < CHECKPOINT_MS) return
-    // The source's clock is a stranger's word, and Postgres refuses some dates.
+    // The event's time is untrusted, and Postgres refuses some dates.
     await this.#sync.cursors.saveFirehose(this.#name, cursor, new Date(Math.min(Math.max(timeMs, 0), Date.now())))
     this.#savedAt = Date.now()
   }
 
-  #concernsUs(hint: Hint): boolean {
+  #isRelevant(hint: Hint): boolean {
     if (hint.kind === 'gap' || hint.kind === 'subfs') return true
     return hint.kind === 'site' ? this.options.admission.admits(hint.did) : this.#dids.has(hint.did)
   }
@@ -118,6 +118,6 @@ export class Follower {
     }
     this.connected = status.kind === 'connected'
     if (status.kind === 'connected') log.info('Following the firehose')
-    else log.warn({ reason: status.error.message, retryInMs: status.retryInMs }, 'The firehose is away')
+    else log.warn({ reason: status.error.message, retryInMs: status.retryInMs }, 'The firehose is unavailable')
   }
 }

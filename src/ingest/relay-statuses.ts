@@ -5,14 +5,14 @@ import { isPds, statusAt } from '../atproto/services.ts'
 import type { Fetcher } from '../atproto/xrpc.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import { DEACTIVATED, type SyncAccounts } from '../catalog/sync/accounts.ts'
-import { stopServing } from './accounts.ts'
+import { stopServing } from './stop-serving.ts'
 
-/** These tell of the relay's own trouble in following the account. */
-const RELAY_TROUBLE = ['desynchronized', 'throttled']
+/** These statuses mean that the relay can't keep up with the account, not that the account is inactive. */
+const RELAY_PROBLEMS = ['desynchronized', 'throttled']
 /** Short, because the firehose or a sync is waiting. */
 const TIMEOUT_MS = 2000
 
-/** Keeps what the firehose's source says of each account. Only a sync serves an account again, once its PDS agrees. */
+/** Stores each account's status according to the firehose. Only a sync reactivates an account, once its PDS agrees. */
 export class RelayStatuses {
   readonly #stored: SyncAccounts
   readonly #name: string
@@ -28,7 +28,7 @@ export class RelayStatuses {
   }
 
   async apply({ did, status }: AccountHint, cursor: number | undefined): Promise<void> {
-    if (status === undefined || RELAY_TROUBLE.includes(status)) return
+    if (status === undefined || RELAY_PROBLEMS.includes(status)) return
     await this.#stored.saveEvent({ did, closedAs: await this.#closedAs(status), source: this.#name }, cursor)
     // Also for a replayed event, whose first run may have failed just here.
     if (await this.#stored.takedown(did)) await stopServing(this.catalog, did)
@@ -39,7 +39,7 @@ export class RelayStatuses {
     return this.#stored.markStale()
   }
 
-  /** Asks the relay about an account that is new here or has a gap behind it. Jetstream can't be asked. */
+  /** Asks the relay about a new account, or one whose events may have been missed. Jetstream can't be asked. */
   async refresh(did: string, { evenIfNew }: { evenIfNew: boolean }): Promise<void> {
     if (this.source.kind === 'jetstream' || this.#isRelay === false) return
     const known = await this.#stored.status(did)
@@ -53,8 +53,8 @@ export class RelayStatuses {
   }
 
   async #closedAs(status: string): Promise<string | null> {
-    if (status === 'active' || RELAY_TROUBLE.includes(status)) return null
-    // A PDS speaks only for the accounts that it hosts now, and would never tell of a return elsewhere.
+    if (status === 'active' || RELAY_PROBLEMS.includes(status)) return null
+    // A PDS knows only the accounts that it hosts now, and would never report that one is active again elsewhere.
     return (await this.#followsRelay()) === false ? DEACTIVATED : status
   }
 

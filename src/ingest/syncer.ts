@@ -16,15 +16,16 @@ import type { Publisher } from '../publish/publisher.ts'
 import { Refusal } from '../site/refusal.ts'
 import { isSiteName } from '../site/site-id.ts'
 import type { Source } from '../site/sources.ts'
-import { Accounts, stopServing } from './accounts.ts'
+import { Accounts } from './accounts.ts'
 import { Downloader } from './downloader.ts'
 import { isExplained, outcomeOf } from './outcome.ts'
 import type { RelayStatuses } from './relay-statuses.ts'
+import { stopServing } from './stop-serving.ts'
 
 const SOURCE: Source = 'pds'
 /** As the audit log names it. */
 const ACTOR = 'pds'
-/** What was fetched by then is kept, so a site that needs longer gets there in several runs. */
+/** What has been fetched is kept, so a site that needs longer finishes over several runs. */
 const MAX_RUN_MINUTES = 30
 
 export interface SyncerOptions {
@@ -38,7 +39,7 @@ export interface SyncerOptions {
   readonly log: Logger
 }
 
-/** Makes the catalog say what a PDS says now. Running a job twice does no harm. */
+/** Brings the catalog up to date with a PDS. Running a job twice does no harm. */
 export class Syncer {
   readonly #sync: SyncStores
   readonly #accounts: Accounts
@@ -50,25 +51,25 @@ export class Syncer {
     this.#sync = sync
     this.#accounts = new Accounts(options.catalog, options.identities, options.relay)
     this.#repos = options.repos.withIdentities(this.#accounts)
-    this.#downloader = new Downloader({ ...options, repos: this.#repos, blobs, seen: sync.blobs })
+    this.#downloader = new Downloader({ ...options, repos: this.#repos, blobs, syncBlobs: sync.blobs })
   }
 
   /** Throws only if it was aborted, has lost its lease, or can't write to the catalog. */
   async run(job: Job, stop: AbortSignal): Promise<Outcome> {
     const log = this.options.log.child({ did: job.did, site: job.name })
-    const overtime = new AbortController()
-    const tooSlow = (): void => overtime.abort(new Unavailable(`The PDS took more than ${MAX_RUN_MINUTES} minutes`))
+    const timeLimit = new AbortController()
+    const tooSlow = (): void => timeLimit.abort(new Unavailable(`The PDS took more than ${MAX_RUN_MINUTES} minutes`))
     const timer = setTimeout(tooSlow, MAX_RUN_MINUTES * 60_000)
-    const signal = AbortSignal.any([stop, overtime.signal])
+    const signal = AbortSignal.any([stop, timeLimit.signal])
     try {
       await this.#checkAdmitted(job.did)
       await this.options.catalog.owners.checkNotTakenDown({ ...job, name: job.name || job.did })
-      return await this.#accounts.checkAround(job, () =>
+      return await this.#accounts.withChecks(job, () =>
         job.name === ALL_SITES ? this.#syncOwner(job, signal) : this.#syncSite(job, signal, log),
       )
     } catch (thrown) {
       if (stop.aborted || thrown instanceof LeaseLost) throw thrown
-      const err: unknown = overtime.signal.reason ?? thrown
+      const err: unknown = timeLimit.signal.reason ?? thrown
       if (isExplained(err)) log.info({ reason: err.message }, 'Not synced')
       else log.error({ err }, 'A sync failed')
       return err instanceof AccountGone ? this.#suspend(job, err) : outcomeOf(err, job.attempts)
@@ -84,7 +85,7 @@ export class Syncer {
     admission.check(did)
   }
 
-  /** Retries notice a return that no firehose tells of. */
+  /** The job is retried, so that the account's return is noticed even without a firehose. */
   async #suspend({ did, name, attempts }: Job, gone: AccountGone): Promise<Outcome> {
     if (await stopServing(this.options.catalog, did)) return outcomeOf(gone, attempts)
     return name === ALL_SITES ? { kind: 'forget' } : { kind: 'failed', reason: gone.message }
@@ -92,8 +93,8 @@ export class Syncer {
 
   async #syncOwner({ did, urgent }: Job, signal: AbortSignal): Promise<Outcome> {
     await this.#repos.status(did, { signal })
-    await this.#accounts.serveIfOpen(did)
-    // Those known here too, since the list lacks the ones that were deleted.
+    await this.#accounts.serveIfActive(did)
+    // Start with the sites known here, since the PDS no longer lists the deleted ones.
     const sites = [...(await this.#sync.jobs.sites(did))]
     for await (const { rkey } of this.#repos.listRecords(did, FS, { signal })) {
       if (isSiteName(rkey)) sites.push({ did, name: rkey })
@@ -130,7 +131,7 @@ export class Syncer {
 
   /** The repositories as one job reads them. What it learns on the way is kept even if the site is then refused. */
   #sourceFor(job: Job, mounts: Set<string>): RecordSource {
-    // Called before the read, so that no change after it goes unheard.
+    // Called before the read, so that no later change is missed.
     const watch = async (did: string, uri: string): Promise<void> => {
       if (mounts.has(uri)) return
       mounts.add(uri)
@@ -139,13 +140,13 @@ export class Syncer {
     return {
       status: async (did, options) => {
         if (did !== job.did) {
-          // If the account is closed none of its records is asked for, yet its return concerns this site.
+          // No record of an inactive account is read, but this site must be synced when the account returns.
           await watch(did, `at://${did}`)
           await this.#checkMountable(did)
           await this.#accounts.check(did)
         }
         const status = await this.#repos.status(did, options)
-        if (did === job.did) await this.#accounts.serveIfOpen(did)
+        if (did === job.did) await this.#accounts.serveIfActive(did)
         return status
       },
       getRecord: async (did, collection, rkey, options) => {
@@ -155,7 +156,7 @@ export class Syncer {
     }
   }
 
-  /** The operator's reason is for the DID that was taken down, not for whoever mounts its records. */
+  /** Hides the operator's reason, which is meant for the owner who was taken down, not for those who mount them. */
   async #checkMountable(did: string): Promise<void> {
     await this.options.catalog.owners.checkNotTakenDown({ did, name: did }).catch((error: unknown) => {
       if (!(error instanceof Refusal)) throw error

@@ -1,17 +1,18 @@
 import type { Logger } from 'pino'
 import { repeat } from '../async/repeat.ts'
-import { type Job, LEASE_MS, LeaseLost, type Outcome, type Room, type SyncQueue } from '../catalog/sync/queue.ts'
+import { type Job, type JobFilter, LEASE_MS, LeaseLost, type Outcome, type SyncQueue } from '../catalog/sync/queue.ts'
 
 const POLL_MS = 250
 const ERROR_PAUSE_MS = 1000
-const LONGEST_NAP_MS = 60_000
+const MAX_SLEEP_MS = 60_000
 /** A job that has run this long no longer holds up a new commit. */
 const SLOW_MS = 2000
-const MAX_OVERDRAFT = 4
+/** Counting the slow jobs, at most this many times `concurrency` run at once. */
+const MAX_CONCURRENCY_FACTOR = 4
 
 export interface WorkerOptions {
   readonly queue: SyncQueue
-  /** Tells a failure as an outcome. A job for which it throws is run again when its lease ends. */
+  /** Returns a failure as an outcome. If it throws, the job is run again when its lease ends. */
   readonly run: (job: Job, signal: AbortSignal) => Promise<Outcome>
   readonly concurrency: number
   /** Whether other processes use the queue. They can't wake this one, so it polls. */
@@ -28,7 +29,7 @@ interface Run {
 /** Takes jobs from the queue and runs them, so that no one owner or slow PDS can fill it up. */
 export class Worker {
   readonly #runs = new Map<Run, Promise<void>>()
-  #endNap: (() => void) | undefined
+  #endSleep: (() => void) | undefined
   #woken = false
   #stopped = false
   #failing = false
@@ -40,10 +41,10 @@ export class Worker {
     this.#loop ??= this.#work()
   }
 
-  /** Has it look for jobs now. */
+  /** Looks for jobs now, without waiting for the next poll. */
   wake(): void {
     this.#woken = true
-    this.#endNap?.()
+    this.#endSleep?.()
   }
 
   /** Jobs in progress are handed back, for any worker to resume. */
@@ -58,41 +59,42 @@ export class Worker {
   async #work(): Promise<void> {
     while (!this.#stopped) {
       this.#woken = false
-      const napMs = await this.#fill().catch((err: unknown) => {
+      const sleepMs = await this.#fill().catch((err: unknown) => {
         if (!this.#failing) this.options.log.warn({ err }, 'The queue of syncs cannot be read')
         this.#failing = true
         return ERROR_PAUSE_MS
       })
-      if (!this.#woken) await this.#nap(napMs)
+      if (!this.#woken) await this.#sleep(sleepMs)
     }
   }
 
-  #nap(ms: number): Promise<void> {
+  #sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, ms)
-      this.#endNap = (): void => resolve(clearTimeout(timer))
+      this.#endSleep = (): void => resolve(clearTimeout(timer))
     })
   }
 
   /** Starts what there is room for, and gives the time until the next look. */
   async #fill(): Promise<number> {
     const { queue, shared } = this.options
-    for (let room = this.#room(); room && !this.#stopped; room = this.#room()) {
-      const job = await queue.claim(room)
+    for (let filter = this.#nextFilter(); filter && !this.#stopped; filter = this.#nextFilter()) {
+      const job = await queue.claim(filter)
       this.#failing = false
       if (!job) break
       const run = { job, startedAt: Date.now(), controller: new AbortController() }
       this.#runs.set(run, this.#execute(run))
     }
     if (shared) return POLL_MS
-    return Math.min(Math.max((await queue.msUntilDue()) ?? LONGEST_NAP_MS, POLL_MS), LONGEST_NAP_MS)
+    return Math.min(Math.max((await queue.msUntilDue()) ?? MAX_SLEEP_MS, POLL_MS), MAX_SLEEP_MS)
   }
 
-  #room(): Room | undefined {
+  /** Which jobs may be started now. Undefined if none may. */
+  #nextFilter(): JobFilter | undefined {
     const { concurrency } = this.options
     const runs = [...this.#runs.keys()]
-    const brisk = runs.filter(({ startedAt }) => Date.now() - startedAt < SLOW_MS)
-    if (brisk.length >= concurrency || runs.length >= concurrency * MAX_OVERDRAFT) return undefined
+    const recent = runs.filter(({ startedAt }) => Date.now() - startedAt < SLOW_MS)
+    if (recent.length >= concurrency || runs.length >= concurrency * MAX_CONCURRENCY_FACTOR) return undefined
     const owners = runs.map(({ job }) => job.did)
     const hasItsShare = (did: string): boolean => owners.filter((each) => each === did).length >= concurrency / 2
     return { urgentOnly: runs.length >= concurrency, except: owners.filter(hasItsShare) }

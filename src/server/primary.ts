@@ -20,7 +20,7 @@ export async function watchPrimary({ config, log, teardown, health }: Context, d
 
   const check = async (): Promise<void> => {
     const state = await server.check(!isEdge).catch(() => undefined)
-    // The change feed tells when a single host is away. This pool may only be busy.
+    // With a single host, the change feed detects an outage. This pool may only be busy.
     if (!state && !server.hasSeveralHosts) return
     const wasWritable = isWritable
     isWritable = state?.isReadOnly === false

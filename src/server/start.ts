@@ -59,7 +59,7 @@ function cacheBesideData({ cache, role, dataDir }: Config): Config['cache'] {
   return role ? cache : { ...cache, warm: { ...cache.warm, leaveFree: { dir: dataDir, bytes: LOW_BYTES } } }
 }
 
-/** Runs the server until SIGTERM or SIGINT, and drains it. The caller must then run `teardown`, also after a failure. */
+/** Runs the server until SIGTERM or SIGINT, and drains it. The caller must run `teardown`, also after a failure. */
 export async function serve(given: Config, teardown: Teardown, options: ServeOptions): Promise<void> {
   const isPrimary = hasWorkers(given)
   if (isPrimary && !given.databaseUrl) {

@@ -30,7 +30,7 @@ async function openEmbedded(config: Config, log: Logger | undefined): Promise<Em
   try {
     return await startEmbedded(folder, { log })
   } catch (error) {
-    // A database that has no reserve yet, or has used it up, can still have the cache's room.
+    // The disk is full, and the database has no reserve left. Deleting the warm cache may free enough.
     if (!/no space left/i.test((error as Error).message)) throw error
     await rm(join(config.cache.warm.dir, FORMAT_FOLDER), { recursive: true, force: true })
     return startEmbedded(folder, { log })
@@ -60,7 +60,7 @@ export function openColdStore(config: Config, teardown: Teardown): ColdStore {
   return cold
 }
 
-/** A failure to reach or enter Postgres, in words that point at the setting. */
+/** Rewords a failure to connect to Postgres so that it names the setting. */
 export function explainDatabaseError(cause: unknown): Error {
   const { message, code } = cause as NodeJS.ErrnoException
   if (isReadOnly(cause)) return new Error('DATABASE_URL: Postgres is read-only. Name the primary there.', { cause })

@@ -4,8 +4,8 @@ import { setFlagsFromString } from 'node:v8'
 const held = new Set<object>()
 
 /**
- * Node queues several ticks for each request. If a full collection finds no tick alive, V8 forgets their shape, and
- * makes every later one about six times as slowly, for the life of the process. Holding one prevents that.
+ * Node creates several `nextTick` objects for each request. If a full collection finds none alive, V8 drops their
+ * hidden class, and creating them is about six times slower from then on. Keeping one alive prevents that.
  */
 function holdTickShape(): void {
   if (held.size === 0) process.nextTick(() => held.add(executionAsyncResource()))

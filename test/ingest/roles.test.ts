@@ -170,7 +170,7 @@ describe.skipIf(lacks(POSTGRES))('with PostgreSQL', () => {
     }
   })
 
-  it('knows a handle after a restart, with Postgres and the identity services away', async () => {
+  it('knows a handle after a restart, with Postgres and the identity services unavailable', async () => {
     const relay = await startRelay(postgres.port)
     onTestFinished(relay.stop)
     const start = await newInstance({ through: relay.port })

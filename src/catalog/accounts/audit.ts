@@ -2,8 +2,8 @@ import { Refusal } from '../../site/refusal.ts'
 import type { Queries } from '../database.ts'
 
 const CHANGES_PER_HOUR = 5000
-/** What an owner can do again and again. Deleting and revoking must always work. */
-const REPEATABLE = /^(site\.(deploy|preview|promote|rollback)|role-secret\.|token\.create|domain\.(claim|map|unmap))/
+/** The actions that are rate limited. Deleting and revoking must always work. */
+const RATE_LIMITED = /^(site\.(deploy|preview|promote|rollback)|role-secret\.|token\.create|domain\.(claim|map|unmap))/
 
 export interface AuditEntry {
   readonly seq: number
@@ -20,13 +20,13 @@ export interface AuditEntry {
 type NewEntry = Omit<AuditEntry, 'seq' | 'at' | 'detail'> & Partial<Pick<AuditEntry, 'detail'>>
 
 /** Nothing ever leaves the log, so a script in a loop must not be able to fill the disk with it. */
-async function checkPace(tx: Queries, did: string): Promise<void> {
+async function checkRate(tx: Queries, did: string): Promise<void> {
   const tooRecent = await tx`
     select from (select at from audit_log where did = ${did} order by seq desc offset ${CHANGES_PER_HOUR - 1} limit 1) entry
     where at > now() - interval '1 hour' and ${did} is distinct from (select did from instance)`
   if (tooRecent.length === 0) return
-  const most = CHANGES_PER_HOUR.toLocaleString('en')
-  throw new Refusal('RateLimitExceeded', `An owner may make ${most} changes in an hour. Try again later.`)
+  const limit = CHANGES_PER_HOUR.toLocaleString('en')
+  throw new Refusal('RateLimitExceeded', `An owner may make ${limit} changes in an hour. Try again later.`)
 }
 
 /**
@@ -34,7 +34,7 @@ async function checkPace(tx: Queries, did: string): Promise<void> {
  * Refuses an owner, but never the operator, who has made too many changes lately.
  */
 export async function recordAudit(tx: Queries, { did, actor, action, subject, detail = {} }: NewEntry): Promise<void> {
-  if (REPEATABLE.test(action) && !/^(admin$|operator:)/.test(actor)) await checkPace(tx, did)
+  if (RATE_LIMITED.test(action) && !/^(admin$|operator:)/.test(actor)) await checkRate(tx, did)
   await tx`
     insert into audit_log (did, actor, action, subject, detail)
     values (${did}, ${actor}, ${action}, ${subject}, ${tx.json(detail)})`

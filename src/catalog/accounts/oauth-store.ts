@@ -49,7 +49,7 @@ export class OAuthStore {
 
   /**
    * Runs `work` while no other process does under this name. A refresh token works once, and a PDS that sees one
-   * twice ends the grant. The lock of a process that died lapses.
+   * twice ends the grant. The lock of a process that died expires.
    */
   async withLock<T>(name: string, work: () => T | PromiseLike<T>): Promise<T> {
     const holder = randomUUID()

@@ -5,10 +5,10 @@ import type { SiteId } from '../../site/site-id.ts'
 import type { Queries, Transaction } from '../database.ts'
 import { recordAudit } from './audit.ts'
 
-/** Null for an owner who has none. */
+/** Null for an owner who has no limits. */
 export type LimitsOf = (did: string) => OwnerLimits | null
 
-/** What deploys take in the database, which no quota of file content bounds. */
+/** The space that deploys take in the database. The quota counts only file content. */
 export type Metadata = Pick<OwnerLimits, 'paths' | 'metadataBytes'>
 
 interface KeptDeploy extends Metadata {
@@ -36,7 +36,7 @@ export async function checkRoomForSite(sql: Queries, { did, name }: SiteId, limi
   )
 }
 
-/** Call it once new uploads are noted. Each is a row, and a tiny file takes a whole block however little quota it costs. */
+/** Call it after recording new uploads. A tiny file costs little quota, but takes a row and a disk block. */
 export async function checkPendingUploads(tx: Transaction, { did, name }: SiteId, limits: OwnerLimits): Promise<void> {
   const [pending] = await tx<[Metadata & { liveFiles: number | null }]>`
     select count(*) as paths, coalesce(sum(octet_length(site)), 0)::bigint as metadata_bytes,
@@ -75,12 +75,7 @@ export async function checkRoomForDeploy(
  * Deletes a site's oldest retired deploys until its owner keeps no more than is `allowed`.
  * The one that was replaced last stays, for a rollback.
  */
-export async function displaceOldDeploys(
-  tx: Transaction,
-  site: SiteId,
-  allowed: Metadata,
-  actor: string,
-): Promise<void> {
+export async function deleteOldDeploys(tx: Transaction, site: SiteId, allowed: Metadata, actor: string): Promise<void> {
   let used = await metadataOf(tx, site.did)
   const retired = await tx<KeptDeploy[]>`
     select id, file_count as paths, metadata_bytes from deploys

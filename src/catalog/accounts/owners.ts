@@ -15,7 +15,7 @@ export interface Takedown {
 
 export type TakedownTarget = Pick<Takedown, 'did' | 'site'>
 
-/** Makes sure of the owner's row, and holds off their other changes until this transaction ends. */
+/** Creates the owner's row if it is missing, and blocks their other changes until this transaction ends. */
 export async function lockOwner(tx: Transaction, did: string): Promise<void> {
   await tx`insert into owners (did) values (${did}) on conflict do nothing`
   await tx`select from owners where did = ${did} for no key update`

@@ -7,14 +7,14 @@ const KEY_BYTES = 32
 const MAX_WAITING = 32
 
 /** One at a time, since the threads that hash are the ones that read visitors' files. */
-const inTurn = pLimit(1)
+const oneAtATime = pLimit(1)
 
 function derive(password: string, salt: string, cost: typeof COST): Promise<Buffer> {
-  if (inTurn.pendingCount >= MAX_WAITING) {
+  if (oneAtATime.pendingCount >= MAX_WAITING) {
     throw new Refusal('RateLimitExceeded', 'Too many people are signing in. Try again in a minute.')
   }
   const options = { ...cost, maxmem: 256 * cost.N * cost.r }
-  return inTurn(
+  return oneAtATime(
     () =>
       new Promise<Buffer>((resolve, reject) =>
         scrypt(password.normalize('NFKC'), salt, KEY_BYTES, options, (error, key) =>

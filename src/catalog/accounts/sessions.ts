@@ -5,7 +5,7 @@ import { Refusal } from '../../site/refusal.ts'
 import type { Queries, Sql } from '../database.ts'
 
 export const SESSION_DAYS = 30
-/** An operator's session can do more harm, so it lapses sooner. */
+/** An operator's session can do more harm, so it expires sooner. */
 const IDLE_HOURS = { owner: 7 * 24, operator: 12 }
 const SESSIONS_PER_PERSON = 20
 
@@ -15,7 +15,7 @@ export interface Person {
   readonly subject: string
 }
 
-/** What a form's outcome has to say on the page that follows it. */
+/** A flash message: the result of a form, shown once on the next page. */
 export interface Notice {
   readonly tone: 'good' | 'bad'
   readonly text: string
@@ -73,7 +73,7 @@ export class Sessions {
     return secret
   }
 
-  /** Undefined once the session has lapsed or been ended, or its account or admin token is no more. */
+  /** Undefined once the session has expired or been ended, or its account or admin token is gone. */
   async authenticate(secret: string, adminToken: string | undefined): Promise<Session | undefined> {
     const { sql } = this
     const [session] = await sql<Session[]>`
@@ -101,7 +101,7 @@ export class Sessions {
       where kind = ${kind} and subject = ${subject} and ${isCurrent(sql)} order by seen_at desc`
   }
 
-  /** Passes over ids that are not this person's. */
+  /** Ignores ids that are not this person's. */
   async end({ kind, subject }: Person, ids: readonly string[]): Promise<void> {
     await this.sql`delete from sessions where kind = ${kind} and subject = ${subject} and id = any(${ids}::text[])`
   }
@@ -110,7 +110,7 @@ export class Sessions {
     await this.sql`update sessions set notice = ${notice && JSON.stringify(notice)}::text::json where id = ${id}`
   }
 
-  /** Removes the sessions that have lapsed. */
+  /** Removes the sessions that have expired. */
   async trim(): Promise<void> {
     await this.sql`delete from sessions where not ${isCurrent(this.sql)}`
   }

@@ -19,8 +19,8 @@ export interface Restored {
   readonly deploys: number
 }
 
-export const damagedBackup = (finding: string, cause?: unknown): Refusal =>
-  new Refusal('InvalidArchive', `The backup is damaged: ${finding}`, { cause })
+export const damagedBackup = (problem: string, cause?: unknown): Refusal =>
+  new Refusal('InvalidArchive', `The backup is damaged: ${problem}`, { cause })
 
 /** Refuses an installation that has anything to lose. */
 export async function checkEmpty(sql: Queries): Promise<void> {
@@ -40,7 +40,7 @@ export async function checkEmpty(sql: Queries): Promise<void> {
   )
 }
 
-/** Names from the backup only choose among the schema's own. None of them reaches the SQL. */
+/** Names from the backup are only looked up in the schema. None of them reaches the SQL. */
 async function insertPage(tx: Transaction, tables: readonly Table[], page: RowPage): Promise<void> {
   const table = tables.find(({ name }) => name === page.table)
   if (!table) throw damagedBackup(`there is no table ${JSON.stringify(page.table)}`)
@@ -124,7 +124,7 @@ export function restoreCatalog(db: Database, dump: Dump, actor: string): Promise
     await replaceRows(tx)
     await tx`drop schema fenlight_staging cascade`
 
-    // An edge may have read further in the old log than the backup knows. The clock is past any such place.
+    // An edge may have read further in the old log than the backup goes. The time in ms exceeds any such position.
     const [{ did }] = await tx<[{ did: string | null }]>`
       update instance set change_seq = (extract(epoch from clock_timestamp()) * 1000)::bigint returning did`
     announce({ action: 'reset' })

@@ -1,7 +1,7 @@
 import type { Queries } from '../database.ts'
 
 const LEFT_OUT = [
-  // These speak of running processes or of the schema itself, and mean nothing in another installation.
+  // These describe running processes or the schema itself, and mean nothing in another installation.
   ...['migrations', 'changes', 'schedules', 'processes', 'recent_logs', 'used_service_tokens'],
   // A restore would bring back sessions that were ended, and a grant would let a backup's reader write to a PDS.
   ...['sessions', 'oauth_items', 'oauth_locks'],

@@ -8,12 +8,12 @@ import { type Change, readChanges } from './log.ts'
 
 const POLL_MS = 1000
 const PAGE_SIZE = 500
-/** However many ask to catch up, Postgres sees one read in this time. */
+/** Postgres gets at most one read in this time, however many callers ask to catch up. */
 const MIN_SPACING_MS = 20
 
 /**
- * Follows the change log. Every change is emitted at least once; where some can't be read any more, a `reset` stands
- * for them. `lag` is how long an entry had been in the log when it was read, in seconds.
+ * Follows the change log. Every change is emitted at least once. If some can no longer be read, a `reset` is emitted
+ * in their place. `lag` is how long an entry had been in the log when it was read, in seconds.
  */
 export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }> {
   #seq: number | null = null
@@ -24,7 +24,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
   constructor(
     private readonly sql: Queries,
     private readonly log: Logger,
-    /** How long a read may take before Postgres counts as away. */
+    /** How long a read may take before Postgres counts as unavailable. */
     private readonly timeoutMs = 2500,
   ) {
     super()
@@ -51,7 +51,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
     await this.#polling?.stop()
   }
 
-  /** For a change heard of some other way. The log still has the last word, as it may be a replica's that lags. */
+  /** Emits a change that arrived another way. The log emits it again later, which matters if this replica lags. */
   notify(change: Change): void {
     this.emit('change', change)
     void this.catchUp()
@@ -68,7 +68,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
       if (!this.#reachable) this.log.info('Postgres is back')
       this.#reachable = true
     } catch (err) {
-      if (this.#reachable) this.log.warn({ err }, 'Postgres is away')
+      if (this.#reachable) this.log.warn({ err }, 'Postgres is unavailable')
       this.#reachable = false
     }
   }
@@ -78,7 +78,7 @@ export class ChangeFeed extends EventEmitter<{ change: [Change]; lag: [number] }
     const { head, entries } = await within(this.timeoutMs, readChanges(this.sql, this.#seq, PAGE_SIZE))
     if (head === this.#seq) return true
     if (this.#seq === null || entries[0]?.seq !== this.#seq + 1) {
-      // A first read, a log trimmed past our place, or a database restored to an earlier time.
+      // A first read, a log trimmed past our position, or a database restored to an earlier time.
       this.#seq = head
       this.emit('change', { action: 'reset' })
       return true

@@ -15,7 +15,7 @@ export const broadcastChange = z.union([
 
 export type Change =
   | z.infer<typeof broadcastChange>
-  /** The DID's handle may be another now. */
+  /** The DID's handle may have changed. */
   | { action: 'identity'; did: string }
   /** Anything may have changed. */
   | { action: 'reset' }
@@ -33,7 +33,7 @@ export const siteChange = (action: 'update' | 'delete' | 'settings', { did, name
 
 /**
  * Must be the transaction's last statement. The counter's row stays locked until the commit, so entries become
- * visible in order and without gaps, which a sequence can't promise: a reader never has a late one to go back for.
+ * visible in order and without gaps, which a sequence can't promise: a reader can never skip a late entry.
  */
 export async function appendChanges(tx: TransactionSql, changes: readonly Change[]): Promise<LoggedChange[]> {
   if (changes.length === 0) return []

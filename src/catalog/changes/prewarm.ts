@@ -41,7 +41,7 @@ export class PrewarmChannel {
     this.pubSub?.subscribe(PREWARM_REQUESTS, (text) => this.#answer(text).catch(() => {}))
   }
 
-  /** Resolves once every edge that heard is ready, or patience has run out. Never rejects. */
+  /** Resolves once every edge that got the request is ready, or the wait has timed out. Never rejects. */
   async request(request: PrewarmRequest): Promise<void> {
     const id = randomUUID()
     const ready = this.pubSub?.connected ? this.#ask(id, request) : this.#prepare?.(request)
@@ -56,8 +56,8 @@ export class PrewarmChannel {
       replies++
       wake()
     })
-    const heard = (await this.pubSub?.publish(PREWARM_REQUESTS, JSON.stringify({ id, ...request }))) ?? 0
-    while (replies < heard) {
+    const receivers = (await this.pubSub?.publish(PREWARM_REQUESTS, JSON.stringify({ id, ...request }))) ?? 0
+    while (replies < receivers) {
       await new Promise<void>((resolve) => {
         wake = resolve
       })

@@ -16,7 +16,7 @@ function parseMessage(message: string): Change | undefined {
   }
 }
 
-/** Redis pub/sub. It only makes things known sooner: nothing is lost without it. */
+/** Redis pub/sub. It only spreads changes faster than polling does, so nothing is lost without it. */
 export class PubSub {
   readonly #publisher: Redis
   readonly #subscriber: Redis
@@ -55,7 +55,7 @@ export class PubSub {
     void this.publish(CHANNEL, JSON.stringify({ ...change, streamId: `${seq}-0` }))
   }
 
-  /** Says how many subscribers Redis passed the message to: none, if it is away. */
+  /** Says how many subscribers Redis passed the message to: none, if it is unavailable. */
   publish(channel: string, message: string): Promise<number> {
     return this.#publisher.publish(channel, message).catch((err: unknown) => {
       this.#reportOutage(err)
@@ -98,21 +98,21 @@ export class PubSub {
     }
   }
 
-  /** A link that is cut silently raises no error until something is sent and goes unanswered. */
-  async #ping(link: Redis): Promise<void> {
-    if (link.status !== 'ready') return
+  /** A connection that is cut silently raises no error until something is sent and goes unanswered. */
+  async #ping(connection: Redis): Promise<void> {
+    if (connection.status !== 'ready') return
     try {
-      await link.ping()
+      await connection.ping()
     } catch (err) {
       this.#reportOutage(err)
-      link.disconnect(true)
+      connection.disconnect(true)
     }
   }
 
   #reportOutage(error: unknown): void {
     // The message alone: an ioredis error carries the failed command, which may be AUTH.
     const reason = error instanceof Error ? error.message : String(error)
-    if (!this.#warned) this.log.warn({ reason }, 'Redis is away; changes are read from Postgres each second')
+    if (!this.#warned) this.log.warn({ reason }, 'Redis is unavailable; changes are read from Postgres each second')
     this.#warned = true
   }
 }

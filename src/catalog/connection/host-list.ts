@@ -85,7 +85,7 @@ export class HostList {
     // A primary that is only slow must not lose its transactions to a standby, which could not take them anyway.
     const mustStay = current !== undefined && this.preference === 'writes'
     if (secondBest && (!mustStay || secondBest.host === current)) return secondBest
-    // A wrong password says more than another host's silence.
+    // An error from Postgres, such as a wrong password, is more useful than another host's time-out.
     throw errors.find((error) => error instanceof postgres.PostgresError) ?? errors[0]
   }
 
@@ -93,7 +93,7 @@ export class HostList {
     const before = this.#current
     this.#current = host
     if (!before || before === host) return
-    // Not a polite close: the old host may be silent, and its connections would fill the pool until TCP gave up.
+    // Not a graceful close: the old host may be silent, and its connections would fill the pool until TCP gave up.
     for (const socket of this.#sockets) socket.destroy()
     this.onMove(host)
   }

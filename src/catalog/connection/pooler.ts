@@ -13,7 +13,7 @@ const BEHIND_POOLER: PoolSettings = {
   idle_timeout: 2,
 }
 
-/** Gives a function that switches a pool between its own settings and those for a pooler. The URL's stay as given. */
+/** Gives a function that switches a pool between its own settings and those for a pooler. The URL's settings win. */
 export function poolerSwitch(options: PoolSettings, given: URLSearchParams): (isPooled: boolean) => void {
   const { prepare, max_pipeline, max, idle_timeout } = options
   const direct: PoolSettings = { prepare, max_pipeline, max, idle_timeout }

@@ -10,6 +10,6 @@ export interface ServerState {
 export async function readServerState(sql: Sql): Promise<ServerState> {
   const rows = await sql<[{ pid: number; readonly: boolean }]>`
     select pg_backend_pid() as pid, current_setting('transaction_read_only')::boolean as readonly`.simple()
-  // At the login, a pooler makes up a process id.
+  // A pooler makes up the process id that it sends at login, so that differs from the real one.
   return { isReadOnly: rows[0].readonly, isPooled: rows[0].pid !== rows.state.pid }
 }

@@ -59,7 +59,7 @@ export function domainChange({ name, dnsId }: Pick<Domain, 'name' | 'dnsId'>, ba
     : { action: 'domain', domain, domainKind: 'custom', customDomainId: dnsId }
 }
 
-/** Holds off other changes to this name, by any owner, until the transaction ends. */
+/** Blocks other changes to this name, by any owner, until the transaction ends. */
 export async function lockDomainName(tx: Transaction, name: string): Promise<void> {
   await tx`select pg_advisory_xact_lock(hashtextextended(${name}, 0))`
 }
@@ -174,11 +174,11 @@ export class Domains {
     })
   }
 
-  /** An operator's site is served at the subdomain of its name, so a new one needs that name to be free. */
+  /** An operator's site gets its name as its default subdomain, so a new one needs that name to be free. */
   async checkDefaultSubdomain(sql: Queries, site: SiteId): Promise<void> {
     if (!this.#isOperator(site.did)) return
-    const fault = labelFault(site.name, MIN_DEFAULT_SUBDOMAIN_LENGTH)
-    if (fault) throw new Refusal('InvalidRequest', `${JSON.stringify(site.name)} can't name a site: ${fault}`)
+    const problem = labelFault(site.name, MIN_DEFAULT_SUBDOMAIN_LENGTH)
+    if (problem) throw new Refusal('InvalidRequest', `${JSON.stringify(site.name)} can't name a site: ${problem}`)
     const holder = await holderOf(sql, site.name)
     if (holder && (holder.did !== site.did || (holder.site ?? site.name) !== site.name)) throw this.#taken(site.name)
   }
@@ -190,7 +190,7 @@ export class Domains {
     await this.#write(tx, announce, { ...site, site: site.name, needsProof: false })
   }
 
-  /** For a deleted site: its namesake is released and its other domains are unmapped. */
+  /** For a deleted site: its default subdomain is released and its other domains are unmapped. */
   async detachAll(tx: Transaction, announce: Announce, site: SiteId): Promise<void> {
     const { did, name } = site
     const unmapped = await tx<Domain[]>`

@@ -5,16 +5,16 @@ import { type Domain, type DomainId, domainChange, lockDomainName, type Routing 
 
 const FAILURES_TO_EXPIRE = 3
 
-/** What one look at a domain's TXT records showed. */
+/** The result of one query for a domain's TXT records. */
 export interface TxtLookup {
   /** The DIDs that the records name. Null if DNS gave no answer. */
   readonly dids: readonly string[] | null
-  /** What to tell an owner whom they don't name. */
+  /** The message for an owner whom the records don't name. */
   explain(did: string): string
 }
 
 interface Checked extends Domain {
-  /** Whether one more check without the record ends the claim's grace. */
+  /** Whether one more check without the record ends the claim's grace period. */
   readonly expiring: boolean
 }
 
@@ -49,7 +49,8 @@ export class Proofs {
 
   /**
    * Applies a lookup to every claim to the name, and gives whether the name has a holder afterwards. A holder loses it
-   * at once if the records name only others, after the grace if they are gone, and never for want of an answer.
+   * at once if the records name only others, and after the grace period if they are gone.
+   * If DNS does not answer, the holder keeps it.
    */
   record(name: string, lookup: TxtLookup): Promise<boolean> {
     return this.db.transact(async (tx, announce) => {

@@ -2,7 +2,7 @@ import type { Sql } from '../database.ts'
 import type { Reserve } from './reserve.ts'
 
 const MiB = 1024 ** 2
-/** A round is due after this much log, or after `ROUND_MS` with any. */
+/** A round is due after this much write-ahead log, or after `ROUND_MS` with any. */
 const ROUND_BYTES = 8 * MiB
 const ROUND_MS = 5000
 /** A smaller table is not worth rewriting. */
@@ -32,7 +32,7 @@ export class Autovacuum {
 
   async #run(): Promise<void> {
     try {
-      // First too, as it frees the log, and a vacuum on a full disk needs that room.
+      // A checkpoint first frees the write-ahead log, and a vacuum on a full disk needs that room.
       await this.sql`checkpoint`
       const tables = await this.#tablesToVacuum()
       for (const table of tables) await this.#vacuum(table)
@@ -79,8 +79,9 @@ export class Autovacuum {
       ) as row_bytes
       from pg_class where oid = ${table}::text::regclass`
     const isBloated = size > SMALL_TABLE_BYTES + rowBytes * BLOATED_RATIO
-    if (isBloated && (await this.reserve.room()) > rowBytes * PACKED_RATIO) await sql`vacuum full ${sql(table)}`
-    // Told that a table is nearly empty, the planner would scan it for each row of the large deploy that fills it.
+    if (isBloated && (await this.reserve.availableBytes()) > rowBytes * PACKED_RATIO)
+      await sql`vacuum full ${sql(table)}`
+    // If the statistics say that a table is nearly empty, the planner scans it for each row of the next large deploy.
     await sql`select pg_clear_relation_stats('public', ${table})`
   }
 }

@@ -20,11 +20,11 @@ export interface DataLock {
   release(): Promise<void>
 }
 
-async function shortWayTo(folder: string): Promise<DataLock> {
+async function shortPathTo(folder: string): Promise<DataLock> {
   if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return { socketFolder: folder, release: async () => {} }
-  const holder = await mkdtemp(join(tmpdir(), 'fenlight-'))
-  await symlink(folder, join(holder, 'run'))
-  return { socketFolder: join(holder, 'run'), release: () => rm(holder, { recursive: true, force: true }) }
+  const tempFolder = await mkdtemp(join(tmpdir(), 'fenlight-'))
+  await symlink(folder, join(tempFolder, 'run'))
+  return { socketFolder: join(tempFolder, 'run'), release: () => rm(tempFolder, { recursive: true, force: true }) }
 }
 
 function isListening(path: string): Promise<boolean> {
@@ -38,20 +38,20 @@ function isListening(path: string): Promise<boolean> {
 }
 
 /** Listens first and looks for others second, so that of two contenders at least one sees the other. */
-async function contend(folder: string): Promise<(() => Promise<unknown>) | undefined> {
+async function tryLock(folder: string): Promise<(() => Promise<unknown>) | undefined> {
   const mine = `${randomBytes(4).toString('hex')}.lock`
   const server = createServer((socket) => socket.destroy()).listen(join(folder, mine))
   await once(server, 'listening')
-  const withdraw = (): Promise<unknown> => once(server.close(), 'close')
+  const unlock = (): Promise<unknown> => once(server.close(), 'close')
   for (const name of await readdir(folder)) {
     if (name === mine || !name.endsWith('.lock')) continue
     if (await isListening(join(folder, name))) {
-      await withdraw()
+      await unlock()
       return undefined
     }
     await rm(join(folder, name), { force: true })
   }
-  return withdraw
+  return unlock
 }
 
 /**
@@ -62,14 +62,14 @@ export async function lockData(dataDir: string): Promise<DataLock> {
   const folder = join(dataDir, 'run')
   await mkdir(folder, { recursive: true, mode: 0o700 })
   await chmod(folder, 0o700)
-  const way = await shortWayTo(folder)
+  const short = await shortPathTo(folder)
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const withdraw = await contend(way.socketFolder)
-    if (withdraw) return { socketFolder: way.socketFolder, release: () => withdraw().then(way.release) }
-    // Two that start together may both have withdrawn.
+    const unlock = await tryLock(short.socketFolder)
+    if (unlock) return { socketFolder: short.socketFolder, release: () => unlock().then(short.release) }
+    // Two that start together may both have backed off.
     await sleep(Math.random() * 100)
   }
-  await way.release()
+  await short.release()
   throw new DataInUse(
     `Another Fenlight process is using ${dataDir}. The embedded database serves one process: ` +
       'stop that one, choose another DATA_DIR, or set DATABASE_URL to share a Postgres server.',

@@ -20,7 +20,7 @@ const STOP_MS = 5000
 export class Supervisor {
   readonly #stopping = new AbortController()
   #worker: Worker | undefined
-  #heardAt = Number.NEGATIVE_INFINITY
+  #lastHeartbeatAt = Number.NEGATIVE_INFINITY
   #supervising: Promise<void> | undefined
 
   constructor(
@@ -30,7 +30,7 @@ export class Supervisor {
   ) {}
 
   get responsive(): boolean {
-    return performance.now() - this.#heardAt < this.timeouts.unhealthyMs
+    return performance.now() - this.#lastHeartbeatAt < this.timeouts.unhealthyMs
   }
 
   /** Rejects if the database can't be opened this first time. */
@@ -86,13 +86,13 @@ export class Supervisor {
         reason = message.crash
         return
       }
-      this.#heardAt = performance.now()
+      this.#lastHeartbeatAt = performance.now()
       if (!watchdog) onOpen()
       watchdog = watchdog?.refresh() ?? setTimeout(endHang, this.timeouts.restartMs)
     })
     await new Promise((resolve) => worker.once('exit', resolve))
     clearTimeout(watchdog)
-    this.#heardAt = Number.NEGATIVE_INFINITY
+    this.#lastHeartbeatAt = Number.NEGATIVE_INFINITY
     return { opened: watchdog !== undefined, reason }
   }
 }

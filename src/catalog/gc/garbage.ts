@@ -24,15 +24,15 @@ const marked = (sql: Queries): Fragment => sql`not stored and ${unreferenced(sql
 
 const storedBytes = (sql: Queries): Fragment => sql`size + coalesce(br_size, 0) + coalesce(gzip_size, 0)`
 
-/** Waits for every transaction that is coming to rely on a blob, and keeps new ones out. */
+/** Waits for every transaction that is adding a reference to a blob, and keeps new ones out. */
 async function excludePublishers(tx: Transaction): Promise<void> {
   await tx`select pg_advisory_xact_lock(${LOCKS.blobs})`
 }
 
 /**
- * The catalog's side of garbage collection. A blob goes in two steps: `mark` commits that it can't be
- * trusted to be stored, and only then does `sweep` delete its objects. So a collector that dies half-way leaves no
- * row that promises missing bytes, and a publisher that wants the blob in between stores it anew and saves it.
+ * The catalog's side of garbage collection. A blob is removed in two steps: `mark` commits that it no longer counts as
+ * stored, and only then does `sweep` delete its objects. So a collector that dies half-way leaves no row that promises
+ * missing bytes. A publisher that needs the blob in between stores it again, which keeps it.
  */
 export class Garbage {
   constructor(
@@ -53,7 +53,7 @@ export class Garbage {
     return amount
   }
 
-  /** Applies retention to the sites that no deploy has tidied, trims the change log, and says how many deploys went. */
+  /** Applies retention to the sites with surplus deploys, trims the change log, and gives the number deleted. */
   async prune(): Promise<number> {
     const { sql } = this.db
     let total = 0
@@ -80,7 +80,7 @@ export class Garbage {
   }
 
   /**
-   * Removes up to `limit` marked blobs that still nobody wants, and says how many, or null while sweeping is paused.
+   * Removes up to `limit` marked blobs that are still unused, and says how many, or null while sweeping is paused.
    * `erase` deletes their objects, outside any transaction, so it holds up only those who send these very blobs.
    */
   async sweep(limit: number, erase: (hashes: string[]) => Promise<unknown>): Promise<number | null> {
@@ -99,9 +99,9 @@ export class Garbage {
       await excludePublishers(tx)
       if (await isSweepPaused(tx)) return null
       const taken = (await listPendingDeletes(tx)).map(({ hash }) => hash)
-      const doomed = await tx<Content[]>`
+      const chosen = await tx<Content[]>`
         select hash from blobs where ${marked(tx)} and hash <> all(${taken}::text[]) limit ${limit}`
-      const hashes = doomed.map(({ hash }) => hash)
+      const hashes = chosen.map(({ hash }) => hash)
       await beginDeletes(tx, hashes)
       return hashes
     })

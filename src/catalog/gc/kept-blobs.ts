@@ -38,8 +38,8 @@ export const usesOf = (sql: Queries, hash: string, limit: number): Promise<BlobU
   from deploy_files join deploys d on deploy = seq join sites s on (s.did, s.name) = (d.did, d.site)
   where hash = ${hash} order by live desc, seq desc, path limit ${limit}`
 
-/** Records what a reading of a kept blob found. One that is not whole is stored anew by the next deploy that has it. */
-export async function recordIntact(sql: Queries, hash: string, whole: boolean): Promise<void> {
+/** Records whether a kept blob was intact when read. A damaged one is stored again by the next deploy that has it. */
+export async function recordIntact(sql: Queries, hash: string, isIntact: boolean): Promise<void> {
   await sql`
-    update blobs set stored = ${whole} where hash = ${hash} and exists (select from deploy_files where hash = ${hash})`
+    update blobs set stored = ${isIntact} where hash = ${hash} and exists (select from deploy_files where hash = ${hash})`
 }

@@ -9,7 +9,7 @@ export type Fragment = ReturnType<Sql['unsafe']>
 /**
  * A query for the deploys beyond the `keep` most recent of a site, or of every site. So that nothing pushes out what a
  * rollback needs, previews are counted apart, and a deploy that the next one only repeated is the first to go.
- * The deploy replaced last stays for as long as its leftovers are served.
+ * The deploy replaced last stays for as long as its build-hashed files are served.
  */
 export const surplusDeploys = (sql: Queries, keep: number, site?: SiteId): Fragment => sql`
   select seq, did, site as name from (

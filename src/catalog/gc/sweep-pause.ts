@@ -4,8 +4,8 @@ import { holdBlobs } from '../sites/blobs.ts'
 
 const PREFIX = 'Sweep paused by '
 const RENEW_MS = 30_000
-/** How long the pause of a process that was killed outlives it. */
-const LAPSE_SECONDS = 600
+/** How long a pause lasts after its process was killed. */
+const EXPIRY_SECONDS = 600
 
 /**
  * Runs `work` while no collector, in any process, begins on another blob. The pause is a row that is renewed, and
@@ -17,7 +17,7 @@ export async function withSweepPaused<T>(db: Database, work: () => Promise<T>): 
     await holdBlobs(tx)
     await tx`insert into schedules (task, started_at) values (${task}, now())`
   })
-  // A failure here or below only makes the pause lapse early or late.
+  // A failure here or below only makes the pause expire early or late.
   const renew = (): Promise<unknown> =>
     db.sql`update schedules set started_at = now() where task = ${task}`.catch(() => {})
   const renewing = setInterval(renew, RENEW_MS)
@@ -32,6 +32,6 @@ export async function withSweepPaused<T>(db: Database, work: () => Promise<T>): 
 export async function isSweepPaused(tx: Transaction): Promise<boolean> {
   await tx`
     delete from schedules
-    where starts_with(task, ${PREFIX}) and started_at < now() - make_interval(secs => ${LAPSE_SECONDS})`
+    where starts_with(task, ${PREFIX}) and started_at < now() - make_interval(secs => ${EXPIRY_SECONDS})`
   return (await tx`select from schedules where starts_with(task, ${PREFIX})`).length > 0
 }

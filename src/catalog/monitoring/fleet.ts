@@ -3,8 +3,8 @@ import type { Database } from '../database.ts'
 /** A process reports at least this often, even with nothing new to say. */
 export const HEARTBEAT_SECONDS = 60
 const SILENT_SECONDS = 2.5 * HEARTBEAT_SECONDS
-const FORGOTTEN_SECONDS = 3600
-/** For each level, so that chatter never pushes the errors out. */
+const LISTED_SECONDS = 3600
+/** For each level, so that info lines never push the errors out. */
 const LINES_KEPT = 1000
 
 export const LOG_LEVELS = ['info', 'warn', 'error'] as const
@@ -20,8 +20,8 @@ export interface TierReport {
   readonly items?: number
 }
 
-interface ProcessFacts {
-  /** Another for each start. */
+interface ProcessInfo {
+  /** New at each start. */
   readonly id: string
   readonly role: 'all' | 'edge' | 'control' | 'ingest'
   /** The machine and the port, and the worker's number if it is one. */
@@ -34,12 +34,12 @@ interface ProcessFacts {
   readonly tiers: Readonly<Record<'hot' | 'warm' | 'cold', TierReport>> | null
 }
 
-export interface ProcessReport extends ProcessFacts {
+export interface ProcessReport extends ProcessInfo {
   /** The last entry of the change log that it has read. */
   readonly position: number | null
 }
 
-export interface ProcessStatus extends ProcessFacts {
+export interface ProcessStatus extends ProcessInfo {
   readonly seenAt: Date
   /** It has missed its reports: it was killed, or is cut off from Postgres. */
   readonly silent: boolean
@@ -50,7 +50,7 @@ export interface ProcessStatus extends ProcessFacts {
 export interface LogLine {
   readonly at: Date
   readonly level: LogLevel
-  readonly role: ProcessFacts['role']
+  readonly role: ProcessInfo['role']
   /** The `name` of the process. */
   readonly process: string
   readonly message: string
@@ -62,7 +62,7 @@ export interface LogLine {
 export class Fleet {
   constructor(private readonly db: Database) {}
 
-  /** Takes the place of the process's last report, and of any from an earlier process of that name. */
+  /** Replaces the process's last report, and any from an earlier process of that name. */
   async report({ id, role, name, version, startedAt, position, lagSeconds, tiers }: ProcessReport): Promise<void> {
     await this.db.sql`
       with replaced as (delete from processes where name = ${name} and started_at < ${startedAt} and id <> ${id})
@@ -74,7 +74,7 @@ export class Fleet {
         lag_seconds = excluded.lag_seconds, tiers = excluded.tiers`
   }
 
-  /** For a process that is stopping in good order. */
+  /** For a process that is shutting down cleanly. */
   async leave(id: string): Promise<void> {
     await this.db.sql`delete from processes where id = ${id}`
   }
@@ -83,7 +83,7 @@ export class Fleet {
   processes(): Promise<ProcessStatus[]> {
     return this.db.sql<ProcessStatus[]>`
       select *, seen_at < now() - make_interval(secs => ${SILENT_SECONDS}) as silent from processes
-      where seen_at > now() - make_interval(secs => ${FORGOTTEN_SECONDS})
+      where seen_at > now() - make_interval(secs => ${LISTED_SECONDS})
       order by role, name`
   }
 
@@ -114,6 +114,6 @@ export class Fleet {
 
   /** Removes the processes that are no longer listed. */
   async trim(): Promise<void> {
-    await this.db.sql`delete from processes where seen_at < now() - make_interval(secs => ${FORGOTTEN_SECONDS})`
+    await this.db.sql`delete from processes where seen_at < now() - make_interval(secs => ${LISTED_SECONDS})`
   }
 }

@@ -39,7 +39,7 @@ const hoursBefore = (hours: number): number => Math.min(hours, TRAFFIC_HOURS) - 
 export class Traffic {
   constructor(private readonly db: Database) {}
 
-  /** Adds to what is there, all or nothing. Passes over sites that are gone. Takes one entry per site and hour. */
+  /** Adds to what is there, all or nothing. Skips sites that are gone. Takes one entry per site and hour. */
   async add(batch: readonly TrafficEntry[]): Promise<void> {
     // In key order, so that two edges' batches can't deadlock.
     await this.db.sql`
@@ -90,7 +90,7 @@ export class Traffic {
       group by key order by requests desc, key limit ${limit}`
   }
 
-  /** Removes the hours that are past keeping. */
+  /** Removes the hours older than `TRAFFIC_HOURS`. */
   async trim(): Promise<void> {
     await this.db.sql`delete from traffic where hour < now() - make_interval(hours => ${TRAFFIC_HOURS})`
   }

@@ -152,18 +152,18 @@ export class Blobs {
    */
   async receive(site: SiteId, byHash: ReadonlyMap<string, ReceivedBlob>, recheck?: Check): Promise<Set<string>> {
     const blobs: ReceivedBlob[] = []
-    // In one order, or two owners who send the same files could deadlock.
+    // Sorted, or two owners who send the same files could deadlock.
     await inTurns(await sortInTurns([...byHash.keys()]), (hash) => blobs.push(byHash.get(hash) as ReceivedBlob))
     return this.db.transact(async (tx) => {
       await holdBlobs(tx)
       await lockOwner(tx, site.did)
       await recheck?.(tx)
       await this.#checkQuota(tx, site.did, blobs)
-      const lacking = new Set<string>()
-      for (const page of pagesOf(blobs)) for (const { hash } of await noteReceived(tx, site, page)) lacking.add(hash)
+      const missing = new Set<string>()
+      for (const page of pagesOf(blobs)) for (const { hash } of await noteReceived(tx, site, page)) missing.add(hash)
       const limits = this.limitsOf(site.did)
       if (limits) await checkPendingUploads(tx, site, limits)
-      return lacking
+      return missing
     })
   }
 
@@ -178,7 +178,7 @@ export class Blobs {
     return rows.map(blobOfRow)
   }
 
-  /** Those of `hashes` that may not be written yet. No erasure begins for a blob that has been received. */
+  /** Those of `hashes` that may not be written yet. No delete begins for a blob that has been received. */
   async pendingDeletes(hashes: ReadonlySet<string>): Promise<PendingDelete[]> {
     return (await listPendingDeletes(this.db.sql)).filter(({ hash }) => hashes.has(hash))
   }
@@ -201,7 +201,7 @@ export class Blobs {
       from new where blobs.hash = new.hash`
   }
 
-  /** By hash. It only spares a later deploy a read, so it waits for no row. */
+  /** By hash. This only saves a later deploy a read, so locked rows are skipped. */
   async noteSignatures(signatures: ReadonlyMap<string, Signature>): Promise<void> {
     for (const page of pagesOf([...signatures])) {
       await this.db.sql`

@@ -8,7 +8,7 @@ import type { Settings } from '../../site/settings.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import type { Source } from '../../site/sources.ts'
 import { recordAudit } from '../accounts/audit.ts'
-import { checkRoomForDeploy, displaceOldDeploys, type LimitsOf } from '../accounts/owner-limits.ts'
+import { checkRoomForDeploy, deleteOldDeploys, type LimitsOf } from '../accounts/owner-limits.ts'
 import { siteChange } from '../changes/log.ts'
 import type { Database, Queries, Transaction } from '../database.ts'
 import { pruneDeploys } from '../gc/retention.ts'
@@ -37,13 +37,13 @@ export interface NewDeploy {
   readonly files: readonly NewFile[]
   readonly rules: Rules
   readonly settings: Settings
-  /** Makes the settings anew from the live ones at the commit, so that a change made during an upload is not lost. */
+  /** Computes the settings from the live ones at the commit, so that a change made during an upload is not lost. */
   readonly mergeSettings?: (live: Settings) => Settings
   readonly warnings: readonly Warning[]
   /** Keep it at its own URL, without going live. */
   readonly preview: boolean
   readonly revision?: string
-  /** Runs in the transaction, once the site is locked and before the deploy is written. Throwing calls it off. */
+  /** Runs in the transaction, once the site is locked and before the deploy is written. Throwing cancels the deploy. */
   readonly precondition?: (tx: Transaction, liveDeploy: string | null) => Promise<void>
 }
 
@@ -70,7 +70,7 @@ export interface Committed {
 export interface Activated extends Committed {
   /** The deploy that was live before. */
   readonly previous: string | null
-  /** How many repeats of that one a rollback passed over. */
+  /** How many repeats of that one a rollback skipped. */
   readonly skipped: number
 }
 
@@ -90,7 +90,7 @@ const deploysOf = (sql: Queries, { did, name }: SiteId, id: string | null): Prom
   where d.did = ${did} and site = ${name} and id = coalesce(${id}, id)
   order by seq desc`
 
-/** What a deploy's row holds that takes long to work out. */
+/** The columns that are slow to compute, prepared before the transaction begins. */
 async function columnsOf(
   deploy: NewDeploy,
 ): Promise<{ rules: string; warnings: string; bytes: number; metadataBytes: number }> {
@@ -149,7 +149,7 @@ async function rollbackTarget(tx: Transaction, { name }: SiteId, deploys: readon
   throw new Refusal('Conflict', `${name} has no earlier deploy to roll back to${reason}`)
 }
 
-/** Not a preview older than the live deploy, or a repeated promotion would go back in time. */
+/** The newest preview, unless it is older than the live deploy: a repeated promotion must not go back in time. */
 function promotionTarget({ name }: SiteId, deploys: readonly Deploy[]): Deploy {
   const target = deploys.find(({ state }) => state !== 'retired')
   if (target?.state !== 'preview') throw new Refusal('Conflict', `${name} has no preview newer than its live deploy`)
@@ -214,7 +214,7 @@ export class Deploys {
       const unchanged = await haveSameContent(tx, id, liveDeploy)
       if (!preview) await movePointer(tx, site, liveDeploy, id)
       await pruneDeploys(tx, this.keep, site)
-      if (allowed) await displaceOldDeploys(tx, site, allowed, actor)
+      if (allowed) await deleteOldDeploys(tx, site, allowed, actor)
       const detail = { deploy: id, files: files.length }
       await recordAudit(tx, { did, actor, action: preview ? 'site.preview' : 'site.deploy', subject: name, detail })
       announce(siteChange('update', site))

@@ -3,12 +3,12 @@ import type { SiteId } from '../../site/site-id.ts'
 import type { Transaction } from '../database.ts'
 
 /** A deploy with very many hashed names is compared with fewer deploys, but always with two. */
-const MOST_LOOKUPS = 200_000
+const MAX_LOOKUPS = 200_000
 
 /**
- * Marks the hashed names of a new deploy that have held other content, in it and in the deploys that it is compared
- * with, so that a rollback does not pin them again. Each deploy inherits the marks, which therefore outlast the
- * deploys that gave the proof. The site must be locked.
+ * A name that looks build-hashed but has held other content must not be cached as immutable. This marks such names in
+ * the new deploy, and in the earlier ones too, in case of a rollback. Each deploy inherits the marks, so they remain
+ * after the deploys that showed the reuse are deleted. The site must be locked.
  */
 export async function markReusedNames(
   tx: Transaction,
@@ -20,7 +20,7 @@ export async function markReusedNames(
   const others = await tx<{ seq: number }[]>`
     select seq from deploys where did = ${did} and site = ${name} and seq <> ${seq}
     order by (live_at is not null and retired_at is null) desc, seq desc
-    limit ${Math.max(2, Math.floor(MOST_LOOKUPS / hashed.length))}`
+    limit ${Math.max(2, Math.floor(MAX_LOOKUPS / hashed.length))}`
   if (others.length === 0) return
   const earlier = others.map((deploy) => deploy.seq)
 

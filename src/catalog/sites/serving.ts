@@ -110,12 +110,12 @@ export class ServingQueries {
   }
 
   async #head(deploy: string): Promise<DeployHead | undefined> {
-    const [head] = await this.sql<(Omit<DeployHead, 'rules'> & { rules: Rules; isCut: boolean })[]>`
-      select seq, file_count, settings, is_cut,
-        case when is_cut then json_build_object('version', rules -> 'version') else rules end as rules
-      from deploys, lateral (select octet_length(rules::text) > ${MAX_RULE_CHARACTERS} as is_cut) length
+    const [head] = await this.sql<(Omit<DeployHead, 'rules'> & { rules: Rules; isPaged: boolean })[]>`
+      select seq, file_count, settings, is_paged,
+        case when is_paged then json_build_object('version', rules -> 'version') else rules end as rules
+      from deploys, lateral (select octet_length(rules::text) > ${MAX_RULE_CHARACTERS} as is_paged) length
       where id = ${deploy}`
-    if (!head?.isCut) return head
+    if (!head?.isPaged) return head
     const lists = await this.#rulesInPages(head.seq)
     return lists && { ...head, rules: { ...head.rules, ...lists } }
   }

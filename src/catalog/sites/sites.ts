@@ -8,13 +8,13 @@ import { siteChange } from '../changes/log.ts'
 import type { Announce, Database, Queries, Transaction } from '../database.ts'
 import type { Domains } from '../domains/domains.ts'
 
-/** Throws a `Refusal` if something no longer holds. Given a transaction, it asks in that. */
+/** Throws a `Refusal` if something no longer holds. Given a transaction, it queries in it. */
 export type Check = (sql?: Queries) => Promise<void>
 
 export interface SiteSummary extends SiteId {
   readonly source: Source
   readonly liveDeploy: string | null
-  /** The stored names of the verified domains mapped to it, its namesake subdomain first. */
+  /** The stored names of the verified domains mapped to it, its default subdomain first. */
   readonly domains: readonly string[]
   readonly fileCount: number
   readonly bytes: number
@@ -72,7 +72,7 @@ export class Sites {
     throw new Refusal('Conflict', `${site.name} comes from ${origin}. Delete it first, or choose another name.`)
   }
 
-  /** Gives a check that fails once the site has been deleted, even if it was made after this call or has been made anew. */
+  /** Gives a check that fails once the site has been deleted, even if it was created later or has been recreated. */
   async watchForDeletion({ did, name }: SiteId): Promise<Check> {
     const [{ seen }] = await this.db.sql<[{ seen: number }]>`
       select coalesce(max(seq), 0) as seen from audit_log where did = ${did}`

@@ -1,5 +1,5 @@
 // A reader may be wrong about a loss: an edge can have the wrong bucket, or ask for a form that has been replaced. So
-// it only raises a suspicion, which changes nothing until a publisher has read the blob itself.
+// it only marks the blob as suspect, which changes nothing until a publisher has read the blob itself.
 import { pagesOf } from '../../async/large-lists.ts'
 import type { Blob } from '../../site/files.ts'
 import type { Queries } from '../database.ts'
@@ -18,7 +18,7 @@ export async function* suspectsAmong(sql: Queries, hashes: readonly string[]): A
   }
 }
 
-/** Only the first verdict counts, as its publisher may have stored the blob anew by the time of a second. */
-export async function settleSuspect(sql: Queries, hash: string, isWhole: boolean): Promise<void> {
-  await sql`update blobs set suspect = false, stored = stored and ${isWhole} where hash = ${hash} and suspect`
+/** Only the first result counts, as its publisher may have stored the blob again by the time of a second. */
+export async function settleSuspect(sql: Queries, hash: string, isIntact: boolean): Promise<void> {
+  await sql`update blobs set suspect = false, stored = stored and ${isIntact} where hash = ${hash} and suspect`
 }

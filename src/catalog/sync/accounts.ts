@@ -20,13 +20,13 @@ export class SyncAccounts {
     return (await this.sql<StoredStatus[]>`select closed_as, is_stale from account_statuses where did = ${did}`)[0]
   }
 
-  /** The status, if it is one that holds whatever the PDS says. */
+  /** The status, if it is one that the account's PDS can't overrule. */
   async takedown(did: string): Promise<string | undefined> {
     const closedAs = (await this.status(did))?.closedAs
     return closedAs && closedAs !== DEACTIVATED ? closedAs : undefined
   }
 
-  /** Skips an event that is no newer than the stored one. Cursors decide, as the account's PDS chooses the times. */
+  /** Skips an event that is no newer than the stored one. It compares cursors, since a PDS can forge times. */
   async saveEvent({ did, closedAs, source }: AccountStatus, cursor: number | undefined): Promise<void> {
     await this.sql`
       insert into account_statuses as stored (did, closed_as, source, cursor)

@@ -48,7 +48,7 @@ export class SyncBlobs {
   }
 
   /** The blobs of a site's live deploy that are lost, or suspected of it. */
-  doubtful({ did, name }: SiteId): Promise<Content[]> {
+  lostOrSuspect({ did, name }: SiteId): Promise<Content[]> {
     return this.sql<Content[]>`
       select hash, size from blobs where (suspect or not stored) and hash in (
         select hash from sites s join deploys on id = live_deploy join deploy_files on deploy = seq

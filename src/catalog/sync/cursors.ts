@@ -21,7 +21,7 @@ export class SyncCursors {
     return (await this.sql<{ cursor: string }[]>`select cursor from backfills where source = ${source}`)[0]?.cursor
   }
 
-  /** Without a cursor it has reached the end, and the next begins anew. */
+  /** No cursor means that the backfill has finished, and the next one starts from the beginning. */
   async saveBackfill(source: string, cursor: string | undefined): Promise<void> {
     if (cursor === undefined) await this.sql`delete from backfills where source = ${source}`
     else {

@@ -31,7 +31,7 @@ export interface FirehoseState {
   readonly lagSeconds: number
 }
 
-export interface Urgency {
+export interface Priority {
   /** Gives way to new commits. */
   readonly background?: boolean
 }
@@ -62,13 +62,13 @@ export class SyncJobs extends EventEmitter<{ queued: [] }> {
   }
 
   /** A sync will begin after this call. Requests that come before it begins are merged into it. */
-  request(site: SiteId, urgency?: Urgency): Promise<void> {
-    return this.requestAll([site], urgency)
+  request(site: SiteId, priority?: Priority): Promise<void> {
+    return this.requestAll([site], priority)
   }
 
   /** Has the owner's account checked, and all their sites listed and synced. */
-  requestOwner(did: string, urgency?: Urgency): Promise<void> {
-    return this.request({ did, name: ALL_SITES }, urgency)
+  requestOwner(did: string, priority?: Priority): Promise<void> {
+    return this.request({ did, name: ALL_SITES }, priority)
   }
 
   /** Like `requestOwner`, for many owners and in the background. */
@@ -81,9 +81,9 @@ export class SyncJobs extends EventEmitter<{ queued: [] }> {
     await this.requestOwners((await this.sites()).map(({ did }) => did))
   }
 
-  async requestAll(sites: readonly SiteId[], { background = false }: Urgency = {}): Promise<void> {
+  async requestAll(sites: readonly SiteId[], { background = false }: Priority = {}): Promise<void> {
     if (sites.length === 0) return
-    // In one order, or two requests for the same sites could deadlock.
+    // Sorted, or two requests for the same sites could deadlock.
     await this.sql`
       insert into sync_jobs as job (did, name, due_at, urgent)
       select distinct did, name, now(), ${!background}::boolean
@@ -96,7 +96,7 @@ export class SyncJobs extends EventEmitter<{ queued: [] }> {
     this.emit('queued')
   }
 
-  /** For when a takedown is lifted: commits were refused meanwhile, also those of sites that mount a DID's records. */
+  /** After a takedown is lifted, repeats the syncs that it refused, also for sites that mount the DID's records. */
   async requestLifted({ did, site }: TakedownTarget): Promise<void> {
     await this.requestAll((await this.statusesOf(did)).filter(({ name }) => name === (site ?? name)))
     if (site === null) await this.requestAll(await this.records.mounting(did))

@@ -8,22 +8,22 @@ export const LEASE_MS = 10_000
 export interface Job extends SiteId {
   readonly lease: string
   readonly urgent: boolean
-  /** Failures before this run. A commit or a request begins the count, and so the back-off, anew. */
+  /** Failures before this run. A commit or a request resets the count, and with it the back-off. */
   readonly attempts: number
-  /** A version of the records that has been waited out. */
+  /** A version of the records that stayed unchanged for the whole wait, and so counts as complete. */
   readonly settled: string | null
 }
 
 export type Outcome =
   | { readonly kind: 'done' }
-  /** There is nothing to keep a status of. */
+  /** There is no such site, so the job and its status are deleted. */
   | { readonly kind: 'forget' }
-  /** The records may be half-written. If `version` is still there after the wait, it is taken as whole. */
+  /** The records may be half-written. If `version` is still there after the wait, it counts as complete. */
   | { readonly kind: 'settling'; readonly version: string; readonly waitMs: number }
-  /** Without `retryMs` the same would happen again. For `holdMs` not even a request starts it. */
+  /** Without `retryMs` it is not retried. During `holdMs` not even a request starts it. */
   | { readonly kind: 'failed'; readonly reason: string; readonly retryMs?: number; readonly holdMs?: number }
 
-export interface Room {
+export interface JobFilter {
   readonly urgentOnly: boolean
   /** Owners whose jobs must wait. */
   readonly except: readonly string[]
@@ -40,7 +40,7 @@ const seconds = (ms: number | undefined): number | null => (ms === undefined ? n
 export class SyncQueue {
   constructor(private readonly sql: Sql) {}
 
-  async claim({ urgentOnly, except }: Room): Promise<Job | undefined> {
+  async claim({ urgentOnly, except }: JobFilter): Promise<Job | undefined> {
     const [job] = await this.sql<Job[]>`
       update sync_jobs
       set lease = ${randomUUID()}, lease_until = now() + make_interval(secs => ${seconds(LEASE_MS)}), again = false,

@@ -7,11 +7,11 @@ export interface SyncedVersion {
   readonly records: Readonly<Record<string, string>>
 }
 
-/** Which records each site was made from, and so whom a change to a repository concerns. */
+/** The records that each site was made from, which tell what to sync when a repository changes. */
 export class SyncRecords {
   constructor(private readonly sql: Sql) {}
 
-  /** What was last published from the PDS, whether or not it is live. It goes when the site does. */
+  /** What was last published from the PDS, whether or not it is live. It is deleted with the site. */
   async version({ did, name }: SiteId): Promise<SyncedVersion | undefined> {
     const [version] = await this.sql<SyncedVersion[]>`
       select revision, records from sync_versions where did = ${did} and name = ${name}`

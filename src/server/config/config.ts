@@ -97,7 +97,7 @@ function readPorts(vars: Variables, role: Role | undefined): Config['ports'] {
   if (role === 'control') return { edge: 3001, control: main ?? control ?? 8000, ingest }
   const ports = { edge: main ?? 3001, control: control ?? 8000, ingest }
   if (!role && ports.edge !== 0 && ports.edge === ports.control)
-    vars.complain(`PORT and PORT_CONTROL are both ${ports.edge}`)
+    vars.reject(`PORT and PORT_CONTROL are both ${ports.edge}`)
   return ports
 }
 
@@ -112,13 +112,13 @@ function readS3(vars: Variables): S3Config | undefined {
     prefix: vars.get('S3_PREFIX', is.text),
     createBucket: vars.get('S3_CREATE_BUCKET', is.flag) ?? false,
   }
-  if (!accessKeyId !== !secretAccessKey) vars.complain('S3_ACCESS_KEY_ID and S3_SECRET_ACCESS_KEY: set both or neither')
-  if (endpoint && !bucket) vars.complain('S3_BUCKET: needed, as S3_ENDPOINT is set')
+  if (!accessKeyId !== !secretAccessKey) vars.reject('S3_ACCESS_KEY_ID and S3_SECRET_ACCESS_KEY: set both or neither')
+  if (endpoint && !bucket) vars.reject('S3_BUCKET: needed, as S3_ENDPOINT is set')
   const credentials = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey } : undefined
   return bucket ? { bucket, endpoint, credentials, ...rest } : undefined
 }
 
-/** The embedded database takes its share of a small machine's memory. */
+/** The hot tier is smaller by default beside the embedded database, which needs much of a small machine's memory. */
 function readCache(vars: Variables, dataDir: string, isEmbedded: boolean): CacheConfig {
   const dir = resolve(vars.get('CACHE_DIR', is.text) ?? join(dataDir, 'cache'))
   const bootstrapLimit = vars.get('BOOTSTRAP_HOT_LIMIT', is.wholeNumber(0)) ?? 100
@@ -169,7 +169,7 @@ function readOwnerLimits(vars: Variables): OwnerLimits {
 function readAtproto(vars: Variables): AtprotoConfig {
   const stream = is.url('wss', 'ws', 'https', 'http')
   const [jetstream, relay] = [vars.get('FIREHOSE_URL', stream), vars.get('FIREHOSE_SERVICE', stream)]
-  if (jetstream && relay) vars.complain('FIREHOSE_URL and FIREHOSE_SERVICE: set one of them, not both')
+  if (jetstream && relay) vars.reject('FIREHOSE_URL and FIREHOSE_SERVICE: set one of them, not both')
   const url = jetstream ?? relay
   return {
     firehose: url ? { kind: jetstream ? 'jetstream' : 'subscribeRepos', url } : undefined,

@@ -18,23 +18,23 @@ export interface EnvFile {
   readonly warnings: readonly Warning[]
 }
 
-interface Reading {
+interface ParsedValue {
   readonly value?: string
   readonly warning?: string
   /** How many more lines the value takes. */
   readonly extraLines?: number
 }
 
-function readQuoted(text: string): Reading {
+function readQuoted(text: string): ParsedValue {
   const [plain, withEscapes] = QUOTED.map((pattern) => pattern.exec(text))
   const [, quote, inside] = plain ?? withEscapes ?? []
   if (inside === undefined) return { warning: 'The line is ignored: its quote is not closed, or text follows it' }
-  // A backslash before the last quote ends a Windows path, so it escapes only where nothing else makes sense.
+  // A backslash before the last quote may end a Windows path, so it is an escape only if the plain reading fails.
   const value = plain ? inside : inside.replaceAll('\\"', '"')
   return { value: quote === '"' ? value.replaceAll('\\n', '\n') : value, extraLines: inside.split('\n').length - 1 }
 }
 
-function readBare(text: string): Reading {
+function readBare(text: string): ParsedValue {
   if (/^[“”„‘’]/.test(text)) return { warning: 'The line is ignored: its quotes are curly. Use " or \'' }
   const [value = '', comment] = text.split('#', 2)
   const isCut = comment !== undefined && /\S$/.test(value)
@@ -44,7 +44,7 @@ function readBare(text: string): Reading {
   }
 }
 
-/** Not `util.parseEnv`, which differs between versions of Node, and drops variables without a word. */
+/** Not `util.parseEnv`, which differs between versions of Node, and silently drops variables. */
 export function parseEnvFile(bytes: Uint8Array): EnvFile {
   const lines = decodeText(bytes).split(/\r{0,2}\n|\r/)
   const variables = new Map<string, string>()
@@ -58,8 +58,8 @@ export function parseEnvFile(bytes: Uint8Array): EnvFile {
       warn(index, 'The line is ignored: expected NAME=value')
       continue
     }
-    const reading = /^["'`]/.test(text) ? readQuoted([text, ...lines.slice(index + 1)].join('\n')) : readBare(text)
-    const { value, warning, extraLines = 0 } = reading
+    const parsed = /^["'`]/.test(text) ? readQuoted([text, ...lines.slice(index + 1)].join('\n')) : readBare(text)
+    const { value, warning, extraLines = 0 } = parsed
     if (warning) warn(index, warning)
     if (/[\0\ufffd]/.test(value ?? '')) warn(index, 'The line is ignored: it is not valid text. Save the file as UTF-8')
     else if (value !== undefined) variables.set(name, value)

@@ -13,13 +13,13 @@ export class ConfigError extends Error {
   }
 }
 
-/** Reads variables, and gathers what is wrong with them so that all of it can be told at once. */
+/** Reads variables, and collects their problems so that all can be reported at once. */
 export class Variables {
   readonly #problems: string[] = []
 
   constructor(private readonly env: Environment) {}
 
-  /** The first of `names` that is set. An empty one is not, as that is how compose passes an absent one on. */
+  /** The first of `names` that is set. An empty one counts as unset, since Compose passes unset variables that way. */
   get<T>(names: string | readonly string[], parse: Parser<T>): T | undefined {
     const name = [names].flat().find((each) => this.env[each]?.trim())
     const value = name && this.env[name]?.trim()
@@ -28,12 +28,12 @@ export class Variables {
       return parse(value)
     } catch (error) {
       const shown = MAY_BE_SECRET.test(name) ? name : `${name}=${JSON.stringify(value)}`
-      this.complain(`${shown}: ${(error as Error).message}`)
+      this.reject(`${shown}: ${(error as Error).message}`)
       return undefined
     }
   }
 
-  complain(problem: string): void {
+  reject(problem: string): void {
     this.#problems.push(problem)
   }
 

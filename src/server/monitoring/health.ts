@@ -1,7 +1,8 @@
+/** `away` means unavailable. Clients of `/health` rely on the word. */
 type DependencyState = 'up' | 'away' | 'read-only'
 
 export interface HealthReport {
-  /** `degraded` while a dependency is away, Postgres is read-only or the disk is full. */
+  /** `degraded` while a dependency is unavailable, Postgres is read-only or the disk is full. */
   readonly status: 'ok' | 'degraded' | 'draining'
   readonly version: string
   readonly dependencies: Readonly<Record<string, DependencyState>>
@@ -9,7 +10,7 @@ export interface HealthReport {
   readonly disk?: 'full'
 }
 
-/** What this process last knew of its dependencies. Asking waits for none of them. */
+/** The last known state of this process's dependencies. A report never waits for any of them. */
 export class Health {
   draining = false
   readonly #probes = new Map<string, () => boolean>()

@@ -8,7 +8,7 @@ interface Sample {
   readonly value: number
 }
 
-/** A histogram of seconds. That of prom-client hashes labels and spells out a number for each observation. */
+/** A histogram of seconds. Cheaper than prom-client's, which hashes labels and formats a number at each observation. */
 export class Histogram {
   readonly #buckets = BOUNDS.map((bound) => ({ bound, count: 0 }))
   #sum = 0

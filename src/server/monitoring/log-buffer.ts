@@ -11,20 +11,20 @@ const URL_QUERY = /(?<=\S\?)[^\s"'=]+=[^\s"']*/g
 type Entry = Omit<LogLine, 'role' | 'process'>
 
 /**
- * A process's log lines on their way to the catalog. Those end up in a database and on a web page, so only plain
- * fields are taken, of an error only its message, and whatever looks like a secret is hidden.
+ * A process's log lines on their way to the catalog. They end up in a database and on a web page, so only plain
+ * fields and the messages of errors are kept, and whatever looks like a secret is hidden.
  */
 export class LogBuffer {
   readonly #entries: Record<LogLevel, Entry[]> = { info: [], warn: [], error: [] }
 
   constructor(private readonly secrets: readonly string[]) {}
 
-  /** `args` are as given to the logger, and `bindings` its own. Past the bound, lines are left to the process's log. */
+  /** `args` are as given to the logger, and `bindings` its own. When full, it drops new lines. */
   add(level: LogLevel, args: readonly unknown[], bindings: Record<string, unknown> = {}): void {
     const [first, second] = args
     const fields = typeof first === 'object' && first !== null ? first : {}
     const text = String(typeof first === 'string' ? first : (second ?? ''))
-    // A line for each request is too many, and nothing an operator looks for here.
+    // Request lines would crowd out everything else.
     if (text === 'visit' || text === 'request') return
     if (this.#entries[level].length >= MAX_LINES_PER_LEVEL) return
     // The process is named beside each line already.

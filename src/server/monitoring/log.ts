@@ -4,7 +4,7 @@ import { LogBuffer } from './log-buffer.ts'
 
 export interface Logging {
   readonly log: Logger
-  /** Hears of every line from `info` up. */
+  /** Receives every line from `info` up. */
   readonly recent: LogBuffer
 }
 

@@ -7,7 +7,7 @@ export type MetricValues = object[]
 
 /** What the primary asks of a worker. */
 export interface WorkerCalls {
-  /** Once this is answered, the worker gives no visitor what the changes have outdated. */
+  /** Once this is answered, the worker serves nothing that the changes have outdated. */
   notify(changes: readonly Change[]): void
   metrics(): MetricValues
   stop(): void
@@ -31,47 +31,47 @@ interface Channel extends EventEmitter {
 }
 
 /** Calls and answers over the channel between the primary and one worker. */
-export class WorkerLink<Theirs extends Calls<Theirs>, Ours extends Calls<Ours>> {
-  readonly #awaited = new Map<number, (reply: { output?: unknown; error?: string }) => void>()
+export class WorkerLink<Remote extends Calls<Remote>, Local extends Calls<Local>> {
+  readonly #pending = new Map<number, (reply: { output?: unknown; error?: string }) => void>()
   #lastId = 0
 
   constructor(
     private readonly channel: Channel,
-    private readonly handlers: Handlers<Ours>,
+    private readonly handlers: Handlers<Local>,
   ) {
-    channel.on('message', (message: Message<keyof Ours>) => {
+    channel.on('message', (message: Message<keyof Local>) => {
       if ('call' in message) void this.#answer(message.id, message.call, message.input)
-      else this.#awaited.get(message.id)?.(message)
+      else this.#pending.get(message.id)?.(message)
     })
     channel.once('disconnect', () => {
-      for (const settle of this.#awaited.values()) settle({ error: 'The process has ended' })
+      for (const settle of this.#pending.values()) settle({ error: 'The process has ended' })
     })
   }
 
   /** Rejects if the other side fails, is gone, or takes longer than `ms`. */
-  ask<Name extends keyof Theirs>(
+  ask<Name extends keyof Remote>(
     ms: number,
     call: Name,
-    ...input: Parameters<Theirs[Name]>
-  ): Promise<ReturnType<Theirs[Name]>> {
+    ...input: Parameters<Remote[Name]>
+  ): Promise<ReturnType<Remote[Name]>> {
     const id = ++this.#lastId
-    const reply = new Promise<ReturnType<Theirs[Name]>>((resolve, reject) => {
-      this.#awaited.set(id, ({ output, error }) =>
-        error === undefined ? resolve(output as ReturnType<Theirs[Name]>) : reject(new Error(error)),
+    const reply = new Promise<ReturnType<Remote[Name]>>((resolve, reject) => {
+      this.#pending.set(id, ({ output, error }) =>
+        error === undefined ? resolve(output as ReturnType<Remote[Name]>) : reject(new Error(error)),
       )
       this.channel.send({ id, call, input }, (error) => error && reject(error))
     })
-    return within(ms, reply).finally(() => this.#awaited.delete(id))
+    return within(ms, reply).finally(() => this.#pending.delete(id))
   }
 
-  async #answer(id: number, call: keyof Ours, input: unknown[]): Promise<void> {
+  async #answer(id: number, call: keyof Local, input: unknown[]): Promise<void> {
     let reply: object
     try {
-      reply = { id, output: await this.handlers[call](...(input as Parameters<Ours[keyof Ours]>)) }
+      reply = { id, output: await this.handlers[call](...(input as Parameters<Local[keyof Local]>)) }
     } catch (error) {
       reply = { id, error: String(error) }
     }
-    // If the asker has gone there is nobody to tell.
+    // A failure means that the caller has exited, so it is ignored.
     this.channel.send(reply, () => {})
   }
 }

@@ -9,7 +9,7 @@ export const PRIMARY = 0
 
 const FOLDERS = 'workers-v1'
 
-/** One process's part of the cache. The first worker has the folder of a lone edge, so a change of `WORKERS` keeps it. */
+/** One process's part of the cache. Worker 1 uses a single edge's folder, so changing `WORKERS` keeps that cache. */
 export function cacheShare({ cache, workers }: Config, number: number): CacheConfig {
   const part = (whole: number): number => Math.floor(whole / workers)
   const dir = number === 1 ? cache.dir : join(cache.dir, FOLDERS, String(number))
@@ -22,7 +22,7 @@ export function cacheShare({ cache, workers }: Config, number: number): CacheCon
   }
 }
 
-/** After `WORKERS` was lowered, the folders of the workers that are gone would lie outside every budget. */
+/** After `WORKERS` was lowered, the folders of the workers that are gone would count towards no size limit. */
 export async function removeSpareShares({ cache, workers }: Config): Promise<void> {
   const parent = join(cache.dir, FOLDERS)
   for (const name of await readdir(parent).catch(() => [])) {

@@ -7,9 +7,9 @@ import { type MetricValues, type PrimaryCalls, type WorkerCalls, WorkerLink } fr
 import { WORKER_NUMBER } from './share.ts'
 
 const BACK_OFF = { firstMs: 100, longestMs: 30_000 }
-/** A worker that lasted this long did not die of something that its replacement will meet at once. */
-const STEADY_MS = 30_000
-const ANSWER_MS = 1000
+/** After a worker has run this long, the back-off starts over. */
+const STABLE_MS = 30_000
+const REPLY_TIMEOUT_MS = 1000
 
 export interface SlotOptions {
   readonly number: number
@@ -37,7 +37,7 @@ export class WorkerSlot {
     this.#current = this.#fork()
   }
 
-  /** A first worker that fails is not replaced: its settings are wrong, and it has said how. */
+  /** A first worker that fails is not replaced: its settings are wrong, and it has printed why. */
   async started(): Promise<void> {
     const { listening, ended } = this.#current
     if (!(await listening)) throw new Error(`Worker ${this.options.number} could not start (${await ended})`)
@@ -47,21 +47,21 @@ export class WorkerSlot {
   /** Never rejects. A worker that does not answer finds the changes in the log. */
   async notify(changes: readonly Change[]): Promise<void> {
     const { link, isListening } = this.#current
-    const heard = link.ask(ANSWER_MS, 'notify', changes).catch(() => {})
-    if (isListening) await heard
+    const delivered = link.ask(REPLY_TIMEOUT_MS, 'notify', changes).catch(() => {})
+    if (isListening) await delivered
   }
 
   /** None from a worker that is starting or does not answer. */
   async metrics(): Promise<MetricValues> {
     const { link, isListening } = this.#current
-    return isListening ? link.ask(ANSWER_MS, 'metrics').catch(() => []) : []
+    return isListening ? link.ask(REPLY_TIMEOUT_MS, 'metrics').catch(() => []) : []
   }
 
   /** Has the worker drain, and kills it if it is still there after `graceMs`. */
   async stop(graceMs: number): Promise<void> {
     this.#stopping.abort()
     const { worker, link, ended, isListening } = this.#current
-    link.ask(ANSWER_MS, 'stop').catch(() => {})
+    link.ask(REPLY_TIMEOUT_MS, 'stop').catch(() => {})
     const deadline = setTimeout(() => worker.process.kill('SIGKILL'), isListening ? graceMs : 0)
     await ended
     clearTimeout(deadline)
@@ -74,7 +74,7 @@ export class WorkerSlot {
       const since = performance.now()
       const cause = await this.#current.ended
       if (signal.aborted) return
-      if (performance.now() - since > STEADY_MS) failures = 0
+      if (performance.now() - since > STABLE_MS) failures = 0
       const pauseMs = backOffMs(BACK_OFF, failures)
       log.error({ worker: number, cause, pauseMs }, 'a worker ended, and will be replaced')
       await sleep(pauseMs, undefined, { signal }).catch(() => {})

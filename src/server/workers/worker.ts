@@ -32,8 +32,8 @@ export async function serveAsWorker(self: Worker, teardown: Teardown): Promise<v
   // The channel to the primary would keep this process alive.
   teardown.add(() => self.disconnect())
   const number = Number(process.env[WORKER_NUMBER])
-  const whole = parseConfig(process.env, 'edge')
-  const config = { ...whole, cache: cacheShare(whole, number) }
+  const shared = parseConfig(process.env, 'edge')
+  const config = { ...shared, cache: cacheShare(shared, number) }
   const runtime = await openRuntime(config, teardown, number)
   const { context, feed } = runtime
   const stopping = answerPrimary(feed, context.metrics, self, number)
