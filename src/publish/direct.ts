@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util'
 import { inTurns } from '../async/turns.ts'
 import type { Catalog } from '../catalog/catalog.ts'
 import type { ReceivedBlob } from '../catalog/sites/blobs.ts'
 import type { Limits } from '../site/limits.ts'
 import { Refusal } from '../site/refusal.ts'
 import { patchSettings, type Settings, type SettingsPatch } from '../site/settings.ts'
+import type { SiteId } from '../site/site-id.ts'
 import type { Contents } from './archive/index.ts'
 import { type Draft, type DraftFile, draftFilesOf } from './draft.ts'
 import { quoted } from './files/file-path.ts'
@@ -34,6 +36,13 @@ type Held = ReadonlyMap<string, ReceivedBlob>
 
 /** Roughly what a file takes in memory while its deploy is published again. */
 const BYTES_PER_FILE = 600
+const MAX_ATTEMPTS = 5
+
+class SettingsChanged extends Refusal {
+  constructor({ name }: SiteId) {
+    super('Conflict', `The settings of ${name} kept changing during this deploy. Try again.`)
+  }
+}
 
 async function resolve(hashes: Listing['hashes'], held: Held, whyNotHeld: string): Promise<Map<string, DraftFile>> {
   const files = new Map<string, DraftFile>()
@@ -58,16 +67,15 @@ export class DirectPublisher {
 
   fromArchive(upload: Upload, body: AsyncIterable<Uint8Array>): Promise<Published> {
     return this.publisher.admit(upload, 'direct', async (slot) => {
-      const draft = await this.#draft(upload, slot)
-      return this.publisher.withArchive(slot, body, async ({ files, warnings }) =>
-        this.publisher.publish({ ...draft, files: await draftFilesOf(files), warnings }),
-      )
+      // Refuses invalid settings before the files are read.
+      await this.#settings(upload)
+      return this.publisher.withArchive(slot, body, (contents) => this.fromContents(upload, slot, contents))
     })
   }
 
   /** For a caller that has admitted the upload and read its archive itself. */
   async fromContents(upload: Upload, slot: UploadSlot, { files, warnings }: Contents): Promise<Published> {
-    return this.publisher.publish({ ...(await this.#draft(upload, slot)), files: await draftFilesOf(files), warnings })
+    return this.#publish(upload, slot, { files: await draftFilesOf(files), warnings })
   }
 
   /** Which of the hashes must be sent before a deploy can refer to them. */
@@ -96,9 +104,11 @@ export class DirectPublisher {
       const { hashes, ...options } = await read(slot)
       // Otherwise a deleted site would be reported as missing blobs, which a client answers by sending them again.
       await slot.recheck()
-      const draft = await this.#draft({ ...upload, ...options }, slot)
+      const listed = { ...upload, ...options }
+      // Refuses invalid settings before the client is asked for blobs.
+      await this.#settings(listed)
       const held = await this.#held(upload, [...hashes.values()])
-      return this.publisher.publish({ ...draft, files: await resolve(hashes, held, 'has not been uploaded') })
+      return this.#publish(listed, slot, { files: await resolve(hashes, held, 'has not been uploaded') })
     })
   }
 
@@ -115,30 +125,44 @@ export class DirectPublisher {
       await inTurns(live.files, ([path, { hash }]) => hashes.set(path, hash))
       // A suspected loss is not checked here, since this call could not repair it.
       const held = await this.catalog.blobs.held(site.did, site.name, [...hashes.values()])
-      return this.publisher.publish({
-        ...(await this.#draft(upload, slot)),
+      return this.#publish(upload, slot, {
         files: await resolve(hashes, held, 'was lost from storage. Deploy the site again first.'),
         precondition: async (_tx, liveNow) => {
-          if (liveNow !== liveDeploy) throw new Refusal('Conflict', `${site.name} was deployed meanwhile. Try again.`)
+          if (liveNow?.id !== liveDeploy)
+            throw new Refusal('Conflict', `${site.name} was deployed meanwhile. Try again.`)
         },
       })
     })
   }
 
-  /** The draft without its files, so that invalid settings are refused before the files are read. */
-  async #draft({ site, actor, preview, signal, ...upload }: Upload, slot: UploadSlot): Promise<Omit<Draft, 'files'>> {
-    const live = await this.catalog.deploys.live(site)
-    const mergeSettings = (settings: Settings): Settings => patchSettings(settings, upload.settings)
-    return {
-      site,
-      actor,
-      preview,
-      signal,
-      slot,
-      source: 'direct',
-      settings: mergeSettings(live?.settings ?? {}),
-      mergeSettings,
+  /**
+   * A change to the live settings during the upload must not be lost. The rules and encodings depend on the settings,
+   * so the files are then inspected and published again. Their blobs are already stored by then.
+   */
+  async #publish(
+    upload: Upload,
+    slot: UploadSlot,
+    content: Pick<Draft, 'files' | 'warnings' | 'precondition'>,
+  ): Promise<Published> {
+    const { site, actor, preview, signal } = upload
+    const draft = { ...content, site, actor, preview, signal, slot }
+    for (let attempt = 1; ; attempt++) {
+      const settings = await this.#settings(upload)
+      const precondition: Draft['precondition'] = async (tx, live) => {
+        await content.precondition?.(tx, live)
+        const latest = patchSettings(live?.settings ?? {}, upload.settings)
+        if (!isDeepStrictEqual(latest, settings)) throw new SettingsChanged(site)
+      }
+      try {
+        return await this.publisher.publish({ ...draft, source: 'direct', settings, precondition })
+      } catch (error) {
+        if (!(error instanceof SettingsChanged) || attempt === MAX_ATTEMPTS) throw error
+      }
     }
+  }
+
+  async #settings({ site, settings }: Upload): Promise<Settings> {
+    return patchSettings((await this.catalog.deploys.live(site))?.settings ?? {}, settings)
   }
 
   #held({ site, confined }: Upload, hashes: readonly string[]): Promise<Held> {

@@ -13,8 +13,7 @@ export interface DraftFile {
 }
 
 /** What a source hands to the publisher: a deploy that has not been checked or stored yet. */
-export interface Draft
-  extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'mergeSettings' | 'revision' | 'precondition'> {
+export interface Draft extends Pick<NewDeploy, 'site' | 'source' | 'actor' | 'settings' | 'revision' | 'precondition'> {
   /** By path, as normalized by `sitePath`. */
   readonly files: ReadonlyMap<string, DraftFile>
   readonly preview?: boolean

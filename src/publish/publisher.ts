@@ -123,9 +123,9 @@ export class Publisher {
     if (!preview) await this.#notifyEdges(site, files)
 
     signal?.throwIfAborted()
-    const precondition: Draft['precondition'] = async (tx, liveDeploy) => {
+    const precondition: Draft['precondition'] = async (tx, live) => {
       await slot?.recheck(tx)
-      await draft.precondition?.(tx, liveDeploy)
+      await draft.precondition?.(tx, live)
     }
     const committed = await catalog.deploys.commit({ ...draft, files, rules, warnings, preview, precondition })
     return { ...committed, warnings }

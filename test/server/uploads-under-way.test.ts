@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { request } from 'node:http'
 import { json } from 'node:stream/consumers'
+import { gzipSync } from 'node:zlib'
 import postgres from 'postgres'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { operatorClient } from '../control/dashboard/harness.ts'
@@ -139,6 +140,26 @@ it('checks in the transaction that commits, after the blobs are stored', async (
     await tx`delete from tokens where did = ${did}`
   })
   expect((await deployed).status).toBe(401)
+})
+
+it('inspects the files again if the settings change while they are being stored', async () => {
+  const { did, asOperator } = await newOwner()
+  await asOperator('PUT', '/domains/tiles', { site: 'blog' })
+  const settings = { headers: [{ path: '/*.pbf', name: 'Content-Encoding', value: 'gzip' }], spaMode: 'app.html' }
+  let deployed
+  await sql.begin(async (tx) => {
+    await tx`select from owners where did = ${did} for no key update`
+    deployed = asOperator('PUT', '/sites/blog', await tarOf({ 'index.html': 'map', '0.pbf': gzipSync('tile') }))
+    await expect.poll(() => isBlocked('from owners')).toBe(true)
+    await tx`update deploys set settings = ${tx.json(settings)} where did = ${did}`
+  })
+  const { warnings } = (await deployed).json
+  expect((await asOperator('GET', '/sites/blog/settings')).json).toEqual(settings)
+  const { headers } = await server.visit('tiles', '/0.pbf', { headers: { 'accept-encoding': 'gzip' } })
+  expect([headers['content-encoding'], warnings]).toMatchObject([
+    'gzip',
+    [{ message: 'spaMode names app.html, which is not in the site' }],
+  ])
 })
 
 describe('in the dashboard', () => {

@@ -37,14 +37,12 @@ export interface NewDeploy {
   readonly files: readonly NewFile[]
   readonly rules: Rules
   readonly settings: Settings
-  /** Computes the settings from the live ones at the commit, so that a change made during an upload is not lost. */
-  readonly mergeSettings?: (live: Settings) => Settings
   readonly warnings: readonly Warning[]
   /** Keep it at its own URL, without going live. */
   readonly preview: boolean
   readonly revision?: string
   /** Runs in the transaction, once the site is locked and before the deploy is written. Throwing cancels the deploy. */
-  readonly precondition?: (tx: Transaction, liveDeploy: string | null) => Promise<void>
+  readonly precondition?: (tx: Transaction, live: Pick<Deploy, 'id' | 'settings'> | undefined) => Promise<void>
 }
 
 export interface Deploy {
@@ -185,19 +183,18 @@ export class Deploys {
    * Of simultaneous commits to one site each is whole, and the last is live.
    */
   async commit(deploy: NewDeploy): Promise<Committed> {
-    const { site, files, actor, preview } = deploy
+    const { site, files, settings, actor, preview } = deploy
     const { did, name } = site
     const id = randomBytes(6).toString('hex')
     const { rules, warnings, bytes, metadataBytes } = await columnsOf(deploy)
     return this.db.transact(async (tx, announce) => {
       await holdBlobs(tx)
       const { liveDeploy } = await this.sites.lockOrCreate(tx, announce, site, deploy.source)
-      await deploy.precondition?.(tx, liveDeploy)
+      const [live] = await tx<Deploy[]>`select id, settings from deploys where id = ${liveDeploy}`
+      await deploy.precondition?.(tx, live)
       const limits = this.limitsOf(did)
       const addition = { did, size: { paths: files.length, metadataBytes }, replaces: preview ? null : liveDeploy }
       const allowed = limits && (await checkRoomForDeploy(tx, addition, limits))
-      const [live] = await tx<Deploy[]>`select settings from deploys where id = ${liveDeploy}`
-      const settings = deploy.mergeSettings?.(live?.settings ?? {}) ?? deploy.settings
       const [{ seq }] = await tx<[{ seq: number }]>`
         insert into deploys (
           id, did, site, rules, settings, warnings, file_count, bytes, metadata_bytes, actor, revision, replaced
