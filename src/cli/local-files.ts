@@ -18,7 +18,7 @@ import { SIGNATURE_BYTES, SignatureCheck, signatureOf } from '../site/signature.
 const FILES_AT_ONCE = 8
 const READ_WHOLE_BYTES = 1024 ** 2
 /** A preview inspects its folder for every request. */
-const encodingVerdicts = new LRU<boolean>(100_000)
+const checkedEncodings = new LRU<boolean>(100_000)
 
 export type HashedFile = LocalFile & FileEntry
 
@@ -61,21 +61,21 @@ export function checkLimits({ files }: Folder, limits: Limits): void {
 
 async function isEncoded({ absolute, size, mtimeMs }: LocalFile, encoding: Encoding): Promise<boolean> {
   const key = `${encoding} ${size} ${mtimeMs} ${absolute}`
-  const verdict =
-    encodingVerdicts.get(key) ??
+  const result =
+    checkedEncodings.get(key) ??
     (encoding === 'br'
       ? await isBrotli(createReadStream(absolute), size)
       : signatureOf(await buffer(createReadStream(absolute, { end: SIGNATURE_BYTES - 1 }))) === 'gzip')
-  encodingVerdicts.set(key, verdict)
-  return verdict
+  checkedEncodings.set(key, result)
+  return result
 }
 
 async function confirmEncodings({ files }: Folder, claims: Encodings): Promise<Encodings> {
-  const verdicts = await inParallel([...claims], FILES_AT_ONCE, async ([path, encoding]) => {
+  const confirmed = await inParallel([...claims], FILES_AT_ONCE, async ([path, encoding]) => {
     const file = files.get(path)
     return file !== undefined && isEncoded(file, encoding)
   })
-  return new Map([...claims].filter((_, index) => verdicts[index]))
+  return new Map([...claims].filter((_, index) => confirmed[index]))
 }
 
 /** The files as a deploy would list them. */

@@ -50,7 +50,7 @@ const damageRow = ({ did, site, deploy, live, path, faults }: DamagedFile): stri
   faults.map(({ form, problem }) => (form === 'identity' ? problem : `${form} form ${problem}`)).join(', '),
 ]
 
-function describeVerdict({ blobs, bytes, damagedBlobs, damagedFiles }: VerifyReport): void {
+function describeReport({ blobs, bytes, damagedBlobs, damagedFiles }: VerifyReport): void {
   const checked = `Checked ${plural(blobs, 'blob')} (${formatBytes(bytes)})`
   if (damagedBlobs === 0) {
     print(`${checked}. All are whole.`)
@@ -61,9 +61,9 @@ function describeVerdict({ blobs, bytes, damagedBlobs, damagedFiles }: VerifyRep
 }
 
 async function verify(options: ConnectionOptions): Promise<void> {
-  const verdict = await maintain(options, 'change', (maintenance) => maintenance.verify())
-  printResult(verdict, options.json, describeVerdict)
-  if (verdict.damagedBlobs > 0) process.exitCode = 1
+  const report = await maintain(options, 'change', (maintenance) => maintenance.verify())
+  printResult(report, options.json, describeReport)
+  if (report.damagedBlobs > 0) process.exitCode = 1
 }
 
 async function backup(named: string | undefined, options: ConnectionOptions): Promise<void> {
