@@ -9,6 +9,7 @@ import { contentTypeOf, decodedTypeOf } from '../site/content-type.ts'
 import type { Encodings } from '../site/files.ts'
 import { inspectSite } from '../site/inspect.ts'
 import type { Limits } from '../site/limits.ts'
+import type { Rules } from '../site/manifest.ts'
 import { Refusal } from '../site/refusal.ts'
 import type { Signature } from '../site/signature.ts'
 import type { ColdStore } from '../storage/types.ts'
@@ -18,6 +19,8 @@ import { type Draft, type DraftFile, isSpooled } from './draft.ts'
 import { findPathConflict, quoted } from './files/file-path.ts'
 import { LimitCounter } from './files/limit-counter.ts'
 import { Signatures } from './files/signatures.ts'
+import type { SpooledFile } from './receive/spool.ts'
+import type { UploadSlot } from './receive/upload-queue.ts'
 
 const MEMORY_PER_RULE_BYTE = 30
 
@@ -100,4 +103,24 @@ export async function inspectDraft(draft: Draft, limits: Limits, stores: Stores)
     warnings: [...(draft.warnings ?? []), ...findings.map(({ file, line, message }) => ({ file, line, message }))],
     newSignatures: signatures.learned,
   }
+}
+
+/** Parses only the rule files, for a caller that needs the rules before it publishes. */
+export async function inspectRules(
+  files: ReadonlyMap<string, SpooledFile>,
+  limits: Limits,
+  slot: UploadSlot,
+): Promise<Rules> {
+  const sizeOf = (path: string): number => files.get(path)?.size ?? 0
+  const { rules } = await inspectSite({
+    paths: new Set(files.keys()),
+    sizeOf,
+    read: async (path) => {
+      await slot.reserveMemory(sizeOf(path) * MEMORY_PER_RULE_BYTE)
+      return (await files.get(path)?.bytes()) ?? new Uint8Array()
+    },
+    settings: {},
+    limits,
+  })
+  return rules
 }

@@ -5,10 +5,10 @@ import type { Catalog } from '../../catalog/catalog.ts'
 import type { SyncJobs } from '../../catalog/sync/jobs.ts'
 import type { Contents } from '../../publish/archive/index.ts'
 import type { DirectPublisher } from '../../publish/direct.ts'
+import { inspectRules } from '../../publish/inspect-draft.ts'
 import type { Published, Publisher } from '../../publish/publisher.ts'
 import type { UploadSlot } from '../../publish/receive/upload-queue.ts'
 import type { Warning } from '../../site/files.ts'
-import { inspectSite } from '../../site/inspect.ts'
 import type { Limits } from '../../site/limits.ts'
 import type { Rules } from '../../site/manifest.ts'
 import { Refusal } from '../../site/refusal.ts'
@@ -65,17 +65,6 @@ interface SiteEditorOptions {
 type PdsWriter = typeof import('../../atproto/write-site.ts')
 type PdsWork = (pds: PdsWriter, session: Session) => Promise<unknown>
 
-async function rulesOf({ files }: Contents, limits: Limits): Promise<Rules> {
-  const { rules } = await inspectSite({
-    paths: new Set(files.keys()),
-    sizeOf: (path) => files.get(path)?.size ?? 0,
-    read: async (path) => (await files.get(path)?.bytes()) ?? new Uint8Array(),
-    settings: {},
-    limits,
-  })
-  return rules
-}
-
 /** Changes a site at its source: here for a direct site, and otherwise at its owner's PDS, which is then synced. */
 export class SiteEditor {
   constructor(private readonly options: SiteEditorOptions) {}
@@ -109,7 +98,7 @@ export class SiteEditor {
         const received = { files, warnings: [...upload.warnings, ...warnings] }
         const contents = upload.tidy ? await tidyArchive(site.did, received) : received
         // Always check before writing to a PDS: files there are public even if this host then refuses the site.
-        const rules = upload.ask || isOnPds(source) ? await rulesOf(contents, limits) : undefined
+        const rules = upload.ask || isOnPds(source) ? await inspectRules(contents.files, limits, slot) : undefined
         const question = upload.ask && (await this.question(site, new Set(contents.files.keys()), rules))
         if (question) return { question }
         if (isOnPds(source)) {
