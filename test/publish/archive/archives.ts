@@ -56,7 +56,7 @@ export async function read(archive, limits = {}) {
       tempDir,
       limits: { ...DIRECT_LIMITS, ...limits },
     })
-    const texts = await Promise.all([...files].map(async ([path, piece]) => [path, String(await piece.bytes())]))
+    const texts = await Promise.all([...files].map(async ([path, file]) => [path, String(await file.bytes())]))
     return { files: Object.fromEntries(texts), warnings }
   } finally {
     expect(readdirSync(tempDir)).toEqual([])

@@ -26,22 +26,22 @@ it('keeps concurrent appends apart, and reads while it writes', async () => {
   const contents = [0, 1, 700_000, 5, 524_288, 300_000, 1_500_000, 9].map((size) => randomBytes(size))
   await Promise.all(
     contents.map(async (content) => {
-      const piece = await spool.append(inChunks(content, 70_001))
-      expect(piece).toMatchObject({ size: content.length, hash: createHash('sha256').update(content).digest('hex') })
-      expect(content.equals(await piece.bytes())).toBe(true)
-      expect(content.equals(await buffer(piece.open()))).toBe(true)
+      const file = await spool.append(inChunks(content, 70_001))
+      expect(file).toMatchObject({ size: content.length, hash: createHash('sha256').update(content).digest('hex') })
+      expect(content.equals(await file.bytes())).toBe(true)
+      expect(content.equals(await buffer(file.open()))).toBe(true)
     }),
   )
 })
 
-it('reads a range within its piece, also after a reader was destroyed', async () => {
+it('reads a range within its file, also after a reader was destroyed', async () => {
   const spool = await openSpool()
-  const piece = await spool.append([Buffer.from('0123456789')])
+  const file = await spool.append([Buffer.from('0123456789')])
   const large = (await spool.append([randomBytes(2_000_000)])).open()
   await once(large, 'data')
   await once(large.destroy(), 'close')
-  expect(await text(piece.open({ start: 2, end: 4 }))).toBe('234')
-  expect(await text(piece.open({ start: 8, end: 99 }))).toBe('89')
+  expect(await text(file.open({ start: 2, end: 4 }))).toBe('234')
+  expect(await text(file.open({ start: 8, end: 99 }))).toBe('89')
 })
 
 it('goes on after a source fails', async () => {
@@ -61,8 +61,8 @@ it('tells text from other bytes wherever the chunks end', async () => {
   const part = fc.oneof({ arbitrary: character, weight: 8 }, fc.uint8Array({ maxLength: 2 }))
   const property = fc.asyncProperty(fc.array(part), fc.integer({ min: 1, max: 6 }), async (parts, size) => {
     const bytes = Buffer.concat(parts)
-    const piece = await spool.append(inChunks(bytes, size))
-    expect(piece.text).toBe(isUtf8(bytes) && !bytes.includes(0) ? 'utf8' : 'other')
+    const file = await spool.append(inChunks(bytes, size))
+    expect(file.text).toBe(isUtf8(bytes) && !bytes.includes(0) ? 'utf8' : 'other')
   })
   await fc.assert(property, { seed: 7, numRuns: 1000 })
 })
