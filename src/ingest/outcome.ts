@@ -10,8 +10,6 @@ const BACK_OFF = { firstMs: 1000, longestMs: 3_600_000, jitter: 0.25 }
 const MAX_TRANSIENT_ATTEMPTS = 24
 const INTERNAL_ERROR = 'This server had a fault of its own. It will try again.'
 
-export const retryDelayMs = (attempts: number): number => backOffMs(BACK_OFF, attempts)
-
 /** Whether the error's message is written for the site's owner. */
 export const isExplained = (error: unknown): error is Error =>
   error instanceof Refusal || error instanceof Unavailable || error instanceof AccountGone
@@ -25,7 +23,7 @@ function isWorthRetrying(refusal: Refusal, attempts: number): boolean {
 
 /** What becomes of a job that threw, after `attempts` earlier failures. */
 export function outcomeOf(error: unknown, attempts: number): Outcome {
-  const retryMs = retryDelayMs(attempts)
+  const retryMs = backOffMs(BACK_OFF, attempts)
   if (!isExplained(error)) return { kind: 'failed', reason: INTERNAL_ERROR, retryMs }
   const failure = { kind: 'failed', reason: error.message } as const
   if (error instanceof Unsettled) {

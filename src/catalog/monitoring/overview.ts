@@ -1,6 +1,6 @@
 import type { Sql } from '../database.ts'
 import type { Domain } from '../domains/domains.ts'
-import type { SiteSummary } from '../sites/sites.ts'
+import { type SiteSummary, siteSummaries } from '../sites/sites.ts'
 
 export interface Totals {
   readonly owners: number
@@ -20,8 +20,6 @@ export interface OwnerSize {
   /** Of their live deploys. */
   readonly bytes: number
 }
-
-export type FoundSite = Omit<SiteSummary, 'hasRoleSecret' | 'createdAt'>
 
 /** The operator's view across all owners. Searches match any part of a name or a DID, in either case. */
 export class Overview {
@@ -51,17 +49,10 @@ export class Overview {
   }
 
   /** The most recently changed first. A site is also found by its domains. */
-  sites(text: string, limit: number): Promise<FoundSite[]> {
+  sites(text: string, limit: number): Promise<SiteSummary[]> {
     const wanted = text.toLowerCase()
-    return this.sql<FoundSite[]>`
-      select s.did, s.name, source, live_deploy, updated_at,
-        coalesce(file_count, 0) as file_count, coalesce(bytes, 0) as bytes,
-        (select min(reason) from takedowns where did = s.did and site in ('', s.name)) as takedown,
-        array(
-          select name from domains where did = s.did and site = s.name and verified
-          order by name <> s.name, created_at
-        ) as domains
-      from sites s left join deploys on id = live_deploy
+    return this.sql<SiteSummary[]>`
+      ${siteSummaries(this.sql)}
       where strpos(lower(s.did || '/' || s.name), ${wanted}) > 0 or (s.did, s.name) in (
         select did, site from domains
         where strpos(case when dns_id is null then name || '.' || ${this.baseHost} else name end, ${wanted}) > 0

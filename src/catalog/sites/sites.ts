@@ -1,3 +1,4 @@
+import type { Fragment } from 'postgres'
 import { Refusal } from '../../site/refusal.ts'
 import type { SiteId } from '../../site/site-id.ts'
 import { isOnPds, SOURCES, type Source } from '../../site/sources.ts'
@@ -5,7 +6,7 @@ import { recordAudit } from '../accounts/audit.ts'
 import { checkRoomForSite, type LimitsOf } from '../accounts/owner-limits.ts'
 import { checkActive, checkNotTakenDown, lockOwner } from '../accounts/owners.ts'
 import { siteChange } from '../changes/log.ts'
-import type { Announce, Database, Queries, Transaction } from '../database.ts'
+import type { Announce, Database, Queries, Sql, Transaction } from '../database.ts'
 import type { Domains } from '../domains/domains.ts'
 
 /** Throws a `Refusal` if something no longer holds. Given a transaction, it queries in it. */
@@ -29,6 +30,18 @@ export interface LockedSite {
   readonly source: Source
   readonly liveDeploy: string | null
 }
+
+/** A query for `SiteSummary` rows, to which the caller adds its conditions. The sites are `s`. */
+export const siteSummaries = (sql: Sql): Fragment => sql`
+  select s.did, s.name, source, live_deploy, s.created_at, updated_at,
+    coalesce(file_count, 0) as file_count, coalesce(bytes, 0) as bytes,
+    role_secret is not null as has_role_secret,
+    (select min(reason) from takedowns where did = s.did and site in ('', s.name)) as takedown,
+    array(
+      select name from domains where did = s.did and site = s.name and verified
+      order by name <> s.name, created_at
+    ) as domains
+  from sites s left join deploys on id = live_deploy`
 
 export const noSuchSite = ({ name }: SiteId): Refusal => new Refusal('NotFound', `There is no site named ${name}`)
 
@@ -126,15 +139,7 @@ export class Sites {
 
   #summaries(did: string, name: string | null): Promise<SiteSummary[]> {
     return this.db.sql<SiteSummary[]>`
-      select s.did, s.name, source, live_deploy, s.created_at, updated_at,
-        coalesce(file_count, 0) as file_count, coalesce(bytes, 0) as bytes,
-        role_secret is not null as has_role_secret,
-        (select min(reason) from takedowns where did = s.did and site in ('', s.name)) as takedown,
-        array(
-          select name from domains where did = s.did and site = s.name and verified
-          order by name <> s.name, created_at
-        ) as domains
-      from sites s left join deploys on id = live_deploy
+      ${siteSummaries(this.db.sql)}
       where s.did = ${did} and s.name = coalesce(${name}, s.name)
       order by s.name`
   }

@@ -22,7 +22,20 @@ const ROWS_PER_REPORT = 1000
 /** So that counts are stored at least once a minute. */
 const MAX_REPORTS_PER_FLUSH = 12
 
-type Deps = Omit<Runtime, 'ready' | 'failures' | 'adminToken'>
+type Deps = Pick<
+  Runtime,
+  | 'context'
+  | 'catalog'
+  | 'feed'
+  | 'prewarm'
+  | 'directory'
+  | 'cold'
+  | 'outbound'
+  | 'atproto'
+  | 'reporter'
+  | 'selfReport'
+  | 'instanceRoutes'
+>
 
 function trace(log: Logger, { request, tier, startedAt }: Exchange, status: number, bytes: number): void {
   const { method, headers, url } = request

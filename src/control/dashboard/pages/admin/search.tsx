@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import type { FC } from 'hono/jsx'
 import type { Domain } from '../../../../catalog/domains/domains.ts'
-import type { FoundSite } from '../../../../catalog/monitoring/overview.ts'
+import type { SiteSummary } from '../../../../catalog/sites/sites.ts'
 import { formatBytes } from '../../../../site/bytes.ts'
 import { hostOfDomain, meaningOfHost, normalizeHost } from '../../../../site/host.ts'
 import { SOURCES } from '../../../../site/sources.ts'
@@ -29,7 +29,7 @@ const CHECK_ALL_MS = 20_000
 const MoreResults: FC<{ shown: number }> = ({ shown }) =>
   shown < MAX_RESULTS ? null : <footer>The latest {MAX_RESULTS} are listed. Search to find others.</footer>
 
-const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
+const TakeDown: FC<{ site: SiteSummary }> = ({ site: { did, name, takedown } }) =>
   takedown !== null ? null : (
     <Confirm
       to="/admin/takedowns"
@@ -49,7 +49,7 @@ const TakeDown: FC<{ site: FoundSite }> = ({ site: { did, name, takedown } }) =>
     </Confirm>
   )
 
-const Sites: FC<{ sites: readonly FoundSite[]; addresses: Addresses }> = ({ sites, addresses }) => (
+const Sites: FC<{ sites: readonly SiteSummary[]; addresses: Addresses }> = ({ sites, addresses }) => (
   <Card title="Sites">
     <Table
       rows={sites}
