@@ -27,6 +27,7 @@ const guardLines = [
   .map((name) => `${name}: ann:sesame`)
   .concat('Basic-Auth=ann:sesame', 'Basic-Auth ann:sesame', 'Basic-Auth; ann:sesame', 'Basic-Authann:sesame')
   .concat('BasicAuth: sesame', 'Password: sesame', 'Authorization: Basic sesame', 'Basic-Auth:\n  ann:sesame')
+  .concat('Pasword: sesame', 'Passwrod=sesame', 'X-Passwort: sesame', 'Passphrase: sesame', 'Pass-Code: sesame')
   .concat('Basic-Auth: bob:pw\n  ann:sesame', 'Role: staff', 'Role=staff', 'Roles = staff', 'Role staff')
 
 const pathLines = [

@@ -1,4 +1,6 @@
 const PASSWORD_NAMES = ['basicauth', 'basicauthentication', 'basicauthorization', 'authbasic', 'authorizationbasic']
+/** These count before a colon or an equals sign, whatever follows. */
+const PASSWORD_WORDS = ['password', 'passwords', 'passwd', 'passphrase', 'passcode']
 /** Ordinary headers may have these names, so they count only before a `user:password`. */
 const VAGUE_NAME =
   /basicauth|^(?:x|http|www)?(?:basic|auth|authenticate|authentication|authori[sz]ation|credential|login|user)s?(?:basic)?$/
@@ -25,7 +27,8 @@ function namesPassword(name: string, rest: string): boolean {
   // The name goes on, as in Password-Policy.
   if (/^[-_][\w-]+\s*:/.test(rest)) return false
   if (PASSWORD_NAMES.some((each) => isNear(name, each, 1))) return true
-  if (/^(?:x|ht)?passw(?:or)?ds?$/.test(name)) return /^\W{0,9}[:=](?!:)/.test(rest)
+  if (PASSWORD_WORDS.some((each) => isNear(name.replace(/^(?:x|ht)/, ''), each, 1)))
+    return /^\W{0,9}[:=](?!:)/.test(rest)
   return LOGIN.test(rest) && (VAGUE_NAME.test(name) || isNear(name, 'basicauth', 2))
 }
 
