@@ -34,7 +34,17 @@ it('warns when a default ignore hides pages, unless the owner decided', async ()
 
 it('leaves out credentials, and warns of the same ones in an archive', async () => {
   const folders = ['.aws', '.ssh', '.kube']
-  const files = ['.npmrc', '.envrc', '.dev.vars', '.NETRC', '.env.local', 'prod.tfstate', 'id_rsa']
+  const files = [
+    '.npmrc',
+    '.envrc',
+    '.dev.vars',
+    '.NETRC',
+    '.env.local',
+    'prod.tfstate',
+    'id_rsa',
+    'prod.env',
+    'tls.key',
+  ]
   const kept = ['id_rsa.pub', 'index.html', 'sky.env', 'talk.key']
   const all = [...folders.map((folder) => `${folder}/credentials`), ...files, ...kept]
   const folder = await readFolder(tempFolder(empty(...all)))

@@ -4,6 +4,8 @@
  */
 export const CREDENTIAL_FILES = [
   ['.env', '.env.*', '.envrc', '.flaskenv', '.dev.vars', '.dev.vars.*', '.secrets', 'admin-token'],
+  ['prod.env', 'production.env', 'staging.env', 'local.env', 'secret.env', 'secrets.env', 'serviceAccountKey.json'],
+  ['server.key', 'private.key', 'tls.key', 'key.pem', 'private.pem', 'privkey.pem', 'localhost*-key.pem'],
   ['.npmrc', '.yarnrc', '.yarnrc.yml', '.pypirc', '.sentryclirc', '.git-credentials', '.netrc', '_netrc'],
   ['.htpasswd', '.pgpass', '.my.cnf', '.ftpconfig', 'sftp.json', 'sftp-config.json', '.vault-token'],
   ['.aws', '.azure', '.docker', '.kube', '.s3cfg', '.boto', 'application_default_credentials.json'],
