@@ -3,7 +3,7 @@ export interface Diagnosis {
   readonly subject: string
   readonly status: 'ok' | 'warning' | 'error'
   readonly message: string
-  /** How to mend it. */
+  /** How to fix it. */
   readonly advice?: string
 }
 

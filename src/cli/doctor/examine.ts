@@ -1,3 +1,4 @@
+import { FULL_BYTES } from '../../publish/receive/disk-guard.ts'
 import { type Config, parseConfig, type Role } from '../../server/config/config.ts'
 import { ConfigError, type Environment } from '../../server/config/variables.ts'
 import { checkBaseHost, isLocalHost } from './base-host.ts'
@@ -40,7 +41,7 @@ export async function examine(env: Environment, role?: Role): Promise<Diagnosis[
     checkPostgres(config),
     checkRedis(config),
     checkStorage(config),
-    checkFolder('DATA_DIR', config.dataDir),
+    checkFolder('DATA_DIR', config.dataDir, config.role === 'edge' ? 0 : FULL_BYTES),
     checkFolder('CACHE_DIR', config.cache.dir),
     checkBaseHost(config),
   ])

@@ -5,7 +5,7 @@ import { isOutage } from '../../catalog/database.ts'
 import { isDiskFull } from '../../storage/errors.ts'
 
 /** With less than this free the disk counts as full, and deploys are refused. */
-const FULL_BYTES = 16 * 1024 ** 2
+export const FULL_BYTES = 16 * 1024 ** 2
 /** With less than this free, what is deleted is collected at once. */
 export const LOW_BYTES = 1024 ** 3
 /** It is also collected at once for this long after a deploy didn't fit, however much is free. */

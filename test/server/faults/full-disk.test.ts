@@ -71,6 +71,10 @@ describe.skipIf(cannotMount())('a full disk', () => {
     disk.fill(14 * MiB)
     await expect.poll(() => healthOf(cdn)).toEqual(FULL)
     expect(await healthOf(cdn, 'edge')).toEqual([200, 'degraded', 'full'])
+    expect(await cdn.cli(['doctor'])).toMatchObject({
+      code: 1,
+      output: expect.stringMatching(/error.*DATA_DIR.* free/),
+    })
 
     const archive = await tarOf({ 'index.html': 'two' })
     const files = [{ path: 'index.html', hash: createHash('sha256').update('one').digest('hex') }]
