@@ -46,10 +46,7 @@ export function readSettings(record: Fields = {}): { settings: Settings; warning
 function dropUnlessGuard(header: Fields | null): [] {
   const { name, value } = header ?? {}
   if (typeof name !== 'string' || !looksLikeGuard(`${name}: ${typeof value === 'string' ? value : ''}`)) return []
-  throw new Refusal(
-    'InvalidRequest',
-    "A header in the settings looks like a guard but can't be read. Mend or remove it",
-  )
+  throw new Refusal('InvalidRequest', "A header in the settings looks like a guard but can't be read. Fix or remove it")
 }
 
 export function checkSettingsChange(change: SettingsChange): void {

@@ -9,7 +9,7 @@ export function banner(config: Config, { control, sites, demo }: PublicUrls): st
   const command = process.env.npm_lifecycle_event ? 'npx fenlight' : 'fenlight'
   const rows = [
     demo ? ['Open', bold(demo)] : ['Sites', sites],
-    ['Deploy', `${command} deploy --path ./dist --site blog`],
+    ['Deploy', `${command} deploy --path <folder> --site blog`],
     ['Dashboard', `${control.origin}/`],
     ['Admin token', config.adminToken ? 'set by ADMIN_TOKEN' : `kept in ${adminTokenFile(config.dataDir)}`],
   ]

@@ -18,7 +18,7 @@ async function doctor({ json, role }: { json?: boolean; role?: Role }): Promise<
 export function addDoctorCommands(program: Command): void {
   program
     .command('doctor')
-    .description('check the configuration, services, folders and DNS, and say what to mend')
+    .description('check the configuration, services, folders and DNS, and say what to fix')
     .addOption(new Option('--role <role>', 'check for one role, not all').choices(['edge', 'control', 'ingest']))
     .option('--json', 'print the result as JSON')
     .action(doctor)

@@ -30,6 +30,7 @@ function describe(view: Domain): void {
   if (dns) {
     const proof = needsProof ? [['TXT', dns.txtName, dns.txtValue]] : []
     printTable(['TYPE', 'NAME', 'VALUE'], [...proof, ['CNAME', domain, dns.cnameTarget]])
+    note('For a bare domain, use an ALIAS or a flattened CNAME.')
   }
   if (view.status === 'dns-unchecked')
     note(`Its DNS has not been checked. To check it: fenlight domain verify ${domain}`)

@@ -57,7 +57,7 @@ function describeReport({ blobs, bytes, damagedBlobs, damagedFiles }: VerifyRepo
     return
   }
   printTable(['OWNER', 'SITE', 'DEPLOY', 'PATH', 'PROBLEM'], damagedFiles.map(damageRow))
-  note(`${checked}: ${damagedBlobs} damaged. Deploy these files again to mend every deploy that has them.`)
+  note(`${checked}: ${damagedBlobs} damaged. Deploy these files again to repair every deploy that has them.`)
 }
 
 async function verify(options: ConnectionOptions): Promise<void> {

@@ -6,7 +6,7 @@ import { flagValue } from '../commands/flags.ts'
 export function addPdsCommands(program: Command): void {
   program
     .command('pull')
-    .description("Download a site from its owner's PDS")
+    .description("download a site from its owner's PDS")
     .argument('<handle>', "the owner's handle or DID")
     .requiredOption('-s, --site <name>', "the site's name")
     .option('-p, --path <dir>', 'the folder to bring up to date', '.')
@@ -16,7 +16,7 @@ export function addPdsCommands(program: Command): void {
 
   program
     .command('serve')
-    .description("Serve a site from its owner's PDS on this machine, and follow its changes")
+    .description("serve a site from its owner's PDS on this machine, and follow its changes")
     .argument('<handle>', "the owner's handle or DID")
     .requiredOption('-s, --site <name>', "the site's name")
     .option('-p, --path <dir>', 'the folder to keep its files in', '.wisp-serve')

@@ -4,7 +4,7 @@ import { Refusal } from '../refusal.ts'
 
 /** No login passes these. */
 export const NO_LOGINS: Logins = { salt: '', digests: [] }
-export const STAYS_LOCKED = 'Until this is mended, nobody can open the paths that it may mean'
+export const STAYS_LOCKED = 'Until you fix this, nobody can open any path that it may be meant for'
 
 /** Blocks that let nobody in. They replace a guard that can't be read, on `line` of `file`. */
 export function lock(paths: Iterable<string>, line: number, file: string): HeaderBlock[] {
