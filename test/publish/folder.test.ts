@@ -32,19 +32,14 @@ it('warns when a default ignore hides pages, unless the owner decided', async ()
   expect(await pathsIn(tempFolder({ ...files, '.wispignore': '!env' }))).toContain('docs/env/index.html')
 })
 
+it.each(['prod.env', 'certs/server.key', 'privkey.pem', 'localhost+2-key.pem'])('leaves out %s', async (path) => {
+  const folder = await readFolder(tempFolder(empty('public-key.pem', path)))
+  expect([...folder.files.keys()]).toEqual(['public-key.pem'])
+})
+
 it('leaves out credentials, and warns of the same ones in an archive', async () => {
   const folders = ['.aws', '.ssh', '.kube']
-  const files = [
-    '.npmrc',
-    '.envrc',
-    '.dev.vars',
-    '.NETRC',
-    '.env.local',
-    'prod.tfstate',
-    'id_rsa',
-    'prod.env',
-    'tls.key',
-  ]
+  const files = ['.npmrc', '.envrc', '.dev.vars', '.NETRC', '.env.local', 'prod.tfstate', 'id_rsa']
   const kept = ['id_rsa.pub', 'index.html', 'sky.env', 'talk.key']
   const all = [...folders.map((folder) => `${folder}/credentials`), ...files, ...kept]
   const folder = await readFolder(tempFolder(empty(...all)))

@@ -42,7 +42,7 @@ export async function follow(page, name) {
 }
 export const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor()
 
-/** Presses a button that asks first, and then its namesake in the dialog. */
+/** Presses a button that asks first, and then the button of the same name in the dialog. */
 export async function confirm(page, name, fill = async () => {}) {
   await page.getByRole('button', { name, exact: true }).first().click()
   const dialog = page.getByRole('dialog')
