@@ -135,7 +135,7 @@ export class SiteServer {
     const isRebased = prefix !== '' && needsRebase(entry.type)
     const varies = entry.encoding !== undefined || isCompressible(path, entry)
     const answerWith = async (stored: Forms): Promise<FileAnswer> => {
-      const forms = entry.encoding ? this.#precompressed.of(stored.identity, entry.encoding) : stored
+      const forms = entry.encoding ? this.#precompressed.of(key, stored.identity, entry.encoding) : stored
       const sent = isRebased ? await this.#rebased.of(forms.identity, entry, prefix) : forms
       return new FileAnswer(status, headers, sent, varies, hosted.modifiedAt)
     }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
+import { setMaxListeners } from 'node:events'
 import { finished } from 'node:stream/promises'
-import { brotliCompressSync, gzipSync } from 'node:zlib'
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { serveFolder } from '../../src/cli/local-server.ts'
 import { lacks } from '../support/binaries.ts'
@@ -114,6 +115,18 @@ describe('files that the build compressed', () => {
   it('give back their decoders', async () => {
     const all = await Promise.all(Array.from({ length: 50 }, () => get('/app.js.br')))
     expect(new Set(all.map(({ text }) => text))).toEqual(new Set([script]))
+  })
+
+  it("are decoded while another site's readers stall", async () => {
+    const large = brotliCompressSync(Buffer.alloc(64 * MiB), { params: { [constants.BROTLI_PARAM_QUALITY]: 1 } })
+    await cdn.deploy('stalled', { 'a.br': large, _headers: '/a.br\n  Content-Encoding: br' })
+    const leaving = new AbortController()
+    setMaxListeners(0, leaving.signal)
+    onTestFinished(() => leaving.abort())
+    const request = { agent: false, headers: { host: 'stalled.localhost' }, signal: leaving.signal }
+    const stalled = Array.from({ length: 20 }, () => open(cdn.ports.edge, '/a.br', request))
+    expect((await Promise.any(stalled)).statusCode).toBe(200)
+    expect(await get('/app.js.br')).toMatchObject({ status: 200, text: script })
   })
 
   it('answer HEAD, and offer no ranges', async () => {

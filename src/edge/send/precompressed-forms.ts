@@ -12,6 +12,8 @@ import { etagOf, streamOf } from './stored-forms.ts'
 const MAX_DECODED = { bytes: 256 * 1024 ** 2, ratio: 20 }
 /** Each decoder may hold 16 MiB for as long as its visitor reads. */
 const BROTLI_DECODERS = 16
+/** So that one site's stalled readers leave decoders for the others. */
+const BROTLI_DECODERS_PER_SITE = 4
 const MAX_WAIT_MS = 10_000
 const chunkSize = 64 * 1024
 
@@ -41,9 +43,10 @@ async function readDecoded(stored: Form, encoding: Encoding, signal?: AbortSigna
 /** Files that the build compressed. They are sent as they are, or decoded for a client that does not accept that. */
 export class PrecompressedForms {
   readonly #brotliDecoders = new Gate(BROTLI_DECODERS)
+  readonly #sites = new Map<string, { readonly gate: Gate; requests: number }>()
 
   /** `stored` is the file's own bytes. */
-  of(stored: Form, encoding: Encoding): Forms {
+  of(site: string, stored: Form, encoding: Encoding): Forms {
     const tier: Form['tier'] = () => stored.tier()
     const encoded: Form = {
       etag: etagFor(stored, encoding),
@@ -58,22 +61,33 @@ export class PrecompressedForms {
       peek: () => undefined,
       tier,
       read: ({ signal }) =>
-        encoding === 'br' ? this.#readBrotli(stored, signal) : readDecoded(stored, 'gzip', signal),
+        encoding === 'br' ? this.#readBrotli(site, stored, signal) : readDecoded(stored, 'gzip', signal),
     }
     return { identity, [encoding]: encoded }
   }
 
-  async #readBrotli(stored: Form, signal: AbortSignal | undefined): Promise<Streamed> {
-    const decoders = this.#brotliDecoders
-    await decoders.enter(AbortSignal.timeout(MAX_WAIT_MS)).catch(() => {
-      throw new Unavailable('Too many files are being decoded for clients that do not accept Brotli')
-    })
+  async #readBrotli(site: string, stored: Form, signal: AbortSignal | undefined): Promise<Streamed> {
+    const share = this.#sites.get(site) ?? { gate: new Gate(BROTLI_DECODERS_PER_SITE), requests: 0 }
+    this.#sites.set(site, share)
+    share.requests++
+    const entered: Gate[] = []
+    const release = (): void => {
+      for (const gate of entered) gate.leave()
+      if (--share.requests === 0) this.#sites.delete(site)
+    }
     try {
+      const deadline = AbortSignal.timeout(MAX_WAIT_MS)
+      for (const gate of [share.gate, this.#brotliDecoders]) {
+        await gate.enter(deadline).catch(() => {
+          throw new Unavailable('Too many files are being decoded for clients that do not accept Brotli')
+        })
+        entered.push(gate)
+      }
       const found = await readDecoded(stored, 'br', signal)
-      found.body.once('close', () => decoders.leave())
+      found.body.once('close', release)
       return found
     } catch (error) {
-      decoders.leave()
+      release()
       throw error
     }
   }
