@@ -78,3 +78,17 @@ it('dates every change later than the last, however quick, and never in the futu
     expect(modifiedAt(after)).toBeLessThanOrEqual(Date.parse(after.headers.date))
   }
 })
+
+it('dates a deploy later than the mapping of a domain in the same second', async () => {
+  await cdn.deploy('mapped', { 'a.bin': 'first' })
+  await cdn.api('PUT', '/domains/late.test', { site: 'file' })
+  await cdn.api('PUT', '/domains/late.test', { site: 'mapped' })
+  let since
+  const revalidate = async () => {
+    since = { 'if-modified-since': (await get({}, 'late.test')).headers['last-modified'] }
+    return (await get(since, 'late.test')).status
+  }
+  await expect.poll(revalidate).toBe(304)
+  await cdn.deploy('mapped', { 'a.bin': 'second' })
+  expect((await get(since, 'late.test')).text).toBe('second')
+})

@@ -118,10 +118,13 @@ async function insertFiles(tx: Transaction, deploySeq: number, files: readonly N
 async function movePointer(tx: Transaction, { did, name }: SiteId, from: string | null, to: string): Promise<void> {
   await tx`update deploys set retired_at = clock_timestamp() where id = ${from}`
   await tx`update deploys set live_at = clock_timestamp(), retired_at = null where id = ${to}`
-  // Last-Modified counts whole seconds, and two deploys must never share one.
+  // Last-Modified counts whole seconds. A new deploy's must differ from the last one's, on every domain.
   await tx`
     update sites set live_deploy = ${to}, updated_at = now(),
-      modified_at = greatest(date_trunc('second', clock_timestamp()), modified_at + ${from ? 1 : 0} * interval '1 second')
+      modified_at = greatest(
+        date_trunc('second', clock_timestamp()),
+        greatest(modified_at, (select max(mapped_at) from domains where did = sites.did and site = sites.name))
+          + ${from ? 1 : 0} * interval '1 second')
     where did = ${did} and name = ${name}`
 }
 
