@@ -102,7 +102,7 @@ async function adminTokenOf(config: Config): Promise<string | undefined> {
 
 /** `worker` is the number of this process, if it is one of several edges on a port. */
 export async function openRuntime(config: Config, teardown: Teardown, worker?: number): Promise<Runtime> {
-  tuneV8()
+  tuneV8(config.role)
   const { log, recent } = createLogging(config, worker)
   const context = { config, log, teardown, health: new Health(packageVersion()), metrics: new Metrics() }
   context.metrics.watchHealth(context.health)

@@ -1,5 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks'
 import { setFlagsFromString } from 'node:v8'
+import type { Role } from './config/config.ts'
 
 const held = new Set<object>()
 
@@ -12,8 +13,9 @@ function holdTickShape(): void {
 }
 
 /** Sets V8 up for a process that serves for a long time. */
-export function tuneV8(): void {
+export function tuneV8(role: Role | undefined): void {
   holdTickShape()
   // By default the heap may grow to four times what is live before it is collected, which undoes the caches' bounds.
-  setFlagsFromString('--heap-growing-percent=30')
+  // Publishing makes so much garbage that it needs a tight limit, though that slows answers from disk by a fifth.
+  setFlagsFromString(`--heap-growing-percent=${role === 'edge' ? 100 : 30}`)
 }
